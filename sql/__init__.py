@@ -1,0 +1,1 @@
+"""The tabulations: one SELECT a file, named after the table it makes."""
