@@ -1,0 +1,158 @@
+"""The project file as typed settings. `project.py` reads the file into these."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PositiveInt,
+    SerializeAsAny,
+    model_validator,
+)
+
+from repeatbuy.pipelines.timeline import Grain, check_moment
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Text = Annotated[str, Field(min_length=1)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed), Field(min_length=1)]
+Moment = Annotated[str, BeforeValidator(check_moment)]
+PanelSize = Annotated[float, Field(ge=1)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+class Columns(Settings):
+    household: Text
+    date: Text | None = None
+    period: Text | None = None
+    trip: Text | None = None
+    category: Text | None = None
+    brand: Text | None = None
+    units: Text | None = None
+    spend: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_time_column(self) -> Self:
+        if (self.date is None) == (self.period is None):
+            raise ValueError("set either `date` or `period`, and not both")
+        return self
+
+
+class Format(Settings):
+    header: Texts | None = None
+    date_format: Text | None = None
+    separator: Text | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Text | None = None
+    sheet: Text | None = None
+
+
+class Lookup(Settings):
+    file: Text
+    key: Texts
+
+
+class Households(Settings):
+    file: Text
+    key: Text
+    weight: Text | None = None
+
+
+class Static(Settings):
+    active: PositiveInt
+    of: PositiveInt
+    grain: Grain = "month"
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.active > self.of:
+            raise ValueError(f"nobody can buy in {self.active} of {self.of} periods; lower `active`")
+        return self
+
+
+class Window(Settings):
+    start: Moment | None = None
+    end: Moment | None = None
+    last: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.last is not None and (self.start or self.end):
+            raise ValueError("set either `last` or `start` and `end`, and not both")
+        return self
+
+
+class DuckDB(Settings):
+    memory_limit: Annotated[str, Field(pattern=r"(?i)^\d+(\.\d+)? ?[MGT]i?B$")] | None = None
+    threads: PositiveInt | None = None
+
+
+class Spark(Settings):
+    master: Text
+    conf: dict[str, str] = {}
+
+
+class Engine(Settings):
+    duckdb: DuckDB = DuckDB()
+    spark: Spark | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, value: Any) -> Any:
+        if isinstance(value, str) and value != "duckdb":
+            raise ValueError("write `duckdb`, `{duckdb: {...}}` or `{spark: {master: ...}}`")
+        return {} if value == "duckdb" else value
+
+
+class StudySettings(Settings):
+    """What every study takes. Each model's module adds its own settings in a subclass."""
+
+    model: str
+    window: Window = Window()
+    grain: Grain | None = None
+    where: dict[Text, Texts] = {}
+    panel_size: PanelSize | None = None
+
+
+class PanelSettings(Settings):
+    files: Texts | None = None
+    summary: Text | None = None
+    columns: Columns | None = None
+    format: Format = Format()
+    lookups: tuple[Lookup, ...] = ()
+    households: Households | None = None
+    static: Static | None = None
+    panel_size: PanelSize | None = None
+    complete_through: Moment | None = None
+    max_rejected: Annotated[float, Field(ge=0, le=1)] = 0.01
+    missing_files: Literal["fail", "drop"] = "fail"
+    overlap: Literal["newest", "add"] | None = None
+    engine: Engine = Engine()
+    schedule: Text | None = None
+    keep_versions: PositiveInt = 10
+    studies: Annotated[dict[str, SerializeAsAny[StudySettings]], Field(min_length=1)]
+
+
+class Panel(PanelSettings):
+    """A panel's settings, with its name and where its files go."""
+
+    name: Annotated[str, Field(exclude=True)]
+    root: Annotated[Path, Field(exclude=True)]
+    """The project file's folder, to which every path in it is relative."""
+    warehouse: Annotated[Path, Field(exclude=True)]
+    """This panel's DuckDB file."""
+    published: Annotated[Path, Field(exclude=True)]
+    """The folder that holds this panel's `latest`."""
+
+    def place(self, *keys: str) -> str:
+        """Where a setting is in the project file, for messages."""
+        return ".".join(("panels", self.name, *keys))

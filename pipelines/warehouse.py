@@ -1,0 +1,128 @@
+"""A panel's working tables, and the engine that runs sql/ on them."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
+
+import duckdb
+import polars as pl
+
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.errors import DataError, Problem
+from repeatbuy.pipelines.queries import Query, quote, render
+
+FORMAT_VERSION = 1
+
+
+class Warehouse:
+    """The tables of a panel or, after `within`, of one study, which sees the panel's too.
+
+    `build` and `view` make tables that may grow with the number of households and stay in the engine.
+    `summarize` and `write` make small ones. SQL can use both kinds; `read` is for small ones only.
+    """
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+        self.schema = "main"
+
+    @property
+    def connection(self) -> duckdb.DuckDBPyConnection:
+        """DuckDB, set to find a bare table name in this study first."""
+        self._connection.execute("set search_path = $path", {"path": f"{quote(self.schema)},main"})
+        return self._connection
+
+    def within(self, study: str | None) -> Self:
+        scoped = copy.copy(self)
+        scoped.schema = "main" if study is None else f"study_{study}"
+        self._connection.execute(f"create schema if not exists {quote(scoped.schema)}")
+        return scoped
+
+    def build(self, file: str, **values: object) -> None:
+        """Make the table that `sql/<file>.sql` is named after, in the engine."""
+        self._create("table", render(file, **values))
+
+    def view(self, file: str, **values: object) -> None:
+        """As `build`, but computed whenever it is used. A view takes no `$parameters`."""
+        self._create("view", render(file, **values))
+
+    def summarize(self, file: str, **values: object) -> None:
+        """As `build`, for a table whose size does not depend on the number of households."""
+        self._create("table", render(file, **values))
+
+    def query(self, file: str, **values: object) -> pl.DataFrame:
+        """As `summarize`, but hand the rows back and keep nothing."""
+        query = render(file, **values)
+        return _plain(self.connection.sql(query.text, params=query.parameters or None).pl())
+
+    def read(self, table: str) -> pl.DataFrame:
+        """A small table. One stored by `write` keeps its row order; one made by SQL has none."""
+        return _plain(self.connection.sql(f"from {quote(table)}").pl())
+
+    def write(self, table: str, frame: pl.DataFrame) -> None:
+        self._connection.register("incoming_frame", frame)
+        try:
+            self._create("table", Query(table, "from incoming_frame", {}))
+        finally:
+            self._connection.unregister("incoming_frame")
+
+    def has(self, table: str) -> bool:
+        """Whether this study (or, outside one, the panel) has made a table."""
+        found = self._connection.sql(
+            "from information_schema.tables where table_catalog = current_database()"
+            " and lower(table_schema) = lower($schema) and table_name = $table",
+            params={"schema": self.schema, "table": table},
+        )
+        return bool(found.fetchall())
+
+    def peek(self, table: str, rows: int = 10) -> tuple[int, pl.DataFrame]:
+        """The number of rows in any table, and a few of them."""
+        relation = self.connection.sql(f"from {quote(table)}")
+        return relation.count("*").fetchall()[0][0], _plain(relation.limit(rows).pl())
+
+    def _create(self, kind: str, query: Query) -> None:
+        name = f"{quote(self.schema)}.{quote(query.table)}"
+        self.connection.execute(f"create or replace {kind} {name} as\n{query.text}", query.parameters or None)
+
+
+def _plain(frame: pl.DataFrame) -> pl.DataFrame:
+    """DuckDB hands back a sum of integers as a decimal."""
+    return frame.with_columns(
+        pl.col(name).cast(pl.Float64 if dtype.scale else pl.Int64)
+        for name, dtype in frame.schema.items()
+        if isinstance(dtype, pl.Decimal)
+    )
+
+
+def connect(panel: Panel, database: str) -> duckdb.DuckDBPyConnection:
+    """A DuckDB connection under the panel's limits, which fetches no extension and ignores the time zone."""
+    connection = duckdb.connect(
+        database,
+        config={"autoinstall_known_extensions": False, **panel.engine.duckdb.model_dump(exclude_none=True)},
+    )
+    connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
+    return connection
+
+
+@contextmanager
+def open_warehouse(panel: Panel) -> Iterator[Warehouse]:
+    """Open a panel's warehouse. The caller holds the panel's lock."""
+    panel.warehouse.parent.mkdir(parents=True, exist_ok=True)
+    with connect(panel, str(panel.warehouse)) as connection:
+        warehouse = Warehouse(connection)
+        _check_format(warehouse, panel)
+        yield warehouse
+
+
+def _check_format(warehouse: Warehouse, panel: Panel) -> None:
+    if not warehouse.has("repeatbuy_format"):
+        warehouse.write("repeatbuy_format", pl.DataFrame({"format_version": [FORMAT_VERSION]}))
+    found = warehouse.read("repeatbuy_format").item()
+    if found > FORMAT_VERSION:
+        raise DataError(
+            Problem(
+                str(panel.warehouse),
+                f"this warehouse has format version {found}, and this release knows up to {FORMAT_VERSION}",
+                "Upgrade repeatbuy, or point `warehouse` at another folder.",
+            )
+        )
