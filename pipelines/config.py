@@ -20,8 +20,10 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+Listed = BeforeValidator(_listed)
+"""Lets a single value stand for a list of one."""
 Text = Annotated[str, Field(min_length=1)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed), Field(min_length=1)]
+Texts = Annotated[tuple[Text, ...], Listed, Field(min_length=1)]
 Moment = Annotated[str, BeforeValidator(check_moment)]
 PanelSize = Annotated[float, Field(ge=1)]
 

@@ -1,0 +1,128 @@
+"""A panel's steps in order, and which of them are up to date."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+import polars as pl
+
+import repeatbuy.models
+import repeatbuy.pipelines
+import repeatbuy.sql
+from repeatbuy.pipelines import ingest
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.errors import DataError, Problem
+from repeatbuy.pipelines.steps import Check, Step
+from repeatbuy.pipelines.studies import studies_of
+from repeatbuy.pipelines.warehouse import Warehouse
+
+Inputs = Iterable[tuple[str, str, str]]
+"""Each input file's source, name and hash."""
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
+
+
+@cache
+def code_version() -> str:
+    """A hash of the installed code, so that any upgrade rebuilds what the old code made."""
+    total = hashlib.sha256()
+    for package in (repeatbuy.models, repeatbuy.pipelines, repeatbuy.sql):
+        for path in sorted(Path(str(package.__file__)).parent.rglob("*.*")):
+            if path.suffix in (".py", ".sql", ".j2", ".css", ".js"):
+                total.update(path.read_bytes())
+    return total.hexdigest()[:16]
+
+
+def step_version(step: Step) -> str:
+    """Changes with the code and the settings that a step depends on."""
+    return digest(code_version(), step.study, step.name, step.settings)
+
+
+def surveyed(panel: Panel) -> Inputs:
+    return [(file.source, file.name, file.sha256) for file in ingest.survey(panel)]
+
+
+def loaded(warehouse: Warehouse) -> Inputs:
+    return warehouse.within(None).read("input_files").select("source", "name", "sha256").rows()
+
+
+class Plan:
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        self.studies = studies_of(panel)
+        self.load = ingest.step(panel)
+        self.steps = [self.load, *(step for study in self.studies for step in study.steps())]
+        self.checks = [*ingest.checks(panel), *(check for study in self.studies for check in study.checks())]
+        self._by_name = {(step.study, step.name): step for step in self.steps}
+
+    def find(self, study: str | None, name: str) -> Step:
+        return self._by_name.get((study, name)) or self._by_name[None, name]
+
+    def deps(self, step: Step) -> list[Step]:
+        return [self.find(step.study, name) for name in step.deps]
+
+    def checks_of(self, step: Step) -> list[Check]:
+        return [check for check in self.checks if self.find(check.study, check.step) is step]
+
+    def stamps(self, inputs: Inputs) -> dict[str, str]:
+        """The stamp that each step has once it has run on these inputs."""
+        stamps = {_id(self.load): digest(step_version(self.load), sorted(inputs))}
+        for step in self.steps[1:]:
+            stamps[_id(step)] = digest(step_version(step), [stamps[_id(dep)] for dep in self.deps(step)])
+        return stamps
+
+    def fingerprint(self, inputs: Inputs) -> str:
+        """Equal for two runs exactly when they would publish the same version."""
+        return digest(list(self.stamps(inputs).values()))
+
+    def stale(self, warehouse: Warehouse) -> list[Step]:
+        """The steps that have not run on what is loaded now, with today's settings."""
+        recorded = _recorded(warehouse)
+        due = self.stamps(loaded(warehouse) if _id(self.load) in recorded else [])
+        return [step for step in self.steps if recorded.get(_id(step)) != due[_id(step)]]
+
+    def run(self, step: Step, warehouse: Warehouse) -> tuple[str, bool]:
+        """Bring one step up to date. Returns its stamp, and whether there was anything to do."""
+        recorded = _recorded(warehouse)
+        if step is self.load:
+            inputs = surveyed(self.panel)
+        else:
+            self.require(self.deps(step), warehouse, _id(step))
+            inputs = loaded(warehouse)
+        stamp = self.stamps(inputs)[_id(step)]
+        if recorded.get(_id(step)) == stamp:
+            return stamp, False
+        # Without its stamp a step counts as never run, which is what an interrupted one must count as.
+        recorded.pop(_id(step), None)
+        _record(warehouse, recorded)
+        step.run(warehouse.within(step.study))
+        stamp = self.stamps(loaded(warehouse))[_id(step)]
+        _record(warehouse, {**recorded, _id(step): stamp})
+        return stamp, True
+
+    def require(self, steps: list[Step], warehouse: Warehouse, needed_by: str) -> None:
+        """Stop if any of these steps is out of date: old and new tables are never mixed."""
+        if behind := [_id(step) for step in self.stale(warehouse) if step in steps]:
+            cause = (
+                f"it needs {', '.join(behind[:6])}{' and more' if behind[6:] else ''}, which is out of date"
+            )
+            remedy = f"Materialize it with its upstream assets, or use `repeatbuy run {self.panel.name}`."
+            raise DataError(Problem(f"{self.panel.name}/{needed_by}", cause, remedy))
+
+
+def _id(step: Step) -> str:
+    return f"{step.study}/{step.name}" if step.study else step.name
+
+
+def _recorded(warehouse: Warehouse) -> dict[str, str]:
+    panel = warehouse.within(None)
+    return dict(panel.read("step_stamps").iter_rows()) if panel.has("step_stamps") else {}
+
+
+def _record(warehouse: Warehouse, stamps: dict[str, str]) -> None:
+    frame = pl.DataFrame(list(stamps.items()), {"step": pl.String, "stamp": pl.String}, orient="row")
+    warehouse.within(None).write("step_stamps", frame)

@@ -1,0 +1,15 @@
+"""One module a model: its settings, its summaries, its fit and its benchmark tables."""
+
+from typing import Any
+
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.studies.dirichlet import DirichletStudy
+from repeatbuy.pipelines.studies.study import Study
+
+MODELS: dict[str, type[Study[Any]]] = {
+    "dirichlet": DirichletStudy,
+}
+
+
+def studies_of(panel: Panel) -> list[Study[Any]]:
+    return [MODELS[settings.model](name, panel) for name, settings in panel.studies.items()]

@@ -1,0 +1,169 @@
+"""Who and what a study covers: its `where`, its households and the base of its proportions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from repeatbuy.models.common import Floats
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.errors import DataError, Problem, ProjectError
+from repeatbuy.pipelines.keys import column_key, match_key
+from repeatbuy.pipelines.periods import Calendar
+from repeatbuy.pipelines.warehouse import Warehouse
+
+FOLDS = 20
+"""Households fall into this many groups, by a hash of their id, for the jackknife."""
+
+
+@dataclass(frozen=True)
+class Base:
+    by_fold: Floats
+    """Weighted households in each jackknife group."""
+    sample: float
+    """The number of households. Weights are scaled to add up to this in a likelihood or a test."""
+    notes: tuple[str, ...]
+    """Warnings, and who was left out, as sentences for the fits' notes."""
+
+    @property
+    def households(self) -> float:
+        return round(float(self.by_fold.sum()), 9)
+
+
+@dataclass(frozen=True)
+class _Condition:
+    name: str
+    values: tuple[str, ...]
+    slot: int
+    of_household: bool
+    steady: bool
+
+
+def select_base(
+    warehouse: Warehouse, panel: Panel, study: str, calendar: Calendar, span: range | None
+) -> list[str]:
+    """Make `selected`, `members` and `base`, and return the notes on them.
+
+    `span` holds the ticks on which membership is judged, or is None for a model that needs no base.
+    """
+    settings, place = panel.studies[study], panel.place("studies", study)
+    conditions = _conditions(warehouse, settings.where)
+    notes = _check_values(warehouse, conditions, f"{place}.where")
+    size = (settings.panel_size or panel.panel_size) if span else None
+    static = panel.static if span else None
+    segment = [condition for condition in conditions if condition.of_household]
+    if size and segment:
+        cause = f"`{segment[0].name}` describes households, so it sets the base, and `panel_size` sets it too"
+        remedy = (
+            "Remove `panel_size` (move it to the studies that need it), and list non-buyers in `households`."
+        )
+        raise ProjectError(Problem(f"{place}.where", cause, remedy))
+
+    if static and span:
+        warehouse.write("static_periods", calendar.static_periods(static, span, panel.place("static")))
+    warehouse.view("base/selected", line_slots=[c.slot for c in conditions if not c.of_household])
+    shoppers_only = bool(span and not size and not panel.households)
+    judged = span or calendar.ticks
+    warehouse.build(
+        "base/members",
+        household_slots=[condition.slot for condition in segment],
+        static=static is not None,
+        active=static.active if static else 0,
+        shoppers_only=shoppers_only,
+        first=judged[0],
+        last=judged[-1],
+    )
+    counts = warehouse.query("base/member_counts", first=calendar.start, last=calendar.end)
+    buyers, members = int(counts["buyers"].sum()), int(counts["sample"].sum())
+    if not buyers:
+        raise DataError(_nothing_selected(panel, study, calendar, bool(static) and not members))
+    if size and size < buyers:
+        cause = f"the base is {size:,.0f} households, but {buyers:,} bought in {calendar.describe()}"
+        at = f"{place}.panel_size" if settings.panel_size else panel.place("panel_size")
+        raise DataError(
+            Problem(at, cause, "Set `panel_size` to all the panel's households, non-buyers included.")
+        )
+    warehouse.write("base", _base_by_fold(counts, size))
+
+    if static:
+        notes.append(
+            f"The static rule (bought in {static.active} of the last {static.of} {static.grain}s) keeps "
+            f"{members:,} households."
+        )
+    elif panel.static:
+        notes.append("The static rule is ignored: lapsing is what this model measures.")
+    elif shoppers_only:
+        notes.append(
+            f"Penetrations are of the {members:,} households with a purchase in the data, until `panel_size` "
+            "or a households file says how many the panel has."
+        )
+    if span and not settings.panel_size:
+        notes += [
+            f"`{condition.name}` never varies within a household, but a `where` on a column of the purchase files "
+            "does not narrow the base. If it picks a group of households, set this study's `panel_size`."
+            for condition in conditions
+            if condition.steady
+        ]
+    return notes
+
+
+def _conditions(warehouse: Warehouse, where: dict[str, tuple[str, ...]]) -> list[_Condition]:
+    known = {row["column"]: row for row in warehouse.read("attributes").iter_rows(named=True)}
+    conditions = []
+    for name, values in where.items():
+        row = known[column_key(name)]
+        conditions.append(_Condition(name, values, row["slot"], row["of_household"], row["steady"]))
+    wanted = sorted({(c.slot, match_key(value)) for c in conditions for value in c.values})
+    warehouse.write(
+        "where_values", pl.DataFrame(wanted, {"slot": pl.Int32, "value": pl.String}, orient="row")
+    )
+    return conditions
+
+
+def _check_values(warehouse: Warehouse, conditions: list[_Condition], place: str) -> list[str]:
+    """Refuse a condition that nothing meets, and note each single value that is not in the data."""
+    notes, problems = [], []
+    for condition in conditions:
+        found = warehouse.query(
+            "base/attribute_values",
+            slot=condition.slot,
+            of_household=condition.of_household,
+            rows=len(condition.values) + 4,
+        )
+        present = set(found.filter("wanted")["value"])
+        absent = ", ".join(repr(value) for value in condition.values if match_key(value) not in present)
+        if not present:
+            examples = ", ".join(repr(value) for value in found["value"][:5])
+            remedy = f"Use a value that it has, such as {examples}." if examples else "The column is empty."
+            problems.append(
+                Problem(f"{place}.{condition.name}", f"nothing in the data matches {absent}", remedy)
+            )
+        elif absent:
+            notes.append(f"`where` lists {absent} for `{condition.name}`, which nothing in the data matches.")
+    if problems:
+        raise DataError(*problems)
+    return notes
+
+
+def _nothing_selected(panel: Panel, study: str, calendar: Calendar, by_static_rule: bool) -> Problem:
+    if by_static_rule:
+        return Problem(
+            panel.place("static"), f"no household of study {study} passes the rule", "Lower `active`."
+        )
+    if panel.studies[study].where:
+        cause = f"no purchase by the study's households in {calendar.describe()} matches `where`"
+        return Problem(panel.place("studies", study, "where"), cause, "Loosen `where`, or change `window`.")
+    cause = f"the study's households bought nothing in {calendar.describe()}"
+    return Problem(panel.place("studies", study, "window"), cause, "Change `window`.")
+
+
+def _base_by_fold(counts: pl.DataFrame, panel_size: float | None) -> pl.DataFrame:
+    def spread(column: str) -> Floats:
+        return np.bincount(counts["fold"], counts[column], FOLDS).astype(np.float64)
+
+    households, sample = spread("households"), spread("sample")
+    if panel_size:
+        # Non-buyers have no ids to hash, so each group takes an equal part of them.
+        buyers = spread("buyers")
+        households = sample = buyers + (panel_size - buyers.sum()) / FOLDS
+    return pl.DataFrame({"fold": np.arange(FOLDS), "households": households, "sample": sample})

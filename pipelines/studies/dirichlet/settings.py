@@ -1,0 +1,26 @@
+"""The settings of a `dirichlet` study."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from repeatbuy.pipelines import limits
+from repeatbuy.pipelines.config import Listed, StudySettings, Text
+
+Method = Literal["pooled", "means_zeros", "empirical", "mle"]
+
+
+class DirichletSettings(StudySettings):
+    top_brands: Annotated[int, Field(ge=1, le=limits.TOP_BRANDS)] = 10
+    min_purchases: Annotated[float, Field(ge=0)] = 0
+    methods: Annotated[tuple[Method, ...], Listed, Field(min_length=1)] = (
+        "pooled",
+        "means_zeros",
+        "empirical",
+        "mle",
+    )
+    drop_brands: Annotated[tuple[Text, ...], Listed] = ()
+    s: Annotated[float, Field(gt=0)] | None = None
+    tail: Annotated[float, Field(gt=0, lt=1)] | None = None
+    lengths: Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], Listed] = (0.25, 0.5, 1, 2)
+    matrix: bool = False

@@ -1,0 +1,155 @@
+"""What every model's study has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import ClassVar, Generic, Literal, TypeVar, cast
+
+import polars as pl
+
+from repeatbuy.pipelines.config import Panel, StudySettings
+from repeatbuy.pipelines.errors import Problem
+from repeatbuy.pipelines.periods import Calendar, resolve_window
+from repeatbuy.pipelines.steps import Check, Step
+from repeatbuy.pipelines.studies.base import Base, select_base
+from repeatbuy.pipelines.tables import Table
+from repeatbuy.pipelines.warehouse import Warehouse
+
+SettingsT = TypeVar("SettingsT", bound=StudySettings)
+
+POOR_P_VALUE = 0.001
+POOR_PENETRATION_MAE = 0.02
+POOR_HOLDOUT_ERROR = 0.25
+_ROUNDING = 1e-9
+
+
+class Study(ABC, Generic[SettingsT]):
+    """One model applied to one panel. Its steps run from `base`, through `fit`, to `benchmarks`."""
+
+    settings_type: ClassVar[type[StudySettings]]
+    publishes: ClassVar[tuple[Table, ...]]
+    """The tables that exist, under these names, once `benchmarks` has run."""
+
+    def __init__(self, name: str, panel: Panel) -> None:
+        self.name = name
+        self.panel = panel
+        self.settings = cast(SettingsT, panel.studies[name])
+        self.place = panel.place("studies", name)
+
+    @abstractmethod
+    def model_steps(self) -> list[Step]:
+        """The steps after `base`, in order. The last is called `benchmarks`."""
+
+    @abstractmethod
+    def probabilities(self, warehouse: Warehouse) -> Iterable[pl.DataFrame]:
+        """The published proportions that must lie in [0, 1], as frames with a `value` column.
+
+        The other columns say where a value is from, and should include `table`.
+        """
+
+    def model_checks(self) -> list[Check]:
+        return []
+
+    def problems(self) -> list[Problem]:
+        """What is wrong with this study's settings beside its panel's, before any data is read."""
+        return []
+
+    def base_span(self, calendar: Calendar) -> range | None:
+        """The ticks on which the base and the static rule are judged; None if the model needs no base."""
+        return calendar.ticks
+
+    def steps(self) -> list[Step]:
+        if self.panel.summary:
+            return self.model_steps()
+        shared = self.panel.model_dump_json(include={"static", "panel_size", "complete_through"})
+        base = Step(
+            "base",
+            "The window, the purchases that pass `where`, and the households that proportions are of.",
+            self._select,
+            tables=("base", "members", "selected", "periods"),
+            deps=("purchases",),
+            settings=shared + self.settings.model_dump_json(),
+            study=self.name,
+        )
+        return [base, *self.model_steps()]
+
+    def checks(self) -> list[Check]:
+        return [
+            *self.model_checks(),
+            self.check(
+                "probabilities_in_range",
+                "Every published proportion is between 0 and 1.",
+                "This is a fault in repeatbuy: please report it with these rows.",
+                self._out_of_range,
+                blocking=True,
+            ),
+            self.check(
+                "fits_well",
+                "Every headline fit is inside its parameter space and close to the data.",
+                "Read `reason` and `notes` in `fits`, and treat these benchmarks with care.",
+                _poor_fits,
+                blocking=False,
+            ),
+        ]
+
+    def step(
+        self,
+        name: str,
+        description: str,
+        run: Callable[[Warehouse], None],
+        tables: tuple[str, ...],
+        deps: tuple[str, ...],
+        kind: Literal["sql", "scipy", "polars"] = "sql",
+    ) -> Step:
+        return Step(name, description, run, tables, deps, self.settings.model_dump_json(), kind, self.name)
+
+    def check(
+        self,
+        name: str,
+        description: str,
+        remedy: str,
+        offending: Callable[[Warehouse], pl.DataFrame],
+        *,
+        blocking: bool,
+        step: str = "benchmarks",
+    ) -> Check:
+        return Check(name, description, remedy, step, offending, blocking, self.name)
+
+    def calendar(self, warehouse: Warehouse) -> Calendar:
+        return Calendar(**warehouse.read("calendar").row(0, named=True))
+
+    def base(self, warehouse: Warehouse) -> Base:
+        folds = warehouse.read("base")
+        notes = tuple(warehouse.read("base_notes")["note"])
+        return Base(folds["households"].to_numpy(), round(float(folds["sample"].sum()), 9), notes)
+
+    def _select(self, warehouse: Warehouse) -> None:
+        coverage = warehouse.read("coverage").select("resolution", "first_tick", "last_tick").row(0)
+        calendar, notes = resolve_window(self.panel, self.name, *coverage)
+        warehouse.write("calendar", pl.DataFrame([asdict(calendar)]))
+        warehouse.write("periods", calendar.periods())
+        notes += select_base(warehouse, self.panel, self.name, calendar, self.base_span(calendar))
+        warehouse.write("base_notes", pl.DataFrame({"note": notes}, {"note": pl.String}))
+
+    def _out_of_range(self, warehouse: Warehouse) -> pl.DataFrame:
+        outside = ~pl.col("value").is_between(-_ROUNDING, 1 + _ROUNDING)
+        frames = [frame.filter(outside) for frame in self.probabilities(warehouse)]
+        return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+
+
+def _poor_fits(warehouse: Warehouse) -> pl.DataFrame:
+    """Headline fits at a boundary or far from the data, and categories that no method could fit."""
+    # A large panel fails any chi-square, so it decides only where there is no measure of the error's size.
+    poor = pl.coalesce(
+        pl.col("penetration_mae") > POOR_PENETRATION_MAE,
+        pl.col("holdout_error").abs() > POOR_HOLDOUT_ERROR,
+        pl.col("p_value") < POOR_P_VALUE,
+        False,
+    )
+    unfitted = ~pl.col("headline").any().over("category")
+    return (
+        warehouse.read("fits")
+        .filter((pl.col("headline") & ((pl.col("status") != "ok") | poor)) | unfitted)
+        .unique("category", keep="first", maintain_order=True)
+        .select("category", "method", "status", "reason", "penetration_mae", "holdout_error", "p_value")
+    )

@@ -1,0 +1,15 @@
+-- A study's households, and those with a selected purchase in its window. One row per jackknife group.
+with buyers as (
+    select distinct household
+    from selected
+    where tick between $first and $last
+)
+
+select
+    members.fold,
+    sum(members.weight) as households,
+    count(*) as sample,
+    count(buyers.household) as buyers
+from members
+left join buyers on members.household = buyers.household
+group by members.fold

@@ -1,0 +1,22 @@
+-- The households that count in a study. One row per household.
+select
+    household,
+    name,
+    weight,
+    fold
+from households
+where weight > 0
+{% for slot in household_slots %}
+    and where_{{ slot }} in (select value from where_values where slot = {{ slot }})
+{% endfor %}
+{% if static %}
+    and household in (
+        select household
+        from purchases
+        inner join static_periods using (tick)
+        group by household
+        having count(distinct period) >= $active
+    )
+{% elif shoppers_only %}
+    and household in (select household from purchases where tick between $first and $last)
+{% endif %}

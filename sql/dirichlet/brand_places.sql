@@ -1,0 +1,40 @@
+-- Each brand's place in its category, from 0, by purchases and then by name. Brands beyond top_brands and
+-- purchases with no brand share the last place, "(other)". One row per category and brand.
+with totals as (
+    select
+        category,
+        brand,
+        round(sum(weight * purchases), 6) as purchases
+    from household_purchases
+    inner join members using (household)
+    group by category, brand
+),
+
+named as (
+    select
+        totals.category,
+        totals.brand,
+        totals.purchases,
+        nullif(brands.name, $other) as name
+    from totals
+    left join brands on totals.brand = brands.brand
+),
+
+ranked as (
+    select
+        category,
+        brand,
+        name,
+        row_number() over (partition by category order by name is null, purchases desc, name) - 1 as position,
+        least(count(name) over (partition by category), $top_brands) as listed,
+        sum(purchases) over (partition by category) as category_purchases
+    from named
+)
+
+select
+    category,
+    brand,
+    cast(least(position, listed) as integer) as place,
+    case when position < listed then name else $other end as name
+from ranked
+where category_purchases >= $min_purchases
