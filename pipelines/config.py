@@ -140,6 +140,7 @@ class PanelSettings(Settings):
     overlap: Literal["newest", "add"] | None = None
     engine: Engine = Engine()
     schedule: Text | None = None
+    watch_interval: PositiveInt = 15
     keep_versions: PositiveInt = 10
     studies: Annotated[dict[str, SerializeAsAny[StudySettings]], Field(min_length=1)]
 
