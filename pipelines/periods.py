@@ -80,9 +80,7 @@ class Calendar:
         """`tick` and `period` for the whole window."""
         starts = [self.first_tick(period) for period in range(1, self.period_of(self.end) + 1)]
         ticks = np.arange(self.start, self.end + 1)
-        return pl.DataFrame({"tick": ticks, "period": np.searchsorted(starts, ticks, side="right")}).cast(
-            pl.Int32
-        )
+        return pl.DataFrame({"tick": ticks, "period": np.searchsorted(starts, ticks, side="right")}).cast(pl.Int32)
 
     def halves(self) -> tuple[range, range]:
         """The first and last floor(L/2) ticks. Both are empty in a window of one tick."""
@@ -104,9 +102,7 @@ class Calendar:
         """Resolve a study's `calibration` and `horizon`; `place` names the study in messages."""
         have = f"the window ({self.describe()}) has {self.complete} complete {self.grain}s"
         if self.complete == 0:
-            remedy = (
-                "Widen `window`, choose a finer `grain`, or set `complete_through` if no data is missing."
-            )
+            remedy = "Widen `window`, choose a finer `grain`, or set `complete_through` if no data is missing."
             raise DataError(Problem(place, have, remedy))
         fitted = calibration or self.complete
         if fitted > self.complete:
@@ -118,14 +114,12 @@ class Calendar:
         last = horizon or 2 * fitted
         if last < fitted:
             cause = f"the horizon, period {last}, is before the end of calibration, period {fitted}"
-            remedy = (
-                f"`horizon` counts from the window's start: set it to {fitted} or more, or set `calibration`."
-            )
+            remedy = f"`horizon` counts from the window's start: set it to {fitted} or more, or set `calibration`."
             raise DataError(Problem(f"{place}.horizon", cause, remedy))
         return Split(fitted, min(self.complete, last), last)
 
     def static_periods(self, static: Static, ticks: range, place: str) -> pl.DataFrame:
-        """`tick` and `period` for the last `static.of` periods of `ticks`, on which the static rule is judged."""
+        """`tick` and `period` for the last periods of `ticks`, on which the static rule is judged."""
         _check_grain(static.grain, self.grain if self.resolution == "period" else self.resolution, place)
         if self.resolution != "period" and static.grain in MONTHS:
             forward = replace(self, grain=static.grain, end=ticks[-1]).periods()["period"].to_numpy()
@@ -138,9 +132,7 @@ class Calendar:
                 f"the rule looks at {static.of} {static.grain}s, but {self.label(ticks[0])} to "
                 f"{self.label(ticks[-1])}, on which it is judged, has {int(back[0]) + 1}"
             )
-            raise DataError(
-                Problem(place, cause, "Lower `of`, or lengthen the study's window or calibration.")
-            )
+            raise DataError(Problem(place, cause, "Lower `of`, or lengthen the study's window or calibration."))
         frame = pl.DataFrame({"tick": ticks, "period": back}).cast(pl.Int32)
         return frame.filter(pl.col("period") < static.of)
 
@@ -171,9 +163,7 @@ def resolve_window(
         try:
             return default if text is None else parse_moment(text, resolution, closing=closing)
         except ValueError as error:
-            raise ProjectError(
-                Problem(at, str(error), f"Write it like {label(newest, resolution)}.")
-            ) from None
+            raise ProjectError(Problem(at, str(error), f"Write it like {label(newest, resolution)}.")) from None
 
     grain = settings.grain or ("month" if resolution == "month" else "week")
     if resolution != "period":
@@ -191,9 +181,7 @@ def resolve_window(
         raise DataError(Problem(place, cause, "Change `window`, or `complete_through`."))
     if (count := calendar.period_of(calendar.end)) > limits.PERIODS:
         cause = f"{calendar.describe()} is {count:,} periods, and the limit is {limits.PERIODS:,}"
-        raise DataError(
-            Problem(place, cause, "Set a shorter `window` or a coarser `grain`, or mend stray dates.")
-        )
+        raise DataError(Problem(place, cause, "Set a shorter `window` or a coarser `grain`, or mend stray dates."))
 
     warnings = []
     if end > complete:
@@ -202,9 +190,7 @@ def resolve_window(
             "up to which the data is complete."
         )
     if calendar.period_of(oldest) > 1:
-        warnings.append(
-            f"The window starts at {calendar.label(start)}, but the data only at {calendar.label(oldest)}."
-        )
+        warnings.append(f"The window starts at {calendar.label(start)}, but the data only at {calendar.label(oldest)}.")
     if window.last and count < window.last:
         warnings.append(f"The data has only {count} of the last {window.last} {grain}s.")
     return calendar, warnings
@@ -215,9 +201,7 @@ def _last_periods(calendar: Calendar, count: int, newest: int) -> Calendar:
     after = replace(calendar, start=newest + 1) if calendar._block else replace(calendar, start=newest)
     last = after.period_of(newest)
     first = max(last - count + 1, after.period_of(calendar.data_start))
-    return replace(
-        calendar, start=after.first_tick(first), end=min(after.first_tick(last + 1) - 1, calendar.end)
-    )
+    return replace(calendar, start=after.first_tick(first), end=min(after.first_tick(last + 1) - 1, calendar.end))
 
 
 def _check_grain(grain: Grain, finest: Grain, place: str) -> None:

@@ -21,13 +21,9 @@ class Table:
         if unknown := set(frame.columns) - self.columns.keys():
             raise ValueError(f"{self.name} has no column {sorted(unknown)}")
         absent = (pl.lit(None).alias(name) for name in self.columns if name not in frame.columns)
-        typed = (
-            frame.with_columns(absent).head(frame.height).select(*self.columns).cast(pl.Schema(self.columns))
-        )
+        typed = frame.with_columns(absent).head(frame.height).select(*self.columns).cast(pl.Schema(self.columns))
         return typed.with_columns(
-            pl.when(pl.col(name).is_finite()).then(name)
-            for name, dtype in self.columns.items()
-            if dtype == NUMBER
+            pl.when(pl.col(name).is_finite()).then(name) for name, dtype in self.columns.items() if dtype == NUMBER
         )
 
 

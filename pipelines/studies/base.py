@@ -39,9 +39,7 @@ class _Condition:
     steady: bool
 
 
-def select_base(
-    warehouse: Warehouse, panel: Panel, study: str, calendar: Calendar, span: range | None
-) -> list[str]:
+def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calendar, span: range | None) -> list[str]:
     """Make `selected`, `members` and `base`, and return the notes on them.
 
     `span` holds the ticks on which membership is judged, or is None for a model that needs no base.
@@ -54,9 +52,7 @@ def select_base(
     segment = [condition for condition in conditions if condition.of_household]
     if size and segment:
         cause = f"`{segment[0].name}` describes households, so it sets the base, and `panel_size` sets it too"
-        remedy = (
-            "Remove `panel_size` (move it to the studies that need it), and list non-buyers in `households`."
-        )
+        remedy = "Remove `panel_size` (move it to the studies that need it), and list non-buyers in `households`."
         raise ProjectError(Problem(f"{place}.where", cause, remedy))
 
     if static and span:
@@ -80,9 +76,7 @@ def select_base(
     if size and size < buyers:
         cause = f"the base is {size:,.0f} households, but {buyers:,} bought in {calendar.describe()}"
         at = f"{place}.panel_size" if settings.panel_size else panel.place("panel_size")
-        raise DataError(
-            Problem(at, cause, "Set `panel_size` to all the panel's households, non-buyers included.")
-        )
+        raise DataError(Problem(at, cause, "Set `panel_size` to all the panel's households, non-buyers included."))
     warehouse.write("base", _base_by_fold(counts, size))
 
     if static:
@@ -99,8 +93,9 @@ def select_base(
         )
     if span and not settings.panel_size:
         notes += [
-            f"`{condition.name}` never varies within a household, but a `where` on a column of the purchase files "
-            "does not narrow the base. If it picks a group of households, set this study's `panel_size`."
+            f"`{condition.name}` never varies within a household, but a `where` on a column of the "
+            "purchase files does not narrow the base. If it picks a group of households, set this study's "
+            "`panel_size`."
             for condition in conditions
             if condition.steady
         ]
@@ -114,9 +109,7 @@ def _conditions(warehouse: Warehouse, where: dict[str, tuple[str, ...]]) -> list
         row = known[column_key(name)]
         conditions.append(_Condition(name, values, row["slot"], row["of_household"], row["steady"]))
     wanted = sorted({(c.slot, match_key(value)) for c in conditions for value in c.values})
-    warehouse.write(
-        "where_values", pl.DataFrame(wanted, {"slot": pl.Int32, "value": pl.String}, orient="row")
-    )
+    warehouse.write("where_values", pl.DataFrame(wanted, {"slot": pl.Int32, "value": pl.String}, orient="row"))
     return conditions
 
 
@@ -135,9 +128,7 @@ def _check_values(warehouse: Warehouse, conditions: list[_Condition], place: str
         if not present:
             examples = ", ".join(repr(value) for value in found["value"][:5])
             remedy = f"Use a value that it has, such as {examples}." if examples else "The column is empty."
-            problems.append(
-                Problem(f"{place}.{condition.name}", f"nothing in the data matches {absent}", remedy)
-            )
+            problems.append(Problem(f"{place}.{condition.name}", f"nothing in the data matches {absent}", remedy))
         elif absent:
             notes.append(f"`where` lists {absent} for `{condition.name}`, which nothing in the data matches.")
     if problems:
@@ -147,9 +138,7 @@ def _check_values(warehouse: Warehouse, conditions: list[_Condition], place: str
 
 def _nothing_selected(panel: Panel, study: str, calendar: Calendar, by_static_rule: bool) -> Problem:
     if by_static_rule:
-        return Problem(
-            panel.place("static"), f"no household of study {study} passes the rule", "Lower `active`."
-        )
+        return Problem(panel.place("static"), f"no household of study {study} passes the rule", "Lower `active`.")
     if panel.studies[study].where:
         cause = f"no purchase by the study's households in {calendar.describe()} matches `where`"
         return Problem(panel.place("studies", study, "where"), cause, "Loosen `where`, or change `window`.")

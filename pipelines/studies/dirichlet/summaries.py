@@ -74,15 +74,12 @@ class _ByCategory:
     def __init__(self, frame: pl.DataFrame) -> None:
         frame = frame.sort("category")
         self._columns = {
-            name: frame[name].cast(pl.Float64).fill_null(0).to_numpy()
-            for name in frame.columns
-            if name != "category"
+            name: frame[name].cast(pl.Float64).fill_null(0).to_numpy() for name in frame.columns if name != "category"
         }
         runs = frame["category"].rle().struct.unnest()
         ends = runs["len"].cum_sum()
         self._rows = {
-            key: slice(end - size, end)
-            for key, size, end in zip(runs["value"], runs["len"], ends, strict=True)
+            key: slice(end - size, end) for key, size, end in zip(runs["value"], runs["len"], ends, strict=True)
         }
 
     def __getitem__(self, category: object) -> dict[str, Floats]:
@@ -90,9 +87,7 @@ class _ByCategory:
         return {name: column[rows] for name, column in self._columns.items()}
 
 
-def read_summaries(
-    warehouse: Warehouse, settings: DirichletSettings, calendar: Calendar
-) -> Iterator[CategorySummary]:
+def read_summaries(warehouse: Warehouse, settings: DirichletSettings, calendar: Calendar) -> Iterator[CategorySummary]:
     """Every category that reached `min_purchases`, in order of name."""
     names = (
         warehouse.read("brand_places")
@@ -143,9 +138,7 @@ def _summary(
     half_brands = {column: values[~whole] for column, values in half.items()}
 
     def category_buyers(span: int | None) -> float:
-        return float(
-            category_counts.households.sum() if span is None else rows["category_growth"][f"buyers_{span}"][0]
-        )
+        return float(category_counts.households.sum() if span is None else rows["category_growth"][f"buyers_{span}"][0])
 
     def brand_totals(column: str, span: int | None) -> Floats:
         if span is None:
