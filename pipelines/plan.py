@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -13,8 +13,7 @@ import repeatbuy.pipelines
 import repeatbuy.sql
 from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import DataError, Problem
-from repeatbuy.pipelines.steps import Check, Step
+from repeatbuy.pipelines.steps import Step
 from repeatbuy.pipelines.studies import studies_of
 from repeatbuy.pipelines.warehouse import Warehouse
 
@@ -65,9 +64,6 @@ class Plan:
     def deps(self, step: Step) -> list[Step]:
         return [self.find(step.study, name) for name in step.deps]
 
-    def checks_of(self, step: Step) -> list[Check]:
-        return [check for check in self.checks if self.find(check.study, check.step) is step]
-
     def stamps(self, inputs: Inputs) -> dict[str, str]:
         """The stamp that each step has once it has run on these inputs."""
         stamps = {_id(self.load): digest(step_version(self.load), sorted(inputs))}
@@ -85,15 +81,26 @@ class Plan:
         due = self.stamps(loaded(warehouse) if _id(self.load) in recorded else [])
         return [step for step in self.steps if recorded.get(_id(step)) != due[_id(step)]]
 
+    def upstream(self, step: Step) -> list[Step]:
+        """Everything that a step depends on, directly or not, in order."""
+        needed = self.deps(step)
+        for earlier in reversed(self.steps):
+            if earlier in needed:
+                needed += self.deps(earlier)
+        return [earlier for earlier in self.steps if earlier in needed]
+
+    def catch_up(self, steps: list[Step], warehouse: Warehouse) -> Iterator[tuple[Step, str]]:
+        """Run those of these steps that are stale, so that old and new tables are never mixed.
+
+        Yields each with its stamp. Files are read again only if the load itself is stale.
+        """
+        while step := next((step for step in self.stale(warehouse) if step in steps), None):
+            yield step, self.run(step, warehouse)[0]
+
     def run(self, step: Step, warehouse: Warehouse) -> tuple[str, bool]:
-        """Bring one step up to date. Returns its stamp, and whether there was anything to do."""
+        """Run a step whose upstream is up to date. Returns its stamp, and whether there was anything to do."""
         recorded = _recorded(warehouse)
-        if step is self.load:
-            inputs = surveyed(self.panel)
-        else:
-            self.require(self.deps(step), warehouse, _id(step))
-            inputs = loaded(warehouse)
-        stamp = self.stamps(inputs)[_id(step)]
+        stamp = self.stamps(surveyed(self.panel) if step is self.load else loaded(warehouse))[_id(step)]
         if recorded.get(_id(step)) == stamp:
             return stamp, False
         # Without its stamp a step counts as never run, which is what an interrupted one must count as.
@@ -103,15 +110,6 @@ class Plan:
         stamp = self.stamps(loaded(warehouse))[_id(step)]
         _record(warehouse, {**recorded, _id(step): stamp})
         return stamp, True
-
-    def require(self, steps: list[Step], warehouse: Warehouse, needed_by: str) -> None:
-        """Stop if any of these steps is out of date: old and new tables are never mixed."""
-        if behind := [_id(step) for step in self.stale(warehouse) if step in steps]:
-            cause = (
-                f"it needs {', '.join(behind[:6])}{' and more' if behind[6:] else ''}, which is out of date"
-            )
-            remedy = f"Materialize it with its upstream assets, or use `repeatbuy run {self.panel.name}`."
-            raise DataError(Problem(f"{self.panel.name}/{needed_by}", cause, remedy))
 
 
 def _id(step: Step) -> str:

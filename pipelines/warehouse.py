@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Self
 
 import duckdb
@@ -80,6 +81,19 @@ class Warehouse:
         relation = self.connection.sql(f"from {quote(table)}")
         return relation.count("*").fetchall()[0][0], _plain(relation.limit(rows).pl())
 
+    def export(self, table: str, studies: list[str], columns: list[str], order: tuple[str, ...], path: Path) -> None:
+        """Write one of the engine's tables, from each of these studies in turn, as Parquet."""
+        listed = ", ".join(map(quote, columns))
+        parts = " union all ".join(
+            f"select {index} as position, $study_{index} as study, {listed}"
+            f" from {quote(self.within(study).schema)}.{quote(table)}"
+            for index, study in enumerate(studies)
+        )
+        self._connection.sql(
+            f"select study, {listed} from ({parts}) order by position, {', '.join(map(quote, order))}",
+            params={f"study_{index}": study for index, study in enumerate(studies)},
+        ).write_parquet(str(path))
+
     def _create(self, kind: str, query: Query) -> None:
         name = f"{quote(self.schema)}.{quote(query.table)}"
         self.connection.execute(f"create or replace {kind} {name} as\n{query.text}", query.parameters or None)
@@ -94,12 +108,10 @@ def _plain(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def connect(panel: Panel, database: str) -> duckdb.DuckDBPyConnection:
+def connect(panel: Panel, database: str, **options: str) -> duckdb.DuckDBPyConnection:
     """A DuckDB connection under the panel's limits, which fetches no extension and ignores the time zone."""
-    connection = duckdb.connect(
-        database,
-        config={"autoinstall_known_extensions": False, **panel.engine.duckdb.model_dump(exclude_none=True)},
-    )
+    limits = panel.engine.duckdb.model_dump(exclude_none=True)
+    connection = duckdb.connect(database, config={"autoinstall_known_extensions": False, **limits, **options})
     connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
     return connection
 

@@ -1,0 +1,46 @@
+# Needs Python 3.11 to 3.13 and make. Everything else is installed into .tools/ and .venv/.
+PYTHON ?= python3
+UV := .tools/bin/uv
+BIN := .venv/bin
+INSTALL := $(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --constraints requirements.lock
+
+.PHONY: demo ui test lint bench lock example tools
+
+demo: example  ## Run all four models on public data
+	@$(BIN)/repeatbuy run
+
+ui: example  ## Browse the demo in Dagster
+	@$(BIN)/repeatbuy ui
+
+test: tools  ## Run the tests
+	@.ci/need chromium chromium || echo "There is no Chromium, so the browser tests will be skipped."
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: tools  ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+bench: tools  ## Measure speed and memory against the floor and the peers
+	@$(BIN)/python benchmarks/run.py $(ONLY)
+
+lock: $(UV)  ## Pin every dependency again
+	$(UV) pip compile --quiet --universal --all-extras --group dev --no-header --no-annotate \
+		--python-version 3.11 --output-file requirements.lock pyproject.toml
+
+example: $(BIN)/python
+	@echo "Installing repeatbuy into .venv"
+	@$(INSTALL) --editable ".[example]"
+	@$(BIN)/python -c "from repeatbuy.pipelines.commands.init import copy_example_data; copy_example_data()"
+
+tools: $(BIN)/python
+	@echo "Installing repeatbuy and its development tools into .venv"
+	@$(INSTALL) --editable ".[example,spark]" --group dev
+
+$(BIN)/python: | $(UV)
+	@$(UV) venv --quiet --python $(PYTHON) .venv
+
+$(UV):
+	@$(PYTHON) -m pip install --quiet --target .tools uv 2>/dev/null || \
+		($(PYTHON) -m venv .tools && .tools/bin/pip install --quiet uv)

@@ -1,0 +1,115 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from repeatbuy.pipelines.errors import UserError
+
+app = typer.Typer(
+    help="Repeat-buying benchmarks from purchase records.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+Config = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        "-c",
+        metavar="FILE",
+        help="The project file. Default: $REPEATBUY_CONFIG, or else ./repeatbuy.yaml.",
+        show_default=False,
+    ),
+]
+Panels = Annotated[list[str] | None, typer.Argument(metavar="[PANEL]...", help="Default: all.", show_default=False)]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"repeatbuy {version('repeatbuy')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Purchase files and lookups.", show_default=False),
+    ] = None,
+    example: Annotated[bool, typer.Option("--example", help="Write the demo project instead.")] = False,
+) -> None:
+    """Write a repeatbuy.yaml for your files in this folder."""
+    if bool(files) == example:
+        raise typer.BadParameter("Name your purchase files, or use --example, but not both.")
+    from repeatbuy.pipelines.commands.init import init_example, init_files
+
+    if files:
+        init_files(files)
+    else:
+        init_example()
+
+
+@app.command()
+def check(config: Config = None) -> None:
+    """Report every problem in the project file and the input files. Writes nothing."""
+    from repeatbuy.pipelines.commands.check import check_project
+
+    raise typer.Exit(check_project(config))
+
+
+@app.command()
+def run(panels: Panels = None, config: Config = None) -> None:
+    """Load what is new, fit the studies and publish."""
+    from repeatbuy.pipelines.commands.run import run_project
+
+    raise typer.Exit(run_project(config, panels or []))
+
+
+@app.command()
+def ui(config: Config = None, port: Annotated[int, typer.Option(min=1, max=65535, metavar="N")] = 3000) -> None:
+    """Serve Dagster's UI on loopback, and refresh whenever files change."""
+    from repeatbuy.pipelines.commands.ui import serve_project
+
+    raise typer.Exit(serve_project(config, port))
+
+
+@app.command()
+def versions(panels: Panels = None, config: Config = None) -> None:
+    """List the published versions that are kept."""
+    from repeatbuy.pipelines.commands.versions import list_versions
+
+    list_versions(config, panels or [])
+
+
+@app.command()
+def restore(panel: str, version: int, config: Config = None) -> None:
+    """Make an earlier version `latest` again."""
+    from repeatbuy.pipelines.commands.versions import restore_version
+
+    restore_version(config, panel, version)
+
+
+def main() -> None:
+    try:
+        app(prog_name="repeatbuy")
+    except UserError as error:
+        from repeatbuy.pipelines.commands.console import show_problems
+
+        show_problems(error.problems)
+        sys.exit(error.exit_status)

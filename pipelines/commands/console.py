@@ -1,0 +1,50 @@
+"""Printing. Users' text is never read as markup, and cannot send the terminal a control code."""
+
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from repeatbuy.pipelines.errors import Problem
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def console(*, stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else 120
+    return Console(file=stream, width=width, markup=False, highlight=False, emoji=False)
+
+
+def plain(text: object, style: str = "") -> Text:
+    encoding = sys.stdout.encoding or "utf-8"
+    return Text(_CONTROL.sub("?", str(text)).encode(encoding, "replace").decode(encoding), style)
+
+
+def say(text: object = "", style: str = "") -> None:
+    console().print(plain(text, style), soft_wrap=True)
+
+
+def show_problems(problems: Iterable[Problem]) -> None:
+    for problem in problems:
+        console(stderr=True).print(plain("error: ", "bold red") + plain(problem), soft_wrap=True)
+
+
+def show_table(headers: list[str], rows: Iterable[Iterable[object]], *, left: int = 1) -> None:
+    """The first `left` columns hold words, and the rest numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        table.add_column(plain(header), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    console().print(table)
+
+
+def shown(path: Path) -> Path:
+    """A path as short as it can be written from here."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

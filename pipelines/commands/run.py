@@ -1,0 +1,82 @@
+"""`repeatbuy run`."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from repeatbuy.pipelines.commands.console import console, say, show_problems, shown
+from repeatbuy.pipelines.commands.summary import show_summary
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.errors import UserError
+from repeatbuy.pipelines.faults import machine_faults
+from repeatbuy.pipelines.plan import Plan, surveyed
+from repeatbuy.pipelines.project import Project, load_project, project_path
+from repeatbuy.pipelines.publish import versions
+
+
+def run_project(config: Path | None, names: list[str]) -> int:
+    """Run each panel, whatever happens to the others. Returns the exit status."""
+    project = load_project(project_path(config))
+    status = 0
+    for index, panel in enumerate(project.select(names)):
+        if index:
+            say()
+        say(f"Panel {panel.name}", "bold")
+        try:
+            _run(project, panel)
+        except UserError as error:
+            show_problems(error.problems)
+            say(f"Nothing was published for {panel.name}.")
+            status = max(status, error.exit_status)
+    return status
+
+
+def _run(project: Project, panel: Panel) -> None:
+    plan = Plan(panel)
+    with machine_faults(panel):
+        up_to_date = versions.current(panel, plan.fingerprint(surveyed(panel))) is not None
+    is_new = False
+    if not up_to_date:
+        # Dagster takes longer to import than a run with nothing new takes in all.
+        from repeatbuy.pipelines.orchestration.run import run_panel
+
+        with _progress(len(plan.steps) + 1) as announce:
+            is_new = run_panel(project, panel, announce)
+    version = versions.latest(panel)
+    assert version is not None
+    if is_new:
+        show_summary(version)
+        say(f"Published version {version.manifest['version']} in {shown(version.folder)}", "bold green")
+        say(f"Open {shown(version.folder / 'report.html')}")
+    else:
+        say(f"Nothing new: version {version.manifest['version']} in {shown(version.folder)} is up to date.")
+
+
+@contextmanager
+def _progress(steps: int) -> Iterator[Callable[[str], None]]:
+    """A bar on a terminal, and a line a step in a log."""
+    from repeatbuy.pipelines.orchestration.session import WAITING
+
+    started = time.monotonic()
+    if not console().is_terminal:
+        yield lambda doing: say(f"  {time.monotonic() - started:5.1f} s  {doing}")
+        return
+    columns = (
+        BarColumn(30),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(*columns, console=console(), transient=True) as progress:
+        task = progress.add_task("starting", total=steps)
+        begun: list[str] = []
+
+        def announce(doing: str) -> None:
+            progress.update(task, description=doing, completed=len(begun))
+            if doing != WAITING:
+                begun.append(doing)
+
+        yield announce

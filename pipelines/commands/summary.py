@@ -1,0 +1,111 @@
+"""What a run says at its end: what was read, each study's headline, and any warnings."""
+
+from typing import Any
+
+import polars as pl
+
+from repeatbuy.pipelines.commands.console import say, show_table
+from repeatbuy.pipelines.publish.versions import Version
+
+_BRAND_ROWS = 12
+_PAIRS = {
+    "penetration": ("Buying\n%", 100, 0),
+    "frequency": ("Per\nbuyer", 1, 1),
+    "category_frequency": ("Category\nper buyer", 1, 1),
+    "share_of_requirements": ("Share of\nneeds %", 100, 0),
+    "sole_buyers": ("Sole\nbuyers %", 100, 0),
+}
+"""Heading, multiplier and decimals of each measure shown."""
+
+
+def show_summary(version: Version) -> None:
+    manifest = version.manifest
+    say(describe_rows(version.table("row_counts")))
+    for note in manifest["notes"]:
+        say(f"Note: {note}", "yellow")
+    for name, study in manifest["studies"].items():
+        window = f", {study['start']} to {study['end']}" if "start" in study else ""
+        say()
+        say(f"Study {name} ({study['model']}{window})", "bold")
+        fits = version.table("fits").filter(study=name)
+        if version.table("brand_measures").filter(study=name).height:
+            _show_largest_category(version, name, fits)
+            notes = study["notes"]
+        else:
+            notes = _show_forecast(fits)
+        for note in notes:
+            say(f"Note: {note}", "yellow")
+    say()
+    for warning in manifest["warnings"]:
+        say(describe_warning(warning), "yellow")
+
+
+def describe_rows(row_counts: pl.DataFrame) -> str:
+    totals = row_counts.group_by("outcome").agg(pl.col("rows").sum()).sort("rows", "outcome", descending=True)
+    counts = dict(totals.filter(pl.col("rows") > 0).iter_rows())
+    read, used, files = sum(counts.values()), counts.pop("used", 0), row_counts["file"].n_unique()
+    left_out = ", ".join(f"{rows:,} {outcome}" for outcome, rows in counts.items()) or "none"
+    return f"Read {read:,} rows in {files} file{'s' * (files != 1)}: {used:,} used; left out: {left_out}."
+
+
+def describe_warning(warning: dict[str, Any]) -> str:
+    place = f" in {warning['study']}" if warning["study"] else ""
+    example = ", ".join(
+        f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in warning["examples"][0].items()
+        if value is not None and len(str(value)) < 60
+    )
+    count = "once" if warning["rows"] == 1 else f"{warning['rows']:,} times, first"
+    return f"Warning: check {warning['check']}{place} failed {count} at {example}.\n  {warning['remedy']}"
+
+
+def _show_forecast(fits: pl.DataFrame) -> list[str]:
+    fit = fits.sort("headline", descending=True, maintain_order=True).row(0, named=True)
+    outcome = f"Fit by {fit['method']}: {fit['status']}." + (f" {fit['reason']}" if fit["reason"] else "")
+    if (error := fit["holdout_error"]) is not None:
+        outcome += f" The forecast of the holdout is {abs(error):.1%} {'above' if error > 0 else 'below'} the actual."
+    say(outcome)
+    return [fit["notes"]] if fit["notes"] else []
+
+
+def _show_largest_category(version: Version, study: str, fits: pl.DataFrame) -> None:
+    chosen = fits.sort("headline", descending=True, maintain_order=True).unique("category", keep="first")
+    sizes = version.table("category_measures").filter(study=study).join(chosen, on=["category", "method"])
+    # A summary panel has no count of purchases.
+    size = pl.coalesce(
+        pl.col("observed").filter(pl.col("measure") == name).first() for name in ("purchases", "penetration")
+    )
+    largest = sizes.group_by("category").agg(size=size, fitted=pl.col("headline").first())
+    category = largest.sort(["fitted", "size", "category"], descending=[True, True, False])["category"][0]
+    fit = chosen.filter(category=category).row(0, named=True)
+    if chosen.height > 1:
+        say(f"{chosen.height} categories, {chosen['headline'].sum()} of them fitted. The largest is {category}.")
+    how = f"by the {fit['method']} fit" if fit["headline"] else "which could not be fitted"
+    say(f"{category}: observed (O) beside theoretical (T), {how}." + (f" {fit['reason']}" if fit["reason"] else ""))
+
+    measures = version.table("brand_measures").filter(study=study, category=category, method=fit["method"])
+    cells = {(row["brand"], row["measure"]): row for row in measures.iter_rows(named=True)}
+    brands = measures["brand"].unique(maintain_order=True)
+    headers = ["Brand", "Share\n%", *(f"{heading}\n   O     T" for heading, _, _ in _PAIRS.values())]
+    rows = (
+        [brand[:24], _number(cells[brand, "share"]["observed"], 100, 0)]
+        + [_pair(cells[brand, measure], scale, decimals) for measure, (_, scale, decimals) in _PAIRS.items()]
+        for brand in brands[:_BRAND_ROWS]
+    )
+    show_table(headers, rows)
+    more = f" {len(brands) - _BRAND_ROWS} more brands are in the report." if len(brands) > _BRAND_ROWS else ""
+    if more or measures["flag"].is_not_null().any():
+        say("+ and - mark a gap beyond sampling error (at 5%)." + more)
+
+
+def _pair(cell: dict[str, Any], scale: float, decimals: int) -> str:
+    mark = {"high": "+", "low": "-"}.get(cell["flag"], " ")
+    return f"{_number(cell['observed'], scale, decimals):>4}{mark} {_number(cell['theoretical'], scale, decimals):>4}"
+
+
+def _number(value: float | None, scale: float, decimals: int) -> str:
+    """To two effective digits, as far as whole numbers allow."""
+    if value is None:
+        return "."
+    value *= scale
+    return f"{value:.{1 if abs(value) < 9.95 else decimals if abs(value) < 99.5 else 0}f}"

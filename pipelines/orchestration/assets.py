@@ -1,0 +1,150 @@
+"""A panel's assets and checks: one asset a step, from its input files to its published version."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import dagster as dg
+import polars as pl
+
+from repeatbuy.pipelines import ingest
+from repeatbuy.pipelines.errors import DataError
+from repeatbuy.pipelines.orchestration.metadata import describe, describe_frame, markdown
+from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
+from repeatbuy.pipelines.plan import Plan, code_version, step_version
+from repeatbuy.pipelines.project import slug
+from repeatbuy.pipelines.publish.release import all_checks, blocked, publish
+from repeatbuy.pipelines.steps import Check, Step
+from repeatbuy.pipelines.warehouse import Warehouse
+
+OFFENDING_ROWS = 50
+
+Context = dg.AssetExecutionContext | dg.AssetCheckExecutionContext
+
+
+class PanelAssets:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.panel = plan.panel
+        self.sources = [
+            dg.AssetSpec(
+                [self.panel.name, "files", source.name],
+                description=f"Input files ({source.role}): {', '.join(f'`{p}`' for p in source.patterns)}",
+                group_name=self._group(None),
+                kinds={"file"},
+            )
+            for source in ingest.sources(self.panel)
+        ]
+        self.assets = [*(self._asset(step) for step in plan.steps), self._published()]
+        by_step: dict[Step, list[Check]] = {}
+        for check in all_checks(plan):
+            by_step.setdefault(plan.find(check.study, check.step), []).append(check)
+        self.checks = [self._checks(step, checks) for step, checks in by_step.items()]
+
+    def _key(self, step: Step) -> dg.AssetKey:
+        return dg.AssetKey([part for part in (self.panel.name, step.study, step.name) if part])
+
+    def _group(self, study: str | None) -> str:
+        return slug(f"{self.panel.name}__{study}" if study else self.panel.name)
+
+    def _asset(self, step: Step) -> dg.AssetsDefinition:
+        engine = "spark" if self.panel.engine.spark else "duckdb"
+
+        @dg.asset(
+            key=self._key(step),
+            deps=[self._key(dep) for dep in self.plan.deps(step)] or [source.key for source in self.sources],
+            description=step.description,
+            group_name=self._group(step.study),
+            kinds={engine if step.kind == "sql" else step.kind},
+            code_version=step_version(step),
+            required_resource_keys={RESOURCE},
+        )
+        def asset(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
+            with self._ready(context, self.plan.upstream(step), "/".join(self._key(step).path[1:])) as warehouse:
+                stamp, rebuilt = self.plan.run(step, warehouse)
+                metadata = describe(step, warehouse.within(step.study)) | {"rebuilt": rebuilt}
+            return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp))
+
+        return asset
+
+    def _published(self) -> dg.AssetsDefinition:
+        benchmarks = [self.plan.find(study.name, "benchmarks") for study in self.plan.studies]
+
+        @dg.asset(
+            key=[self.panel.name, "published"],
+            deps=[self._key(step) for step in benchmarks],
+            description="The version in `latest`: every table, the report, the workbook and the manifest.",
+            group_name=f"{self._group(None)}_published",
+            kinds={"parquet", "csv", "excel"},
+            code_version=code_version(),
+            required_resource_keys={RESOURCE},
+        )
+        def published(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
+            with self._ready(context, self.plan.steps, "published") as warehouse:
+                version, is_new = publish(self.plan, warehouse)
+            manifest = version.manifest
+            if not is_new:
+                context.log.info(f"Nothing new: version {manifest['version']} stays published.")
+            counts = pl.DataFrame(list(manifest["row_counts"].items()), ["table", "rows"], orient="row")
+            metadata = describe_frame(int(counts["rows"].sum()), counts) | {
+                "version": manifest["version"],
+                "new_version": is_new,
+                "path": dg.MetadataValue.path(version.folder),
+            }
+            return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(manifest["fingerprint"]))
+
+        return published
+
+    def _checks(self, step: Step, checks: list[Check]) -> dg.AssetChecksDefinition:
+        key = self._key(step)
+
+        @dg.multi_asset_check(
+            name=f"{key.to_python_identifier()}__checks",
+            specs=[
+                dg.AssetCheckSpec(c.name, asset=key, description=c.description, blocking=c.blocking) for c in checks
+            ],
+            can_subset=True,
+            required_resource_keys={RESOURCE},
+        )
+        def run_checks(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
+            selected = {check_key.name for check_key in context.selected_asset_check_keys}
+            with self._ready(context, [*self.plan.upstream(step), step], None) as warehouse:
+                results = [(c, c.offending(warehouse.within(c.study))) for c in checks if c.name in selected]
+            if problems := [
+                blocked(self.panel, check, rows) for check, rows in results if check.blocking and rows.height
+            ]:
+                _session(context).error = DataError(*problems)
+            for check, rows in results:
+                yield dg.AssetCheckResult(
+                    check_name=check.name,
+                    asset_key=key,
+                    passed=rows.is_empty(),
+                    severity=dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN,
+                    description=check.remedy if rows.height else None,
+                    metadata={"offending_rows": rows.height}
+                    | ({"rows": markdown(rows.head(OFFENDING_ROWS))} if rows.height else {}),
+                )
+
+        return run_checks
+
+    @contextmanager
+    def _ready(self, context: Context, needs: list[Step], doing: str | None) -> Iterator[Warehouse]:
+        """The warehouse, after running any step in `needs` that a selection left out and that is stale."""
+        session = _session(context)
+        with session.warehouse(self.panel, context.run.run_id) as warehouse:
+            if doing:
+                session.announce(doing)
+            for step, stamp in self.plan.catch_up(needs, warehouse):
+                context.op_execution_context.log_event(
+                    dg.AssetMaterialization(
+                        self._key(step),
+                        "Brought up to date for an asset downstream.",
+                        describe(step, warehouse.within(step.study)),
+                        tags={"dagster/data_version": stamp, "dagster/code_version": step_version(step)},
+                    )
+                )
+            yield warehouse
+
+
+def _session(context: Context) -> Session:
+    session: Session = getattr(context.resources, RESOURCE)
+    return session

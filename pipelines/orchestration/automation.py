@@ -1,0 +1,91 @@
+"""What starts a panel's job unattended: a sensor on its files and settings, and its schedule."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+import dagster as dg
+from dagster._core.definitions.unresolved_asset_job_definition import UnresolvedAssetJobDefinition
+
+from repeatbuy.pipelines import ingest
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.errors import UserError
+from repeatbuy.pipelines.orchestration.interrupted import close_interrupted
+from repeatbuy.pipelines.plan import Plan, code_version, digest
+from repeatbuy.pipelines.project import load_project, slug
+
+RETRIES = 2
+"""How often a killed run is started again for the same files. One that runs out of memory would never end."""
+
+
+def observations(panel: Panel) -> list[dg.AssetObservation]:
+    """Each source asset's files, with a data version that changes when any of them does."""
+    observed = []
+    for source in ingest.sources(panel):
+        files = []
+        for path in ingest.matching(panel, source):
+            with suppress(OSError):
+                status = path.stat()
+                files.append((str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        observed.append(
+            dg.AssetObservation(
+                [panel.name, "files", source.name],
+                metadata={"files": len(files), "bytes": sum(file[1] for file in files)},
+                tags={"dagster/data_version": digest(sorted(files))},
+            )
+        )
+    return observed
+
+
+def outline(panel: Panel) -> list[object]:
+    """What Dagster's definitions of a panel are made from. Other settings are read afresh by each run."""
+    steps = [(step.study, step.name) for step in Plan(panel).steps]
+    return [[source.name for source in ingest.sources(panel)], steps]
+
+
+def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinition) -> dg.SensorDefinition:
+    @dg.sensor(
+        name=f"{slug(loaded.name)}_changes",
+        job=job,
+        minimum_interval_seconds=loaded.watch_interval,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description="Starts a run when the panel's files or settings have changed, and have stopped changing.",
+    )
+    def sensor(context: dg.SensorEvaluationContext) -> dg.SensorResult | dg.SkipReason:
+        try:
+            panel = load_project(project_file).panels.get(loaded.name)
+        except UserError as error:
+            return dg.SkipReason(f"The project file needs mending. {error}")
+        if panel is None or outline(panel) != outline(loaded):
+            return dg.SkipReason("The panel's studies or inputs have changed. Reload the code location.")
+
+        observed = observations(panel)
+        now = digest([event.tags for event in observed], panel.model_dump_json(), str(panel.published), code_version())
+        state = {"seen": None, "requested": None, "retries": 0} | json.loads(context.cursor or "{}")
+        killed = context.instance_ref is not None and close_interrupted(context.instance, panel)
+        if now != state["seen"]:
+            return dg.SensorResult(
+                skip_reason="Something changed. Waiting for it to stop changing.",
+                cursor=json.dumps({"seen": now}),
+                asset_events=list(observed),
+            )
+        if not observed[0].metadata["files"].value:
+            return dg.SkipReason("No file matches the panel yet.")
+        if now == state["requested"]:
+            if not killed or state["retries"] >= RETRIES:
+                return dg.SkipReason("Nothing has changed since the last run.")
+            state["retries"] += 1
+        # No run key: Dagster remembers one for ever, and files may come back to an earlier state.
+        return dg.SensorResult([dg.RunRequest()], cursor=json.dumps(state | {"requested": now}))
+
+    return sensor
+
+
+def schedule_for(panel: Panel, job: UnresolvedAssetJobDefinition) -> dg.ScheduleDefinition:
+    return dg.ScheduleDefinition(
+        name=f"{slug(panel.name)}_schedule",
+        job=job,
+        cron_schedule=panel.schedule,
+        execution_timezone="UTC",
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+    )

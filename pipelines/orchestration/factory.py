@@ -1,0 +1,43 @@
+"""Builds Dagster's definitions from a project file."""
+
+from pathlib import Path
+
+import dagster as dg
+
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.orchestration.assets import PanelAssets
+from repeatbuy.pipelines.orchestration.automation import schedule_for, sensor_for
+from repeatbuy.pipelines.orchestration.interrupted import PANEL_TAG
+from repeatbuy.pipelines.orchestration.session import RESOURCE, session_resource
+from repeatbuy.pipelines.plan import Plan
+from repeatbuy.pipelines.project import load_project, slug
+
+
+def build_definitions(project_file: str | Path) -> dg.Definitions:
+    """Every panel's assets, checks, job, sensor and schedule, to merge into a code location of your own."""
+    project = load_project(Path(project_file).absolute())
+    return dg.Definitions.merge(*(panel_definitions(project.path, panel) for panel in project.panels.values()))
+
+
+def job_name(panel: Panel) -> str:
+    return f"refresh_{slug(panel.name)}"
+
+
+def panel_definitions(project_file: Path, panel: Panel) -> dg.Definitions:
+    graph = PanelAssets(Plan(panel))
+    job = dg.define_asset_job(
+        job_name(panel),
+        selection=dg.AssetSelection.assets(*graph.assets),
+        description=f"Loads what is new in {panel.name}, fits its studies and publishes a version.",
+        tags={PANEL_TAG: panel.name},
+        # Starting a process costs far more than most of these steps do.
+        executor_def=dg.in_process_executor,
+    )
+    return dg.Definitions(
+        assets=[*graph.sources, *graph.assets],
+        asset_checks=graph.checks,
+        jobs=[job],
+        sensors=[sensor_for(project_file, panel, job)],
+        schedules=[schedule_for(panel, job)] if panel.schedule else [],
+        resources={RESOURCE: session_resource},
+    )

@@ -1,0 +1,90 @@
+"""Runs Dagster's web server and daemon for a project, on loopback."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import suppress
+
+from repeatbuy.pipelines.errors import Problem, ProjectError, UserError
+from repeatbuy.pipelines.orchestration.instance import prepare_home
+from repeatbuy.pipelines.orchestration.run import CODE_LOCATION
+from repeatbuy.pipelines.project import Project, load_project
+
+HOST = "127.0.0.1"
+_RELOAD = "mutation ($name: String!) { reloadRepositoryLocation(repositoryLocationName: $name) { __typename } }"
+
+
+def check_port(port: int) -> None:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, port))
+        except OSError as error:
+            cause = f"the port cannot be used ({error.strerror})"
+            raise ProjectError(Problem(f"{HOST}:{port}", cause, "Choose another with --port.")) from None
+
+
+def serve(project: Project, port: int) -> int:
+    """Serve until interrupted, reloading the definitions whenever the project file changes."""
+    home = prepare_home(project)
+    command = [
+        sys.executable,
+        "-m",
+        "dagster",
+        "dev",
+        "-m",
+        CODE_LOCATION,
+        "--host",
+        HOST,
+        "--port",
+        str(port),
+    ]
+    environment = {
+        **os.environ,
+        "DAGSTER_HOME": str(home),
+        "REPEATBUY_CONFIG": str(project.path),
+        "PYTHONWARNINGS": "ignore",
+    }
+    server = subprocess.Popen([*command, "--log-level", "warning"], env=environment, cwd=home)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    served, stamp = project, _modified(project)
+    try:
+        while server.poll() is None:
+            time.sleep(1)
+            if (now := _modified(project)) != stamp:
+                # A server that is still starting is asked again in a second.
+                with suppress(OSError):
+                    served, stamp = _reload(served, port), now
+    except KeyboardInterrupt:
+        server.send_signal(signal.SIGINT)
+        server.wait()
+        return 0
+    return server.returncode
+
+
+def _modified(project: Project) -> int | None:
+    with suppress(OSError):
+        return project.path.stat().st_mtime_ns
+    return None
+
+
+def _reload(served: Project, port: int) -> Project:
+    """Have Dagster load the project again, unless it is broken or the same. Returns the one now served."""
+    try:
+        project = load_project(served.path)
+    except UserError as error:
+        print(error, file=sys.stderr)
+        return served
+    if project != served:
+        request = urllib.request.Request(
+            f"http://{HOST}:{port}/graphql",
+            json.dumps({"query": _RELOAD, "variables": {"name": CODE_LOCATION}}).encode(),
+            {"Content-Type": "application/json"},
+        )
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=120).close()
+    return project

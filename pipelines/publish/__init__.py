@@ -1,0 +1,1 @@
+"""Versions, table files, the report and the workbook."""

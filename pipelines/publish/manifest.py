@@ -1,0 +1,78 @@
+"""What a version says about itself: how it was made, from what, and with which warnings."""
+
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import polars as pl
+
+from repeatbuy.pipelines.plan import Plan
+from repeatbuy.pipelines.publish.versions import FORMAT_VERSION
+from repeatbuy.pipelines.steps import Check
+from repeatbuy.pipelines.studies.study import Study
+from repeatbuy.pipelines.timeline import label
+from repeatbuy.pipelines.warehouse import Warehouse
+
+EXAMPLE_ROWS = 20
+
+
+def describe(
+    plan: Plan,
+    warehouse: Warehouse,
+    number: int,
+    fingerprint: str,
+    warnings: list[tuple[Check, pl.DataFrame]],
+) -> dict[str, Any]:
+    """The manifest, less what is only known once the files are written."""
+    panel = plan.panel
+    return {
+        "format_version": FORMAT_VERSION,
+        "product_version": version("repeatbuy"),
+        "panel": panel.name,
+        "version": number,
+        "published_at": datetime.now(UTC).isoformat(timespec="seconds"),
+        "fingerprint": fingerprint,
+        # Spark's settings can hold credentials.
+        "settings": panel.model_dump(mode="json", exclude_none=True, exclude={"engine": {"spark": True}}),
+        "input_files": warehouse.read("input_files").sort("source", "name").to_dicts(),
+        "coverage": None if panel.summary else coverage(warehouse),
+        "studies": {study.name: _study(study, warehouse.within(study.name)) for study in plan.studies},
+        "notes": warehouse.read("load_notes")["note"].to_list(),
+        "warnings": [warning(check, rows) for check, rows in warnings],
+    }
+
+
+def warning(check: Check, rows: pl.DataFrame) -> dict[str, Any]:
+    return {
+        "check": check.name,
+        "study": check.study,
+        "description": check.description,
+        "remedy": check.remedy,
+        "rows": rows.height,
+        "examples": rows.head(EXAMPLE_ROWS).fill_nan(None).to_dicts(),
+    }
+
+
+def coverage(warehouse: Warehouse) -> dict[str, Any]:
+    row = warehouse.read("coverage").row(0, named=True)
+    return {
+        "resolution": row["resolution"],
+        "first": label(row["first_tick"], row["resolution"]),
+        "last": label(row["last_tick"], row["resolution"]),
+        "lines": row["lines"],
+        "households": row["households"],
+    }
+
+
+def _study(study: Study[Any], warehouse: Warehouse) -> dict[str, Any]:
+    if study.panel.summary:
+        return {"model": study.settings.model, "notes": []}
+    calendar, base = study.calendar(warehouse), study.base(warehouse)
+    return {
+        "model": study.settings.model,
+        "start": calendar.label(calendar.start),
+        "end": calendar.label(calendar.end),
+        "grain": calendar.grain,
+        "base": base.households if study.base_span(calendar) else None,
+        "notes": list(base.notes),
+    }

@@ -1,0 +1,53 @@
+"""Publishes what a warehouse holds as a new version, if its checks allow."""
+
+import json
+
+import polars as pl
+
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.errors import DataError, Problem
+from repeatbuy.pipelines.plan import Plan, loaded
+from repeatbuy.pipelines.publish import manifest, versions
+from repeatbuy.pipelines.publish.table_files import write_tables
+from repeatbuy.pipelines.publish.versions import Version
+from repeatbuy.pipelines.publish.volume import volume_check
+from repeatbuy.pipelines.steps import Check
+from repeatbuy.pipelines.warehouse import Warehouse
+
+
+def all_checks(plan: Plan) -> list[Check]:
+    return plan.checks if plan.panel.summary else [*plan.checks, volume_check(plan.panel)]
+
+
+def blocked(panel: Panel, check: Check, rows: pl.DataFrame) -> Problem:
+    examples = "".join(
+        "\n    " + ", ".join(f"{key}={value}" for key, value in row.items() if value is not None)
+        for row in rows.head(5).iter_rows(named=True)
+    )
+    place = "/".join(part for part in (panel.name, check.study, check.step) if part)
+    cause = f"the check {check.name} failed on {rows.height:,} rows. It requires: {check.description}"
+    return Problem(place, cause + examples, check.remedy)
+
+
+def publish(plan: Plan, warehouse: Warehouse) -> tuple[Version, bool]:
+    """The version that holds the warehouse's tables, and whether it is new. Every step must be up to date."""
+    panel = plan.panel
+    if stale := plan.stale(warehouse):
+        raise RuntimeError(f"{[step.name for step in stale]} must run before publishing")
+    fingerprint = plan.fingerprint(loaded(warehouse))
+    if version := versions.current(panel, fingerprint):
+        return version, False
+
+    # Run here as well as in Dagster, where a selection of assets can leave the checks out.
+    results = [(check, check.offending(warehouse.within(check.study))) for check in all_checks(plan)]
+    failed = [(check, rows) for check, rows in results if rows.height]
+    if problems := [blocked(panel, check, rows) for check, rows in failed if check.blocking]:
+        raise DataError(*problems)
+
+    with versions.new_version(panel) as (number, folder):
+        described = manifest.describe(plan, warehouse, number, fingerprint, failed)
+        described["row_counts"] = write_tables(plan, warehouse, folder)
+        described["files"] = sorted(path.name for path in folder.iterdir())
+        text = json.dumps(described, indent=2, ensure_ascii=False, default=str)
+        (folder / versions.MANIFEST).write_text(text + "\n", encoding="utf-8")
+    return Version(panel.published / "latest", described), True

@@ -1,0 +1,64 @@
+"""Writes every table as Parquet, as CSV and into benchmarks.duckdb."""
+
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from repeatbuy.pipelines.plan import Plan
+from repeatbuy.pipelines.queries import quote
+from repeatbuy.pipelines.studies import MODELS
+from repeatbuy.pipelines.tables import REJECTED_ROWS, ROW_COUNTS, TEXT, Table
+from repeatbuy.pipelines.warehouse import Warehouse, connect
+
+DATABASE = "benchmarks.duckdb"
+STUDY_TABLES = {table.name: table for study in MODELS.values() for table in study.publishes}
+
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+_PLAIN_NUMBER = r"^[+-]?\d+(\.\d+)?$"
+
+
+def write_tables(plan: Plan, warehouse: Warehouse, folder: Path) -> dict[str, int]:
+    """Write them all, empty where no study fills one, and return the number of rows in each."""
+    rows = {}
+    # DuckDB 1.x clients cannot open a file in the 2.0 format.
+    with connect(plan.panel, str(folder / DATABASE), storage_compatibility_version="v1.0.0") as database:
+        for table in (*STUDY_TABLES.values(), ROW_COUNTS, REJECTED_ROWS):
+            path = folder / f"{table.name}.parquet"
+            _write_parquet(plan, warehouse, table, path)
+            _write_csv(path)
+            rows[table.name] = _add_to(database, table.name, path)
+        # Closing would do this too, but would not report a full disk.
+        database.execute("checkpoint")
+    return rows
+
+
+def _write_parquet(plan: Plan, warehouse: Warehouse, table: Table, path: Path) -> None:
+    if table.name not in STUDY_TABLES:
+        table.conform(warehouse.read(table.name)).write_parquet(path)
+        return
+    studies = [study.name for study in plan.studies if table in study.publishes]
+    if table.engine_order and studies:
+        warehouse.export(table.name, studies, list(table.columns), table.engine_order, path)
+        return
+    frames = [
+        table.conform(warehouse.within(study).read(table.name)).select(pl.lit(study).alias("study"), pl.all())
+        for study in studies
+    ]
+    pl.concat([pl.DataFrame(schema={"study": TEXT, **table.columns}), *frames]).write_parquet(path)
+
+
+def _write_csv(parquet: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = pl.col(pl.String)
+    runs = text.str.contains(_FORMULA) & ~text.str.contains(_PLAIN_NUMBER)
+    frame = pl.scan_parquet(parquet, glob=False)
+    escaped = frame.with_columns(pl.when(runs).then("'" + text).otherwise(text).name.keep())
+    escaped.sink_csv(parquet.with_suffix(".csv"), maintain_order=True)
+
+
+def _add_to(database: duckdb.DuckDBPyConnection, name: str, parquet: Path) -> int:
+    # Through polars, because DuckDB would read a folder name with * or [ in it as a pattern.
+    database.register("incoming_frame", pl.scan_parquet(parquet, glob=False).collect_batches(maintain_order=True))
+    created = database.execute(f"create table {quote(name)} as from incoming_frame").fetchall()
+    return int(created[0][0])
