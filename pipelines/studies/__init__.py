@@ -3,11 +3,17 @@
 from typing import Any
 
 from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.studies.bg_bb import BgBbStudy
+from repeatbuy.pipelines.studies.cohort_sales import CohortSalesStudy
+from repeatbuy.pipelines.studies.depth_of_repeat import DepthOfRepeatStudy
 from repeatbuy.pipelines.studies.dirichlet import DirichletStudy
 from repeatbuy.pipelines.studies.study import Study
 
 MODELS: dict[str, type[Study[Any]]] = {
     "dirichlet": DirichletStudy,
+    "depth_of_repeat": DepthOfRepeatStudy,
+    "cohort_sales": CohortSalesStudy,
+    "bg_bb": BgBbStudy,
 }
 
 

@@ -1,0 +1,124 @@
+"""The likelihood of each pattern: a sum over how long the customer may have stayed (the note's equation 1).
+
+A customer with x purchases who left after t periods contributes
+
+    D(x, t) = B(alpha + x, beta + t - x) / B(alpha, beta) x B(gamma + 1, delta + t) / B(gamma, delta)
+
+and a pattern sums D from t_x to n - 1. All patterns with one x share those terms, so one backward pass over a
+grid of x by idle periods (t - x) gives every sum, and one forward pass the gradient. D falls as t grows, so
+the passes carry ratios of at most 1, and the size of each sum is kept as a logarithm.
+
+Parameters are the rows purchase mean, purchase spread, dropout mean and dropout spread. Each column is one
+set of them, and is the last axis of every array.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from repeatbuy.models.beta import Runs
+from repeatbuy.models.bg_bb.patterns import Patterns
+from repeatbuy.models.common import Floats, Ints
+
+_CELLS_AT_ONCE = 1_000_000
+
+
+class Posterior(NamedTuple):
+    """By pattern."""
+
+    log_likelihood: Floats
+    alive: Floats
+    """The chance of being alive in period n + 1."""
+    rate: Floats
+    """The expected chance of buying in a period, if alive."""
+
+
+class _Pass(NamedTuple):
+    purchase: Runs
+    dropout: Runs
+    ratios: Floats
+    """D(x, t + 1) / D(x, t), over the grid."""
+    log_likelihood: Floats
+    first: Floats
+    """D(x, t_x) over the likelihood."""
+    last: Floats
+    """D(x, n) over the likelihood."""
+    stayed: Floats
+    """The chance of having been alive in period n."""
+
+
+class Histories:
+    def __init__(self, patterns: Patterns) -> None:
+        self._patterns = patterns
+        frequencies, column = np.unique(patterns.x, return_inverse=True)
+        self._idle = patterns.n - patterns.x
+        self._ages = np.arange(self._idle.max(initial=0) + 1)[:, None] + frequencies
+        self._first = (patterns.t_x - patterns.x) * len(frequencies) + column
+        self._last = self._idle * len(frequencies) + column
+        self._longest = int(self._ages.max(initial=0)) + 2
+        self._batch = max(1, _CELLS_AT_ONCE // (self._ages.size + 4 * len(patterns.x) + 1))
+
+    def batches(self, parameters: Floats) -> Iterator[Floats]:
+        """The columns in groups small enough to work on at once."""
+        return (parameters[:, at : at + self._batch] for at in range(0, parameters.shape[1], self._batch))
+
+    def posterior(self, parameters: Floats) -> Posterior:
+        done, x, n = self._sum(parameters), self._patterns.x, self._patterns.n
+        alive = done.stayed * done.dropout.factors[1, n] / done.dropout.factors[2, n]
+        rate = done.purchase.factors[0, x] / done.purchase.factors[2, n]
+        return Posterior(done.log_likelihood, np.minimum(alive, 1), np.minimum(rate, 1))
+
+    def likelihood(self, parameters: Floats, customers: Floats) -> tuple[Floats, Floats]:
+        """The log-likelihood of all the customers, and its gradient."""
+        passes = map(self._sum, self.batches(parameters))
+        parts = [(customers @ done.log_likelihood, self._gradient(done, customers)) for done in passes]
+        return np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+
+    def _sum(self, parameters: Floats) -> _Pass:
+        x, t_x, n = self._patterns.x, self._patterns.t_x, self._patterns.n
+        purchase = Runs(parameters[0], parameters[1], self._longest)
+        dropout = Runs(parameters[2], parameters[3], self._longest)
+        by_age = dropout.factors[1, :-1] / (dropout.factors[2, 1:] * purchase.factors[2, :-1])
+        ratios = by_age[self._ages] * purchase.factors[1, : len(self._ages), None]
+        onward = np.ones_like(ratios)
+        for idle in range(len(ratios) - 2, -1, -1):
+            onward[idle] += ratios[idle] * onward[idle + 1]
+        onward = onward.reshape(-1, parameters.shape[1])
+
+        leaves = dropout.logs[0, 1] + dropout.logs[1, :-1] - dropout.logs[2, 1:] - purchase.logs[2, :-1]
+        log_first = purchase.logs[1, t_x - x] + leaves[t_x]
+        last = np.exp(purchase.logs[1, self._idle] + leaves[n] - log_first)
+        stayed = last * (dropout.factors[1] / dropout.factors[0, 0] + 1)[n]
+        total = stayed + (onward[self._first] - last * onward[self._last])
+        log_likelihood = purchase.logs[0, x] + log_first + np.log(total)
+        return _Pass(purchase, dropout, ratios, log_likelihood, 1 / total, last / total, stayed / total)
+
+    def _gradient(self, done: _Pass, customers: Floats) -> Floats:
+        """The score of the complete histories, averaged over how long each customer may have stayed."""
+        weight, size = customers[:, None], self._longest + 1
+        left = tally(self._first, weight * done.first, self._ages.size)
+        left -= tally(self._last, weight * done.last, self._ages.size)
+        left = left.reshape(done.ratios.shape)
+        for idle in range(1, len(left)):
+            left[idle] += done.ratios[idle - 1] * left[idle - 1]
+        left_at = tally(self._ages.ravel(), left.reshape(self._ages.size, -1), size)
+        stayed = weight * done.stayed
+        stayed_to = tally(self._patterns.n, stayed, size)
+
+        buying, leaving = np.zeros((2, 3, *left_at.shape))
+        buying[0] = np.bincount(self._patterns.x, customers, size)[:, None]
+        buying[1] = tally(self._idle, stayed, size)
+        buying[1, : len(left)] += left.sum(axis=1)
+        buying[2] = leaving[1] = left_at + stayed_to
+        leaving[0, 1] = left_at.sum(axis=0)
+        leaving[2] = stayed_to
+        leaving[2, 1:] += left_at[:-1]
+        return np.vstack([done.purchase.total_score(buying), done.dropout.total_score(leaving)])
+
+
+def tally(groups: Ints, rows: Floats, size: int) -> Floats:
+    """The sum of the rows in each group."""
+    width = rows.shape[1]
+    cells = (groups[:, None] * width + np.arange(width)).ravel()
+    return np.bincount(cells, rows.ravel(), size * width).reshape(size, width).astype(float, copy=False)

@@ -1,0 +1,158 @@
+"""What the model says of customers, at given parameters."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import gammaln
+
+from repeatbuy.models.beta import Beta, Runs
+from repeatbuy.models.bg_bb.histories import Histories, Posterior, tally
+from repeatbuy.models.bg_bb.patterns import Patterns
+from repeatbuy.models.common import Floats
+
+SMALLEST_DISCOUNT = 1e-9
+
+
+@dataclass(frozen=True)
+class Model:
+    """At the start of each period a customer may leave for good; one who stays may buy."""
+
+    purchase: Beta
+    dropout: Beta
+
+    @classmethod
+    def bg_bb(cls, alpha: float, beta: float, gamma: float, delta: float) -> Self:
+        return cls(Beta.of(alpha, beta), Beta.of(gamma, delta))
+
+    @classmethod
+    def g_bb(cls, alpha: float, beta: float, theta: float) -> Self:
+        if not 0 <= theta <= 1:
+            raise ValueError(f"theta must be from 0 to 1, not {theta}")
+        return cls(Beta.of(alpha, beta), Beta(theta, 0.0))
+
+    @property
+    def column(self) -> Floats:
+        return np.array([[self.purchase.mean, self.purchase.spread, self.dropout.mean, self.dropout.spread]]).T
+
+    def log_likelihood(self, patterns: Patterns) -> float:
+        return float(patterns.customers @ self._posterior(patterns).log_likelihood[:, 0])
+
+    def p_alive(self, patterns: Patterns) -> Floats:
+        """The chance of being alive in period n + 1."""
+        return self._posterior(patterns).alive[:, 0]
+
+    def expected_transactions(self, patterns: Patterns, periods: int) -> Floats:
+        """Over the next `periods` periods. A finite sum, which unlike the note's form holds for any gamma."""
+        ages, age = np.unique(patterns.n, return_inverse=True)
+        staying = _staying(self.dropout.runs(patterns.longest + periods + 1))[:, 0]
+        lifetime = np.zeros(len(ages))
+        for ahead in range(periods, 0, -1):
+            lifetime = 1 + staying[ages + ahead] * lifetime
+        return self._next_period(patterns) * lifetime[age]
+
+    def det(self, patterns: Patterns, discount: float) -> Floats:
+        """Discounted expected transactions (the note's equation 4), at `discount` a period.
+
+        With no discount it is infinite unless gamma is above 1.
+        """
+        if discount != 0 and not SMALLEST_DISCOUNT <= discount < math.inf:
+            raise ValueError(f"the discount must be 0, or {SMALLEST_DISCOUNT} or more, not {discount}")
+        ages, age = np.unique(patterns.n, return_inverse=True)
+        lifetime = _discounted_lifetime(self.dropout, ages + 1.0, discount)
+        if not np.isfinite(lifetime).all():
+            return np.full(len(age), np.inf)
+        return self._next_period(patterns) * lifetime[age] / (1 + discount)
+
+    def by_frequency(self, patterns: Patterns) -> Floats:
+        """The customers expected to have x = 0, 1, ... up to the largest n (the note's Appendix B)."""
+        cohorts = patterns.by_age()
+        ages = np.arange(len(cohorts))
+        dropout, purchase = self.dropout.runs(len(ages)), self.purchase.runs(len(ages))
+        older = np.append(np.cumsum(cohorts[::-1])[::-1][1:], 0)
+        lived = cohorts * np.exp(dropout.log_probability(0, ages)[:, 0])
+        lived += older * np.exp(dropout.log_probability(1, ages)[:, 0])
+        log_factorial = gammaln(ages + 1.0)
+        expected = np.zeros(len(ages))
+        for t in ages:
+            x = ages[: t + 1]
+            orders = log_factorial[t] - log_factorial[x] - log_factorial[t - x]
+            expected[x] += lived[t] * np.exp(orders + purchase.log_probability(x, t - x)[:, 0])
+        return expected
+
+    def simulate(self, newcomers: ArrayLike, periods: int, seed: int = 0) -> NDArray[np.bool_]:
+        """Who buys when: one row a customer. `newcomers` is how many first buy in periods 1, 2, ..."""
+        rng = np.random.default_rng(seed)
+        cohorts = np.atleast_1d(newcomers)
+        first = np.repeat(np.arange(len(cohorts)), cohorts)
+        buys, leaves = self.purchase.sample(rng, len(first)), self.dropout.sample(rng, len(first))
+        bought, alive = np.zeros((len(first), periods), dtype=bool), np.zeros(len(first), dtype=bool)
+        for period in range(periods):
+            alive &= rng.random(len(first)) >= leaves
+            bought[:, period] = (alive & (rng.random(len(first)) < buys)) | (first == period)
+            alive |= first == period
+        return bought
+
+    def _posterior(self, patterns: Patterns) -> Posterior:
+        return Histories(patterns).posterior(self.column)
+
+    def _next_period(self, patterns: Patterns) -> Floats:
+        """The chance of a purchase in period n + 1."""
+        posterior = self._posterior(patterns)
+        return (posterior.alive * posterior.rate)[:, 0]
+
+
+def past_transactions(model: Model, patterns: Patterns, calibration: int) -> tuple[Floats, Floats]:
+    """The mean and variance of repeat transactions in each calibration period, given only who joined when."""
+    newcomers = np.pad(patterns.by_age()[::-1], (calibration - patterns.longest - 1, 0))
+    alive = np.exp(model.dropout.runs(calibration).log_probability(0, np.arange(calibration))[:, 0])
+    chance = np.append(0, model.purchase.mean * alive[1:])
+    mean, variance = (np.convolve(newcomers, each)[:calibration] for each in (chance, chance * (1 - chance)))
+    return np.asarray(mean, dtype=float), np.asarray(variance, dtype=float)
+
+
+def future_transactions(parameters: Floats, patterns: Patterns, periods: int) -> tuple[Floats, Floats]:
+    """The same for each later period, given each customer's pattern. One column a set of parameters."""
+    histories = Histories(patterns)
+    ages, age = np.unique(patterns.n, return_inverse=True)
+    weight, sums = patterns.customers[:, None], []
+    for posterior in map(histories.posterior, histories.batches(parameters)):
+        chance = posterior.alive * posterior.rate
+        sums.append([tally(age, weight * chance, len(ages)), tally(age, weight * chance**2, len(ages))])
+    chances, squares = np.concatenate(sums, axis=2)
+    staying = _staying(Runs(parameters[2], parameters[3], patterns.longest + periods + 1))
+    mean, variance = np.zeros((2, periods, parameters.shape[1]))
+    for ahead in range(periods):
+        mean[ahead] = chances.sum(axis=0)
+        variance[ahead] = mean[ahead] - squares.sum(axis=0)
+        stay = staying[ages + ahead + 1]
+        chances *= stay
+        squares *= stay**2
+    return mean, np.maximum(variance, 0)
+
+
+def _staying(dropout: Runs) -> Floats:
+    """The chance that a customer alive in period t = 0, 1, ... is alive in the next."""
+    return np.asarray(dropout.factors[1] / dropout.factors[2])
+
+
+def _discounted_lifetime(dropout: Beta, alive_in: Floats, discount: float) -> Floats:
+    """2F1(1, delta + t; gamma + delta + t; 1 / (1 + d)) for a customer alive in period t.
+
+    The series needs about 37 / d terms and Gauss's continued fraction about 20 / sqrt(d), so this takes the
+    fraction. Each of its factors is multiplied by the spread, which lets the spread be 0.
+    """
+    mean, spread = dropout.mean, dropout.spread
+    b, c = 1 - mean + alive_in * spread, 1 + alive_in * spread
+    if discount == 0:
+        return (c - spread) / (mean - spread) if mean > spread else np.full(len(c), np.inf)
+    z = 1 / (1 + discount)
+    fraction = np.ones(len(c))
+    for j in range(10 + math.ceil(10 / math.sqrt(discount)), -1, -1):
+        step, middle = j * spread, c + 2 * j * spread
+        fraction = 1 - z * (step + spread) * (mean + step) / (middle * (middle + spread) * fraction)
+        share = (c + step - spread) / (middle - spread) if j else 1.0
+        fraction = 1 - z * share * (b + step) / (middle * fraction)
+    return 1 / fraction

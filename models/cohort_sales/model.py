@@ -1,0 +1,188 @@
+"""The units that a cohort buys in each period, at given parameters.
+
+A trier buys one unit and then a beta-geometric number more. In each later period they are a possible repeat
+buyer with probability gamma lag^delta, at most 1, and if so buy a beta-geometric number from 0 up.
+
+Where an array holds `parameters`, its rows are the trial mean and spread, the repeat mean and spread, gamma
+and delta. Each column is one set of them, and is the last axis of what is returned.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repeatbuy.models.beta import Beta, Runs
+from repeatbuy.models.common import Floats, Ints
+from repeatbuy.models.forecasting import as_counts
+
+_LEAST_CHANCE = 1e-200
+
+
+class Cohort:
+    """Each period's triers, and its customers by units bought: 0, 1, ... and a last class of that or more.
+
+    A period's customers are all who have tried by then, so its row of `customers` adds up to that number.
+    """
+
+    def __init__(self, triers: ArrayLike, customers: ArrayLike) -> None:
+        self.triers = as_counts(triers, "triers", 1)
+        self.customers = as_counts(customers, "customers", 2)
+        if len(self.triers) != len(self.customers) or not len(self.triers):
+            raise ValueError("triers and customers must cover the same periods, one or more")
+        if self.max_units < 3:
+            raise ValueError("customers needs the classes 0, 1, 2 and 3 or more, at least")
+        if not np.allclose(self.customers.sum(axis=1), self.triers.cumsum(), rtol=1e-9):
+            raise ValueError("each period's customers must add up to the triers so far")
+        if np.any(self.customers[:, 1:].sum(axis=1) < self.triers * (1 - 1e-9)):
+            raise ValueError("each period's triers must be among its customers with 1 unit or more")
+
+    @classmethod
+    def of(cls, units: ArrayLike, max_units: int = 10) -> Self:
+        """From the units bought, one row a customer and one column a period."""
+        classes = np.minimum(np.asarray(units, dtype=np.int64), max_units)
+        tried = np.logical_or.accumulate(classes > 0, axis=1)
+        rows = [np.bincount(c[t], minlength=max_units + 1) for c, t in zip(classes.T, tried.T, strict=True)]
+        return cls(np.diff(tried.sum(axis=0), prepend=0), rows)
+
+    @property
+    def max_units(self) -> int:
+        return int(self.customers.shape[1]) - 1
+
+
+@dataclass(frozen=True)
+class Model:
+    """`trial` and `repeat` are the distributions of the chance of stopping, before each further unit."""
+
+    trial: Beta
+    repeat: Beta
+    gamma: float
+    delta: float
+
+    @classmethod
+    def of(cls, alpha_T: float, beta_T: float, alpha_R: float, beta_R: float, gamma: float, delta: float) -> Self:
+        if not (0 < gamma <= 1 and math.isfinite(delta)):
+            raise ValueError(f"gamma must be above 0 and at most 1, and delta finite, not {gamma} and {delta}")
+        return cls(Beta.of(alpha_T, beta_T), Beta.of(alpha_R, beta_R), gamma, delta)
+
+    @property
+    def column(self) -> Floats:
+        trial, repeat = self.trial, self.repeat
+        return np.array([[trial.mean, trial.spread, repeat.mean, repeat.spread, self.gamma, self.delta]]).T
+
+    def log_likelihood(self, cohort: Cohort) -> float:
+        return float(Classes(self.column, cohort).likelihood(cohort.customers)[0][0])
+
+    def customers(self, cohort: Cohort) -> Floats:
+        """What the model expects `cohort.customers` to be."""
+        return Classes(self.column, cohort).expected[:, :, 0]
+
+    def units(self, triers: ArrayLike, horizon: int) -> dict[str, Floats]:
+        """Expected `trial`, `repeat` and `total` units by period; infinite where an alpha is 1 or less."""
+        trial, repeat = expected_units(self.column, as_counts(triers, "triers", 1), horizon)[:, :, 0]
+        return {"trial": trial, "repeat": repeat, "total": trial + repeat}
+
+    def simulate(self, triers: ArrayLike, periods: int, seed: int = 0) -> Ints:
+        """The units bought, one row a customer and one column a period."""
+        rng = np.random.default_rng(seed)
+        cohorts = np.atleast_1d(triers)
+        first = np.repeat(np.arange(len(cohorts)), cohorts)
+        lags = np.maximum(np.arange(periods) - first[:, None], -1)
+        possible = (lags > 0) & (rng.random(lags.shape) < possible_share(self.column, periods)[lags, 0])
+        units = np.zeros(lags.shape, dtype=np.int64)
+        for who, stopping, least in ((lags == 0, self.trial, 1), (possible, self.repeat, 0)):
+            units[who] = rng.geometric(np.maximum(stopping.sample(rng, int(who.sum())), 1e-12)) - 1 + least
+        return units
+
+
+class Classes:
+    """The customers expected in each period and class of units, and how that moves with the parameters."""
+
+    def __init__(self, parameters: Floats, cohort: Cohort) -> None:
+        periods, triers = len(cohort.triers), cohort.triers
+        self._triers, self._so_far = triers, triers.cumsum()
+        trial, trial_slopes = quantities(parameters[0], parameters[1], cohort.max_units - 1)
+        self._trial = np.pad(trial, ((1, 0), (0, 0)))
+        self._trial_slopes = np.pad(trial_slopes, ((0, 0), (1, 0), (0, 0)))
+        # What turning a customer into a possible repeat buyer adds to each class.
+        self._shift, self._repeat_slopes = quantities(parameters[2], parameters[3], cohort.max_units)
+        self._shift[0] -= 1
+        self._share = possible_share(parameters, periods)
+        self._possible = by_period(triers, self._share)
+        log_lags = np.log(np.maximum(np.arange(periods), 1))[:, None]
+        self._possible_slopes = np.array([self._possible / parameters[4], by_period(triers, self._share * log_lags)])
+        expected = triers[:, None, None] * self._trial + self._possible[:, None] * self._shift
+        expected[:, 0] += np.append(0, self._so_far[:-1])[:, None]
+        self.expected: Floats = np.maximum(expected, 0)
+
+    def likelihood(self, customers: Floats) -> tuple[Floats, Floats]:
+        """The multinomial log-likelihood of each period's classes, without constants, and its gradient."""
+        size = np.where(self._so_far > 0, self._so_far, 1)[:, None, None]
+        chances = np.maximum(self.expected / size, _LEAST_CHANCE)
+        pull = customers[:, :, None] / (chances * size)
+        gradient = [
+            np.einsum("xb,pxb->pb", np.einsum("wxb,w->xb", pull, self._triers), self._trial_slopes),
+            np.einsum("xb,pxb->pb", np.einsum("wxb,wb->xb", pull, self._possible), self._repeat_slopes),
+            np.einsum("wb,pwb->pb", np.einsum("wxb,xb->wb", pull, self._shift), self._possible_slopes),
+        ]
+        return np.einsum("wx,wxb->b", customers, np.log(chances)), np.vstack(gradient)
+
+    def score_variance(self) -> Floats:
+        """The variance of the gradient at the first set of parameters.
+
+        It is less than the multinomial's, which overlooks that the number of triers of each age is known.
+        """
+        trial, shift, possible = self._trial[:, 0], self._shift[:, 0], self._possible[:, 0]
+        slopes = np.concatenate(
+            [
+                self._triers[:, None] * self._trial_slopes[:, None, :, 0],
+                possible[:, None] * self._repeat_slopes[:, None, :, 0],
+                self._possible_slopes[:, :, None, 0] * shift,
+            ]
+        )
+        expected = self.expected[:, :, 0]
+        scores = np.divide(slopes, expected, out=np.zeros_like(slopes), where=expected > 1e-12)
+        of_trier, of_nothing, of_shift = scores @ trial, scores[:, :, 0], scores @ shift
+        cross = (of_nothing * possible) @ of_shift.T
+        between = (
+            (of_trier * self._triers) @ of_trier.T
+            + (of_nothing * (self._so_far - self._triers)) @ of_nothing.T
+            + (cross + cross.T)
+            + (of_shift * by_period(self._triers, self._share[:, :1] ** 2)[:, 0]) @ of_shift.T
+        )
+        return np.asarray(np.einsum("pwx,qwx->pq", scores * expected, scores) - between)
+
+
+def quantities(mean: Floats, spread: Floats, top: int) -> tuple[Floats, Floats]:
+    """Beta-geometric chances of 0, 1, ... and `top` or more, and their derivatives by mean and spread."""
+    units = np.arange(top + 1)
+    stops = (units < top).astype(np.int64)
+    runs = Runs(mean, spread, top)
+    chances = np.exp(runs.log_probability(stops, units))
+    return chances, chances * runs.score(stops, units)
+
+
+def possible_share(parameters: Floats, periods: int) -> Floats:
+    """The chance of being a possible repeat buyer 0, 1, 2, ... periods after trial."""
+    logs = np.log(parameters[4]) + np.log(np.arange(1, periods))[:, None] * parameters[5]
+    return np.pad(np.exp(np.minimum(logs, 0)), ((1, 0), (0, 0)))
+
+
+def by_period(triers: Floats, by_lag: Floats) -> Floats:
+    """Each period's sum, over the triers so far, of what depends on the time since their trial."""
+    return np.column_stack([np.convolve(triers, column)[: len(by_lag)] for column in by_lag.T])
+
+
+def mean_quantity(mean: Floats, spread: Floats) -> Floats:
+    """beta / (alpha - 1), the mean of a beta-geometric count from 0; infinite where alpha is 1 or less."""
+    return np.asarray(np.divide(1 - mean, mean - spread, out=np.full(len(mean), np.inf), where=mean > spread))
+
+
+def expected_units(parameters: Floats, triers: Floats, horizon: int) -> Floats:
+    """Trial and repeat units by period."""
+    possible = by_period(triers, possible_share(parameters, horizon))
+    new = np.pad(triers[:horizon], (0, max(horizon - len(triers), 0)))[:, None]
+    trial, repeat = 1 + mean_quantity(*parameters[:2]), mean_quantity(*parameters[2:4])
+    return np.array([new * np.where(new > 0, trial, 0), possible * np.where(possible > 0, repeat, 0)])

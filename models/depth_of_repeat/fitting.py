@@ -1,0 +1,126 @@
+"""Fits a launch by least squares, and forecasts from the fit."""
+
+import itertools
+import math
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repeatbuy.models.common import Floats
+from repeatbuy.models.depth_of_repeat.intervals import Sample, limits
+from repeatbuy.models.depth_of_repeat.model import COMPONENTS, Model, components
+from repeatbuy.models.depth_of_repeat.stages import Stage, natural, stages
+from repeatbuy.models.forecasting import (
+    FEWEST_BUYERS,
+    Forecast,
+    Outcome,
+    as_counts,
+    bracket,
+    sample_scale,
+    too_few,
+)
+
+_FEWEST_PERIODS = 4
+_FEWEST_SECOND_REPEATS = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Outcome):
+    model: Model | None = None
+    sse: dict[str, float] = field(default_factory=dict)
+    """The sums of squares of `trial`, `first_repeat` and `additional_repeat`."""
+    _sample: Sample | None = field(default=None, repr=False)
+
+    def forecast(self, horizon: int, seed: int = 0) -> dict[str, Forecast]:
+        """Cumulative `trial`, `first_repeat`, `additional_repeat` and `total` in periods 1 to `horizon`."""
+        if self.model is None or self._sample is None:
+            return {name: Forecast(*np.full((3, horizon), np.nan)) for name in COMPONENTS}
+        sample = self._sample
+        expected = components(self.model.depths(sample.base, horizon))
+        lower, upper = limits(sample, np.array(list(expected.values())), seed)
+        return {name: bracket(expected[name], lower[i], upper[i], sample.scale) for i, name in enumerate(COMPONENTS)}
+
+
+def fit(depths: ArrayLike, base: float, *, max_depth: int = 5, sample_size: float | None = None) -> Fit:
+    """From the households that have reached each depth (rows, 0 is trial) by each calibration period.
+
+    Where they and `base` are weighted, `sample_size` is the number of households behind the base.
+    """
+    counts = as_counts(depths, "depths", 2)
+    _validate(counts, base, max_depth)
+    deepest = max(2, min(max_depth, len(counts)))
+    counts = np.pad(counts[: deepest + 1], ((0, max(deepest + 1 - len(counts), 0)), (0, 0)))
+    scale = sample_scale(base, sample_size)
+    if reason := _obstacle(counts * scale):
+        return Fit(status="not_estimable", reason=reason)
+    points, sums = zip(*map(_best, stages(counts.T[:, None], base)), strict=True)
+    model = Model(*natural(list(points))[0].tolist())
+    edges = _edges(model)
+    return Fit(
+        status="boundary" if edges else "ok",
+        reason=" ".join(edges) or None,
+        model=model,
+        parameters={name: value if value < math.inf else None for name, value in asdict(model).items()},
+        sse=dict(zip(COMPONENTS, sums, strict=False)),
+        _sample=Sample(list(points), len(counts), counts.shape[1], base, scale),
+    )
+
+
+def _validate(counts: Floats, base: float, max_depth: int) -> None:
+    slack = 1e-9 * counts.max(initial=0)
+    if max_depth < 2:
+        raise ValueError(f"max_depth must be 2 or more, not {max_depth}")
+    if not counts.max(initial=0) - slack <= base < math.inf:
+        raise ValueError(f"the base, {base}, must be at least the number of triers")
+    if np.any(np.diff(counts, axis=1) < -slack):
+        raise ValueError("depths must be cumulative: no row may fall from one period to the next")
+    if np.any(counts[1:] > np.pad(counts[:-1, :-1], ((0, 0), (1, 0))) + slack):
+        raise ValueError("a household can reach a depth only in a period after it reached the one before")
+
+
+def _obstacle(sample: Floats) -> str | None:
+    if sample.shape[1] < _FEWEST_PERIODS:
+        return (
+            f"Calibration has {sample.shape[1]} period(s), and the fit needs {_FEWEST_PERIODS}. "
+            "Lengthen calibration, or use a finer grain."
+        )
+    needs = {"trial": FEWEST_BUYERS, "first repeat": FEWEST_BUYERS, "second repeat": _FEWEST_SECOND_REPEATS}
+    for households, (purchase, fewest) in zip(sample[:, -1], needs.items(), strict=False):
+        if too_few(households, fewest):
+            who = f"Only {households:.3g} household(s)" if households else "Nobody"
+            return (
+                f"{who} made a {purchase} purchase during calibration, and the fit needs {fewest}. "
+                "Lengthen calibration, or take in more households or products."
+            )
+    return None
+
+
+def _best(stage: Stage) -> tuple[Floats, float]:
+    """The least sum of squares from a grid of starts."""
+    periods = len(stage.reached)
+    share = stage.reached[-1].sum() / stage.entrants.sum()
+    grid = ([share], [0.3 / periods, 2 / periods, min(10 / periods, 0.7), 0.9], [0.4, 0.95])
+    points, sums = stage.solve(np.log(list(itertools.product(*grid[: stage.size]))))
+    best = int(np.argmax(sums <= sums.min() * (1 + 1e-10)))
+    # A coordinate this near its edge is on it but for rounding.
+    return np.where(points[best] > -1e-7, 0.0, points[best])[None], float(sums[best])
+
+
+def _edges(model: Model) -> list[str]:
+    """How the fit is at an edge of its parameter space, if it is."""
+    edges = {
+        "Trial shows no sign of levelling off, so p_0 is held at 1.": model.p_0 == 1,
+        "First repeat shows no ceiling, so p_1 is held at 1.": model.p_1 == 1,
+        "Deeper repeat shows no ceiling, so p_inf is held at 1.": model.p_inf == 1,
+        "All trial falls in period 1, so theta_T is infinite.": model.theta_T == math.inf,
+        "First repeats come in the very next period, so theta_FR is infinite; a finer grain would say more.": (
+            model.theta_FR == math.inf
+        ),
+        "Deeper repeats come in the very next period, so theta_AR is infinite; a finer grain would say more.": (
+            model.theta_AR == math.inf
+        ),
+        "The share who repeat again is not seen to grow with depth, so gamma is infinite and the share is "
+        "p_inf from depth 2 on.": model.gamma == math.inf,
+    }
+    return [reason for reason, reached in edges.items() if reached]

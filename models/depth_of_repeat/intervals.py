@@ -1,0 +1,64 @@
+"""Prediction intervals for a launch, by a parametric bootstrap.
+
+Launches are simulated from the fit, as counts and not as households. Each is refitted on its calibration
+periods and forecast, so the gaps between those forecasts and what followed hold both parameter error and
+chance, and allow for a cumulative count being already known up to the end of calibration.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from repeatbuy.models.common import Floats
+from repeatbuy.models.depth_of_repeat.model import arrivals, at_random
+from repeatbuy.models.depth_of_repeat.stages import natural, stages
+from repeatbuy.models.forecasting import TAILS
+
+_LAUNCHES = 400
+_REFIT_STEPS = 15
+_POOLED_FROM = 40
+"""By this depth the share who go on has all but reached p_inf, or nobody is left, so deeper ones are pooled."""
+
+
+class Sample(NamedTuple):
+    """What was fitted, and where each stage's fit ended."""
+
+    points: list[Floats]
+    depths: int
+    calibration: int
+    base: float
+    scale: float
+
+
+def simulated(sample: Sample, horizon: int, seed: int) -> tuple[Floats, Floats]:
+    """What happened in each simulated launch, and its own forecast, by component, period and launch."""
+    base, periods = round(sample.base * sample.scale), max(horizon, sample.calibration)
+    deepest = max(_POOLED_FROM, sample.depths)
+    # Rounded, so that a change in the last digits of a sum of weights does not change the random draws.
+    starts = [np.tile(point.round(5), (_LAUNCHES, 1)) for point in sample.points]
+    actual, reached = _totals(arrivals(natural(starts), base, periods, at_random(seed), deepest), sample.depths)
+    refits = [
+        stage.solve(np.pad(start, ((0, 0), (0, 1)))[:, : stage.size], _REFIT_STEPS)[0]
+        for stage, start in zip(stages(reached[: sample.calibration], base), starts, strict=True)
+    ]
+    forecast, _ = _totals(arrivals(natural(refits), base, periods, np.multiply, deepest), 2)
+    return actual[:, :horizon], forecast[:, :horizon]
+
+
+def limits(sample: Sample, expected: Floats, seed: int) -> Floats:
+    """The lower and upper limits around a forecast by component and period."""
+    actual, forecast = simulated(sample, expected.shape[1], seed)
+    miss = np.quantile(np.abs(np.log1p(actual) - np.log1p(forecast)), TAILS[1] - TAILS[0], axis=2)
+    return np.expm1(np.log1p(expected * sample.scale) + np.array([-miss, miss])) / sample.scale
+
+
+def _totals(periods: Iterator[Floats], depths: int) -> tuple[Floats, Floats]:
+    """Cumulative counts by component, period and launch; and by period, launch and the first few depths."""
+    shallow, total = [], []
+    for arrived in periods:
+        shallow.append(np.pad(arrived[:, :depths], ((0, 0), (0, max(depths - arrived.shape[1], 0)))))
+        total.append(arrived.sum(axis=1))
+    reached, everything = np.cumsum(shallow, axis=0), np.cumsum(total, axis=0)
+    trial, first = reached[:, :, 0], reached[:, :, 1]
+    return np.array([trial, first, np.maximum(everything - trial - first, 0), everything]), reached

@@ -1,0 +1,58 @@
+"""Newton's method inside a box, for many small problems at once.
+
+The forecasting models have at most six parameters, so a fit spends its time on the overhead of calls to
+numpy, not on arithmetic. Advancing every start, or every bootstrap sample, in the same calls makes them cost
+little more than one, which scipy's optimizers cannot do.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from repeatbuy.models.common import Floats, Ints
+
+Surface = Callable[[Floats, Ints], tuple[Floats, Floats, Floats]]
+"""From points (one a row) and the problems they belong to: heights, gradients and negated Hessians."""
+
+_LONGEST_STEP = 4.0
+
+
+def climb(
+    surface: Surface, starts: Floats, lower: Floats, upper: Floats, steps: int = 200
+) -> tuple[Floats, Floats, Floats]:
+    """The summit reached from each start, with its height and curvature.
+
+    Heights are taken to be on the scale of a log-likelihood, and coordinates on that of a logarithm.
+    """
+    points = np.clip(starts, lower, upper)
+    rows = np.arange(len(points))
+    heights, gradients, curvatures = surface(points, rows)
+    reach = np.ones(len(points))
+    for _ in range(steps):
+        here, slope = points[rows], gradients[rows]
+        free = ~(((here <= lower) & (slope <= 0)) | ((here >= upper) & (slope >= 0)))
+        step = _step(slope, curvatures[rows], free, reach[rows])
+        there = np.clip(here + step, lower, upper)
+        length = np.abs(step).max(axis=1)
+        arrived = (step * slope).sum(axis=1) < 1e-9 + 1e-14 * np.abs(heights[rows])
+        # So near the summit rounding hides any gain in height, but the gradient still points the way.
+        close = arrived & (length < 1e-4)
+        points[rows[close]] = there[close]
+        rows, there, length = rows[~arrived], there[~arrived], length[~arrived]
+        if not rows.size:
+            break
+        height, gradient, curvature = surface(there, rows)
+        higher = height > heights[rows]
+        reach[rows] = np.where(higher, np.minimum(2 * reach[rows], _LONGEST_STEP), length / 4)
+        moved = rows[higher]
+        points[moved], heights[moved] = there[higher], height[higher]
+        gradients[moved], curvatures[moved] = gradient[higher], curvature[higher]
+    return points, heights, curvatures
+
+
+def _step(gradients: Floats, curvatures: Floats, free: np.ndarray, reach: Floats) -> Floats:
+    """Newton's step in the free coordinates, uphill even on a saddle, and within reach along each axis."""
+    bends, axes = np.linalg.eigh(curvatures * (free[:, :, None] & free[:, None, :]))
+    slopes = np.einsum("bij,bi->bj", axes, gradients * free)
+    along = slopes / np.maximum(np.maximum(np.abs(bends), np.abs(slopes) / reach[:, None]), 1e-10)
+    return np.asarray(np.einsum("bij,bj->bi", axes, along) * free)

@@ -1,0 +1,179 @@
+"""The `cohort_sales` study: the units that a cohort of new customers buys."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from repeatbuy.models import cohort_sales
+from repeatbuy.models.common import Floats
+from repeatbuy.pipelines.errors import DataError, Problem
+from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.studies.forecasting import (
+    FORECAST_COLUMNS,
+    ForecastSettings,
+    ForecastStudy,
+    counted,
+    few_repeaters,
+    forecast_frame,
+    per_period,
+    until,
+)
+from repeatbuy.pipelines.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE, Table
+from repeatbuy.pipelines.warehouse import Warehouse
+
+COHORT_FIT = Table(
+    "cohort_fit", {"period": WHOLE, "units": WHOLE, "observed": NUMBER, "theoretical": NUMBER, "or_more": FLAG}
+)
+COHORT_FORECAST = Table("cohort_forecast", {"period": WHOLE, "component": TEXT, **FORECAST_COLUMNS})
+
+_CROWDED_TOP = 0.2
+
+
+class CohortSalesSettings(ForecastSettings):
+    max_units: Annotated[int, Field(ge=3, le=1000)] = 10
+
+
+class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
+    settings_type = CohortSalesSettings
+    publishes = (FITS, PARAMETERS, COHORT_FIT, COHORT_FORECAST)
+
+    def model_steps(self) -> list[Step]:
+        return [
+            self.first_purchases_step(),
+            self.step(
+                "period_units",
+                "The cohort's customers by period and units bought.",
+                self._tabulate,
+                ("period_units",),
+                ("first_purchases",),
+            ),
+            self.step(
+                "fit",
+                "The six-parameter model, the trial model on period 1 alone, and the forecast of units.",
+                self._fit,
+                ("parameters", "fitted", "expected_customers", "expected_units"),
+                ("period_units",),
+                "scipy",
+            ),
+            self.benchmarks_step(self._benchmarks, "period_units"),
+        ]
+
+    def reconciliation(self, warehouse: Warehouse) -> dict[str, tuple[float, float]]:
+        last = warehouse.read("cohort_fit").filter(period=self.split(warehouse).calibration)
+        totals = warehouse.read("cohort_forecast").filter(component="total")
+        return {
+            "customers": (float(self.newcomers(warehouse).sum()), float(last["observed"].sum())),
+            "units": (float(warehouse.read("period_units")["units"].sum()), float(totals["observed"].sum())),
+        }
+
+    def _tabulate(self, warehouse: Warehouse) -> None:
+        calendar, split = self.calendar(warehouse), self.split(warehouse)
+        ticks = calendar.through(split.observed)
+        lines, tick, smallest = warehouse.query(
+            "cohort_sales/fractional_units", first=ticks[0], last=ticks[-1], calibration=split.calibration
+        ).row(0)
+        if lines:
+            cause = (
+                f"`cohort_sales` counts whole units, but finds fractional units such as {smallest:g} on "
+                f"{counted(lines, 'line')}, the first at {calendar.label(tick)}"
+            )
+            remedy = (
+                "Point `columns.units` at a count of like things, never money or weight; leave goods sold by "
+                "weight out with `where`; or use `bg_bb`, which counts periods with a purchase."
+            )
+            raise DataError(Problem(self.place, cause, remedy))
+        warehouse.summarize(
+            "cohort_sales/period_units",
+            calibration=split.calibration,
+            observed=split.observed,
+            max_units=self.settings.max_units,
+        )
+
+    def _fit(self, warehouse: Warehouse) -> None:
+        horizon, cohort = self.split(warehouse).horizon, self._cohort(warehouse)
+        sample = self.newcomers(warehouse, "sample")
+        full = cohort_sales.fit(cohort, sample_size=sample.sum())
+        first = cohort_sales.fit_first_period(cohort.customers[0, 1:], sample_size=sample[0])
+        warnings = _forecast_notes(full, horizon)
+        if full.model:
+            warnings += few_repeaters(self._buyers(warehouse, "sample")[0].sum())
+        fits = {"mle": full, "first_period": first}
+        columns = ("log_likelihood", "chi_square", "df", "p_value")
+        statistics = {name: [getattr(fit, name) for fit in fits.values()] for name in columns}
+        self.write_fits(warehouse, fits, "mle", notes=[" ".join(warnings), None], **statistics)
+        expected = np.full_like(cohort.customers, np.nan) if full.expected is None else full.expected
+        period, units = np.indices(expected.shape).reshape(2, -1)
+        table = pl.DataFrame({"period": period + 1, "units": units, "theoretical": expected.ravel()})
+        warehouse.write("expected_customers", table)
+        warehouse.write("expected_units", forecast_frame(full.forecast(horizon), "component"))
+
+    def _benchmarks(self, warehouse: Warehouse) -> None:
+        split, bought = self.split(warehouse), warehouse.read("period_units")
+        customers = warehouse.read("expected_customers").with_columns(
+            observed=self._cohort(warehouse).customers.ravel(),
+            or_more=pl.col("units") == self.settings.max_units,
+        )
+        warehouse.write("cohort_fit", COHORT_FIT.conform(customers))
+        trial, repeat = (per_period(bought.filter(is_trial=flag), "units", split.observed) for flag in (True, False))
+        observed = until(split.horizon, np.array([trial, repeat, trial + repeat])).ravel()
+        forecast = self.dated(warehouse, warehouse.read("expected_units").with_columns(observed=observed))
+        forecast = COHORT_FORECAST.conform(forecast).sort("period", maintain_order=True)
+        warehouse.write("cohort_forecast", forecast)
+        self.publish_fits(warehouse, {"mle": forecast.filter(component="total")}, list(self._caveats(warehouse)))
+
+    def _buyers(self, warehouse: Warehouse, column: str = "customers") -> Floats:
+        """Calibration's repeat buyers and then its triers, each by period and class of units."""
+        calibration = self.split(warehouse).calibration
+        rows = warehouse.read("period_units").filter(pl.col("period") <= calibration)
+        cells = rows.select(pl.col("is_trial", "period", "quantity").cast(WHOLE)).to_numpy() - [0, 1, 0]
+        buyers = np.zeros((2, calibration, self.settings.max_units + 1))
+        buyers[tuple(cells.T)] = rows[column]
+        return buyers
+
+    def _cohort(self, warehouse: Warehouse) -> cohort_sales.Cohort:
+        repeaters, triers = self._buyers(warehouse)
+        customers, new = repeaters + triers, triers.sum(axis=1)
+        customers[:, 0] = np.maximum(np.append(0, new.cumsum()[:-1]) - repeaters.sum(axis=1), 0)
+        return cohort_sales.Cohort(new, customers)
+
+    def _caveats(self, warehouse: Warehouse) -> Iterator[str]:
+        """Where calibration goes against what the model assumes of quantities."""
+        repeats, trials = self._buyers(warehouse).sum(axis=1)
+        repeats[0] = self._cohort(warehouse).customers[:, 0].sum()
+        top = self.settings.max_units
+        # The top class pools many quantities, so it cannot be the commonest one.
+        if (commonest := int(trials[:top].argmax())) > 1:
+            yield f"The commonest trial quantity is {commonest}, but the model assumes it is 1."
+        if (commonest := int(repeats[:top].argmax())) > 0:
+            yield f"The commonest repeat quantity is {commonest}, but the model assumes it is 0."
+        elif (commonest := 1 + int(repeats[1:top].argmax())) > 1:
+            yield (
+                f"The commonest repeat quantity after 0 is {commonest}, but the model assumes that each "
+                "quantity is rarer than the one before."
+            )
+        buyers = repeats[1:] + trials[1:]
+        if buyers[-1] > _CROWDED_TOP * buyers.sum():
+            yield (
+                f"{buyers[-1] / buyers.sum():.0%} of purchases are of {top} units or more, which the fit cannot "
+                "tell apart. Raise `max_units`, and check that units count like things, never money."
+            )
+
+
+def _forecast_notes(fit: cohort_sales.Fit, horizon: int) -> list[str]:
+    if fit.model is None:
+        return []
+    notes = [
+        f"alpha_{letter} is 1 or less, so the mean {part} quantity does not exist and {part} units are not "
+        "forecast. Raise `max_units`, or leave bulk buyers out with `where`."
+        for letter, part, stopping in (("T", "trial", fit.model.trial), ("R", "repeat", fit.model.repeat))
+        if stopping.mean <= stopping.spread
+    ]
+    if fit.model.delta > 0 and np.log(fit.model.gamma) + fit.model.delta * np.log(horizon - 1) > 1e-9:
+        notes.append(
+            "delta is above 0, so the chance of being a possible repeat buyer would pass 1 before the horizon; "
+            "the forecast holds it at 1."
+        )
+    return notes

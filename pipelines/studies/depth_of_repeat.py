@@ -1,0 +1,145 @@
+"""The `depth_of_repeat` study: trial and repeat of a launch."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from repeatbuy.models import depth_of_repeat
+from repeatbuy.models.common import Floats
+from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.studies.forecasting import (
+    FORECAST_COLUMNS,
+    ForecastSettings,
+    ForecastStudy,
+    counted,
+    few_repeaters,
+    forecast_frame,
+    per_period,
+    until,
+)
+from repeatbuy.pipelines.tables import FITS, NUMBER, PARAMETERS, TEXT, WHOLE, Table
+from repeatbuy.pipelines.warehouse import Warehouse
+
+LAUNCH_FORECAST = Table("launch_forecast", {"period": WHOLE, "component": TEXT, **FORECAST_COLUMNS})
+LAUNCH_DEPTH = Table("launch_depth", {"period": WHOLE, "depth": WHOLE, "observed": NUMBER, "theoretical": NUMBER})
+
+_MANY_MOVED = 0.05
+_NOBODY = 1e-9
+
+
+class DepthOfRepeatSettings(ForecastSettings):
+    max_depth: Annotated[int, Field(ge=2, le=100)] = 5
+
+
+class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
+    settings_type = DepthOfRepeatSettings
+    publishes = (FITS, PARAMETERS, LAUNCH_FORECAST, LAUNCH_DEPTH)
+    closed_cohort = False
+
+    def model_steps(self) -> list[Step]:
+        return [
+            self.first_purchases_step(trips=True),
+            self.step(
+                "repeat_depths",
+                "Households reaching trial and each depth of repeat, by period.",
+                self._tabulate,
+                ("repeat_depths", "period_trips", "outsiders", "moved_trips"),
+                ("first_purchases",),
+            ),
+            self.step(
+                "fit",
+                "Trial, first repeat and additional repeat by least squares, and the forecast they chain into.",
+                self._fit,
+                ("parameters", "fitted", "expected_components", "expected_depths"),
+                ("repeat_depths",),
+                "scipy",
+            ),
+            self.benchmarks_step(self._benchmarks, "repeat_depths"),
+        ]
+
+    def reconciliation(self, warehouse: Warehouse) -> dict[str, tuple[float, float]]:
+        split = self.split(warehouse)
+        forecast = warehouse.read("launch_forecast").filter(period=split.observed)
+        observed = dict(forecast.select("component", "observed").iter_rows())
+        depths = warehouse.read("launch_depth").filter(period=split.observed)
+        triers = per_period(warehouse.read("newcomers"), "households", split.observed)
+        return {
+            "triers": (float(triers.sum()), observed["trial"]),
+            "transactions": (float(depths["observed"].sum()), observed["total"]),
+        }
+
+    def _tabulate(self, warehouse: Warehouse) -> None:
+        calendar = self.calendar(warehouse)
+        last = calendar.period_of(calendar.end)
+        warehouse.build("depth_of_repeat/moved_trips", last=last)
+        warehouse.summarize("depth_of_repeat/repeat_depths", last=self.split(warehouse).observed)
+        warehouse.summarize("depth_of_repeat/period_trips", last=last)
+        warehouse.summarize("depth_of_repeat/outsiders", last=last)
+
+    def _fit(self, warehouse: Warehouse) -> None:
+        split, base = self.split(warehouse), self.base(warehouse)
+        reached = _reached(warehouse, split.calibration)
+        fit = depth_of_repeat.fit(reached, base.households, max_depth=self.settings.max_depth, sample_size=base.sample)
+        warnings = few_repeaters(reached[1:, -1].sum() * base.sample / base.households) if fit.model else []
+        sse = sum(fit.sse.values()) if fit.model else None
+        self.write_fits(warehouse, {"nls": fit}, "nls", sse=[sse], notes=[" ".join(warnings)])
+        warehouse.write("expected_components", forecast_frame(fit.forecast(split.horizon), "component"))
+        depths = fit.model.depths(base.households, split.horizon) if fit.model else np.zeros((0, split.horizon))
+        warehouse.write("expected_depths", _by_depth(depths[depths[:, -1] > _NOBODY], "theoretical"))
+
+    def _benchmarks(self, warehouse: Warehouse) -> None:
+        split = self.split(warehouse)
+        reached = _reached(warehouse, split.observed)
+        trips = per_period(warehouse.read("period_trips"), "trips", split.observed).cumsum()
+        observed = {**depth_of_repeat.components(reached), "trips": trips}
+        unmodelled = pl.DataFrame({"period": np.arange(1, split.horizon + 1), "component": "trips"})
+        forecast = pl.concat([warehouse.read("expected_components"), unmodelled], how="diagonal").with_columns(
+            observed=until(split.horizon, np.array(list(observed.values()))).ravel()
+        )
+        forecast = LAUNCH_FORECAST.conform(self.dated(warehouse, forecast)).sort("period", maintain_order=True)
+        warehouse.write("launch_forecast", forecast)
+
+        expected = warehouse.read("expected_depths")["theoretical"].to_numpy().reshape(-1, split.horizon)
+        depths = max(len(reached), len(expected))
+        theoretical = np.pad(expected, ((0, depths - len(expected)), (0, 0))) * (1 if len(expected) else np.nan)
+        table = _by_depth(until(split.horizon, np.pad(reached, ((0, depths - len(reached)), (0, 0)))), "observed")
+        table = table.with_columns(theoretical=theoretical.ravel()).sort("period", "depth")
+        warehouse.write("launch_depth", LAUNCH_DEPTH.conform(table))
+
+        in_period = forecast.filter(component="total").with_columns(pl.col("observed", "theoretical").diff())
+        self.publish_fits(warehouse, {"nls": in_period}, list(self._launch_notes(warehouse)))
+
+    def _launch_notes(self, warehouse: Warehouse) -> Iterator[str]:
+        if outsiders := warehouse.read("outsiders").item():
+            yield f"Left out: {counted(outsiders, 'household')} that bought in the window but outside the base."
+        if self.newcomers(warehouse, "sample").sum() >= self.base(warehouse).sample:
+            yield (
+                "Every household in the base tried during calibration, so no further trial can be forecast. "
+                "Set `panel_size` to all the households that could have bought."
+            )
+        totals = warehouse.read("period_trips").select(pl.col("sample", "moved", "moved_out").sum())
+        trips, moved, moved_out = totals.row(0)
+        if trips:
+            yield (
+                f"A household counts once a period, so {moved:,} of {counted(trips, 'trip')} ({moved / trips:.1%}) "
+                f"moved to a later period, {moved_out:,} of them past the window's end."
+            )
+        if moved > _MANY_MOVED * trips:
+            yield "That is over 5%, which delays the repeat curves: use a finer `grain` if the data has one."
+
+
+def _reached(warehouse: Warehouse, periods: int) -> Floats:
+    """The households that have reached each depth (rows) by each period."""
+    rows = warehouse.read("repeat_depths").filter(pl.col("period") <= periods)
+    depth, period = rows["depth"].to_numpy(), rows["period"].to_numpy()
+    counts = np.zeros((depth.max(initial=0) + 1, periods))
+    counts[depth, period - 1] = rows["households"]
+    return counts.cumsum(axis=1)
+
+
+def _by_depth(counts: Floats, column: str) -> pl.DataFrame:
+    depth, period = np.indices(counts.shape).reshape(2, -1)
+    return pl.DataFrame({"period": period + 1, "depth": depth, column: counts.ravel()})

@@ -1,0 +1,10 @@
+-- The recency-frequency summary. One row per pattern.
+select
+    x,
+    t_x,
+    n,
+    sum(weight) as customers,
+    count(*) as sample,
+    sum(weight * holdout_transactions) as holdout_transactions
+from customer_patterns
+group by x, t_x, n

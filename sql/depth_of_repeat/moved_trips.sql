@@ -1,0 +1,30 @@
+-- Each trier's trips, moved so that no period holds two. One row per household and period with a trip.
+-- The period's first trip has `depth` and goes to period `moved_to`; its others follow, one a period.
+-- A trip takes its own period or the one after the trip before it, whichever is later. Unrolled, that is its
+-- depth plus the greatest period-less-depth so far.
+with trier_periods as (
+    select
+        household_periods.household,
+        first_purchases.weight,
+        household_periods.period,
+        household_periods.trips,
+        sum(household_periods.trips) over (
+            partition by household_periods.household order by household_periods.period
+            rows between unbounded preceding and current row
+        ) - household_periods.trips as depth
+    from household_periods
+    inner join first_purchases on household_periods.household = first_purchases.household
+    where first_purchases.first_period >= 1 and household_periods.period <= $last
+)
+
+select
+    household,
+    weight,
+    period,
+    trips,
+    depth,
+    depth + max(period - depth) over (
+        partition by household order by period
+        rows between unbounded preceding and current row
+    ) as moved_to
+from trier_periods
