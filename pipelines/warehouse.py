@@ -43,6 +43,17 @@ class Warehouse:
         """Make the table that `sql/<file>.sql` is named after, in the engine."""
         self._create("table", render(file, **values))
 
+    @contextmanager
+    def scratch(self, file: str, **values: object) -> Iterator[None]:
+        """As `build`, for a table that is needed only inside the block, and so need not be made durable."""
+        query = render(file, **values)
+        name = f"temp.{quote(query.table)}"
+        self.connection.execute(f"create or replace temp table {name} as\n{query.text}", query.parameters or None)
+        try:
+            yield
+        finally:
+            self._connection.execute(f"drop table {name}")
+
     def view(self, file: str, **values: object) -> None:
         """As `build`, but computed whenever it is used. A view takes no `$parameters`."""
         self._create("view", render(file, **values))

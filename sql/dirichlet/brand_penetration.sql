@@ -6,8 +6,6 @@ select
     count(*) as sample_buyers,
     sum(weight) as buyers,
     sum(weight * purchases) as purchases,
-    sum(case when purchases = 1 then weight else 0 end) as once_only,
-    sum(weight * units) as units,
-    sum(weight * spend) as spend
+    sum(case when purchases = 1 then weight else 0 end) as once_only
 from household_brands
 group by category, place, fold

@@ -35,6 +35,7 @@ select
     category,
     brand,
     cast(least(position, listed) as integer) as place,
+    position >= listed as pooled,
     case when position < listed then name else $other end as name
 from ranked
 where category_purchases >= $min_purchases

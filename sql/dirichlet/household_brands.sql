@@ -1,24 +1,43 @@
--- Purchases by the study's households, with small brands pooled. One row per household, category and place.
-with pooled as (
+-- Purchases of each brand by the study's households, with small brands pooled.
+-- One row per household, category and place. in_0, in_1, ... count those in each sub-window.
+with counted as (
     select
-        bought.household,
-        bought.category,
-        places.place,
-        cast(sum(bought.purchases) as integer) as purchases,
-{% for span in spans %}
-        cast(sum(bought.in_{{ loop.index0 }}) as integer) as in_{{ loop.index0 }},
+        household,
+        category,
+        place,
+{% for tally in tallies %}
+        tally_{{ loop.index0 }},
 {% endfor %}
-        sum(bought.units) as units,
-        sum(bought.spend) as spend
+        purchases
+    from household_purchases
+    inner join brand_places using (category, brand)
+    where not pooled
+
+    union all
+
+    select
+        household,
+        places.category,
+        place,
+{% for tally in tallies %}
+        cast(sum(tally_{{ loop.index0 }}) as bigint),
+{% endfor %}
+        cast(sum(purchases) as bigint)
     from household_purchases as bought
     inner join brand_places as places
         on bought.category = places.category and bought.brand is not distinct from places.brand
-    group by bought.household, bought.category, places.place
+    where pooled
+    group by household, places.category, place
 )
 
 select
-    pooled.*,
+    counted.household,
+    counted.category,
+    counted.place,
     members.weight,
-    members.fold
-from pooled
-inner join members on pooled.household = members.household
+    members.fold,
+{% include "dirichlet/sub_window_counts.sql" %}
+
+    cast(counted.purchases as integer) as purchases
+from counted
+inner join members on counted.household = members.household

@@ -48,7 +48,7 @@ class CategorySummary:
     """In order of purchases, with `(other)` last if there is one."""
     trips: float
     totals: Mapping[str, Floats]
-    """Every column of brand_penetration.sql, sole_buyers.sql and repeat_buyers.sql, by group and brand."""
+    """Every column of brand_penetration, brand_volumes, sole_buyers and repeat_buyers, by group and brand."""
     category_counts: Histogram
     """By group."""
     brand_counts: Histogram
@@ -97,7 +97,14 @@ def read_summaries(warehouse: Warehouse, settings: DirichletSettings, calendar: 
         .join(warehouse.read("categories"), on="category")
         .sort("name")
     )
-    tables = ["brand_penetration", "sole_buyers", "repeat_buyers", "category_trips", "category_frequencies"]
+    tables = [
+        "brand_penetration",
+        "brand_volumes",
+        "sole_buyers",
+        "repeat_buyers",
+        "category_trips",
+        "category_frequencies",
+    ]
     tables += [
         "brand_frequencies",
         "brand_pairs",
@@ -126,7 +133,7 @@ def _summary(
     count = len(brands)
     totals = {
         column: _spread(rows[table], column, fold=FOLDS, place=count)
-        for table in ("brand_penetration", "sole_buyers", "repeat_buyers")
+        for table in ("brand_penetration", "brand_volumes", "sole_buyers", "repeat_buyers")
         for column in rows[table].keys() - {"fold", "place"}
     }
     totals["units"] /= _MILLIONTHS

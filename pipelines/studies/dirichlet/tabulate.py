@@ -12,6 +12,8 @@ OTHER = "(other)"
 SUB_WINDOWS = 400
 _WORD = 62
 """Brands that one 64-bit integer holds as a set."""
+_FIELDS = 3
+"""Counts that one holds as a tally."""
 
 SUMMARY_STEPS = ("penetration", "frequency", "sole_buyers", "duplication", "repeat_buying", "growth")
 
@@ -21,6 +23,16 @@ def spans_of(calendar: Calendar, lengths: tuple[float, ...]) -> list[range]:
     halves = calendar.halves()
     parts = (span for length in lengths for span in calendar.sub_windows(length))
     return [*halves, *dict.fromkeys(span for span in parts if span not in (*halves, calendar.ticks))]
+
+
+def _tallies(spans: list[range]) -> list[list[dict[str, int]]]:
+    """Lay the sub-windows' counts out as fields of 64-bit integers, each wide enough for the heaviest buyer."""
+    bits = limits.HOUSEHOLD_PURCHASES.bit_length()
+    fields = [
+        {"index": i, "first": span.start, "last": span.stop - 1, "shift": i % _FIELDS * bits, "mask": 2**bits - 1}
+        for i, span in enumerate(spans)
+    ]
+    return [fields[start : start + _FIELDS] for start in range(0, len(fields), _FIELDS)]
 
 
 class Tabulation:
@@ -41,7 +53,7 @@ class Tabulation:
             self._summary(
                 "penetration",
                 "Buyers, purchases, units and spend of each brand, and trips of each category.",
-                ("brand_penetration", "category_trips"),
+                ("brand_penetration", "brand_volumes", "category_trips"),
             ),
             self._summary(
                 "frequency",
@@ -80,11 +92,12 @@ class Tabulation:
         if len(spans) > SUB_WINDOWS:
             cause = f"these lengths cut the window into {len(spans)} parts, and the limit is {SUB_WINDOWS}"
             raise DataError(Problem(f"{self.study.place}.lengths", cause, "Remove the shortest length."))
+        measured = {span for length in self.settings.lengths for span in calendar.sub_windows(length)}
         return {
             "first": calendar.start,
             "last": calendar.end,
-            "spans": spans,
-            "measured": range(len(spans)),
+            "tallies": _tallies(spans),
+            "measured": [index for index, span in enumerate(spans) if span in measured],
             "words": [range(start, start + _WORD) for start in range(0, self.settings.top_brands + 1, _WORD)],
             "top_brands": self.settings.top_brands,
             "min_purchases": self.settings.min_purchases,
@@ -93,12 +106,12 @@ class Tabulation:
 
     def _count(self, warehouse: Warehouse) -> None:
         values = self._values(warehouse)
-        warehouse.build("dirichlet/household_purchases", **values)
-        warehouse.summarize("dirichlet/brand_places", **values)
-        if not warehouse.peek("brand_places", 0)[0]:
-            raise DataError(self._no_category())
-        warehouse.build("dirichlet/household_brands", **values)
-        warehouse.build("dirichlet/household_categories", **values)
+        with warehouse.scratch("dirichlet/household_purchases", **values):
+            warehouse.summarize("dirichlet/brand_places", **values)
+            if not warehouse.peek("brand_places", 0)[0]:
+                raise DataError(self._no_category())
+            warehouse.build("dirichlet/household_brands", **values)
+            warehouse.build("dirichlet/household_categories", **values)
         for household, category, purchases in warehouse.query(
             "dirichlet/heaviest_buyer", most=limits.HOUSEHOLD_PURCHASES
         ).rows():
