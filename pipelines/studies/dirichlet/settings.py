@@ -1,13 +1,12 @@
 """The settings of a `dirichlet` study."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
+from repeatbuy.models.dirichlet.fitting import Method
 from repeatbuy.pipelines import limits
 from repeatbuy.pipelines.config import Listed, StudySettings, Text
-
-Method = Literal["pooled", "means_zeros", "empirical", "mle"]
 
 
 class DirichletSettings(StudySettings):

@@ -1,0 +1,88 @@
+"""Published penetrations, frequencies and shares: which are impossible, and what the rest say."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from repeatbuy.models.common import Floats
+from repeatbuy.models.dirichlet.fitting import Samples
+
+SLACK = 1.05
+"""Published figures are rounded, so a total or a figure worked out from others may overshoot by this much."""
+_AGREEMENT = 1.5
+
+
+@dataclass(frozen=True)
+class Aggregates:
+    """One category's figures, with NaN for any that is not given. A brand needs a frequency or a share."""
+
+    penetration: float
+    frequency: float
+    brands: Sequence[str]
+    brand_penetrations: Floats
+    brand_frequencies: Floats
+    brand_shares: Floats
+
+    @property
+    def shares(self) -> Floats:
+        implied = self.brand_penetrations * self.brand_frequencies / (self.penetration * self.frequency)
+        return np.minimum(np.where(np.isnan(self.brand_shares), implied, self.brand_shares), 1)
+
+    @property
+    def frequencies(self) -> Floats:
+        implied = self.brand_shares * self.penetration * self.frequency / self.brand_penetrations
+        return np.where(np.isnan(self.brand_frequencies), implied, self.brand_frequencies)
+
+    def samples(self) -> Samples:
+        penetration = np.array([self.penetration])
+        return Samples(penetration, penetration * self.frequency, self.brand_penetrations[None], self.shares[None])
+
+    def impossible(self) -> list[tuple[int | None, str]]:
+        """Each figure that no panel could have: the brand's position (None: the category), and why."""
+        found: list[tuple[int | None, str]] = [(None, why) for why in _faults(self.penetration, self.frequency)]
+        if np.isnan(self.frequency):
+            found.append((None, "has no frequency"))
+        sound = not found
+        for i in range(len(self.brands)):
+            found += [(i, why) for why in self._brand_faults(i, sound)]
+        if not found and (total := self.shares.sum()) > SLACK:
+            found.append((None, f"has brands whose shares of its purchases add up to {total:.0%}"))
+        return found
+
+    def _brand_faults(self, i: int, sound_category: bool) -> list[str]:
+        penetration, frequency, share = self.brand_penetrations[i], self.brand_frequencies[i], self.brand_shares[i]
+        faults = list(_faults(penetration, frequency))
+        if np.isnan(share) and np.isnan(frequency):
+            faults.append("has neither a frequency nor a share")
+        if share <= 0 or share > 1:
+            faults.append(f"has a share of {share:g}, which is not a proportion above 0 and up to 1")
+        if faults or not sound_category:
+            return faults
+        if penetration > self.penetration:
+            return [f"has a penetration of {penetration:g}, above the category's {self.penetration:g}"]
+
+        # A share and a penetration printed as whole percentages can each be half a point out.
+        mean = self.penetration * self.frequency
+        most, least = (share + 0.005) * mean, (share - 0.005) * mean
+        fewest_buyers, most_buyers = penetration - 0.005, penetration + 0.005
+        if penetration * frequency > SLACK * mean:
+            return [f"has {penetration * frequency:.3g} purchases a household, above the category's {mean:.3g}"]
+        if most * SLACK < fewest_buyers:
+            implied = share * mean / penetration
+            return [f"has a share of {share:g}, which gives it a frequency of {implied:.2g}, below 1"]
+        if most * _AGREEMENT < fewest_buyers * frequency or least > _AGREEMENT * most_buyers * frequency:
+            implied = penetration * frequency / mean
+            return [f"has a share of {share:g}, but its penetration and frequency give {implied:.2g}"]
+        return []
+
+
+def _faults(penetration: float, frequency: float) -> Iterator[str]:
+    if np.isnan(penetration):
+        yield "has no penetration"
+    elif not 0 < penetration <= 1:
+        yield f"has a penetration of {penetration:g}, which is not a proportion above 0 and up to 1"
+    if frequency < 1:
+        yield f"has a frequency of {frequency:g}, below 1"
+    elif frequency > 1e6:
+        yield f"has a frequency of {frequency:g}, above the limit of a million"

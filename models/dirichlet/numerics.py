@@ -1,0 +1,39 @@
+"""Division and root finding for whole arrays, where NaN stands for a value that does not exist."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from repeatbuy.models.common import Floats
+
+_LOG_LIMIT = 36.0
+_LONGEST_STEP = 3.0
+_LAST_STEP = 1e-6
+"""Newton's error is about the square of its last step."""
+
+
+def ratio(top: Floats | float, bottom: Floats | float) -> Floats:
+    """top / bottom, and NaN where the bottom is not positive."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def positive_root(equation: Callable[[Floats], tuple[Floats, Floats]], start: Floats) -> Floats:
+    """Where each of an array of functions of a positive number rises through zero.
+
+    `equation` gives their values, and their slopes against the number's logarithm. This is Newton's method
+    on that logarithm, halving the bracket where a step would leave it. A NaN in `start` is passed over.
+    """
+    x = np.log(start)
+    low, high = np.full_like(x, -_LOG_LIMIT), np.full_like(x, _LOG_LIMIT)
+    moving = ~np.isnan(x)
+    for _ in range(200):
+        if not moving.any():
+            return np.exp(x)
+        value, slope = equation(np.exp(x))
+        low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
+        step = -value / np.maximum(slope, np.abs(value) / _LONGEST_STEP + 1e-300)
+        inside = ((low < x + step) & (x + step < high)) | (np.abs(step) < 1e-12)
+        step = np.where(inside, step, (low + high) / 2 - x)
+        x = np.where(moving, x + step, x)
+        moving &= np.abs(step) > np.where(inside, _LAST_STEP, 1e-11)
+    raise ArithmeticError("the estimate did not converge")

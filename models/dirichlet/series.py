@@ -1,0 +1,91 @@
+"""Sums over purchase counts of any length, at a cost that grows with the logarithm of the length.
+
+Every probability in the model is a product over a household's purchases, so its logarithm is a running
+sum of smooth terms, and every measure is a sum of such probabilities over the counts. Counts below 32 are
+taken one by one. Beyond that, each doubling is one block (or a few), in which 16 nodes stand for all its
+whole numbers: the Gauss rule of a sum rather than of an integral. The terms themselves can be written
+without cancellation, which differences of log-gamma functions cannot.
+"""
+
+import math
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebder
+
+from repeatbuy.models.common import Floats
+
+EXACT = 32
+_NODES = 16
+_DEGREES = np.arange(_NODES + 1)
+_MOST_BLOCKS = 16
+_BLOCK_SPREADS = 6
+"""A block integrates a bell curve to 12 digits when it is at most this many standard deviations wide."""
+
+
+class Grid:
+    """Nodes and weights that stand for the counts 1, 2, 3, ... up to the last edge."""
+
+    def __init__(self, edges: tuple[int, ...]) -> None:
+        blocks = [(start, *_block(end - start)) for start, end in pairwise(edges)]
+        self.end = edges[-1]
+        self.nodes: Floats = np.concatenate([np.arange(1.0, EXACT), *(b[0] + b[1] for b in blocks)])
+        self.weights: Floats = np.concatenate([np.ones(EXACT - 1), *(b[2] for b in blocks)])
+        self._edges = np.array(edges, dtype=float)
+        self._sums = np.array([b[3] for b in blocks])
+
+    def below(self, counts: Floats) -> Floats:
+        """One row a count n, such that row @ f(nodes) = f(1) + ... + f(n - 1)."""
+        rows: Floats = (self.nodes < counts[:, None]) * self.weights
+        far = np.flatnonzero(counts > EXACT)
+        if far.size:
+            block = np.searchsorted(self._edges, counts[far]) - 1
+            start, end = self._edges[block], self._edges[block + 1]
+            basis = _chebyshev(2 * (counts[far] - start) / (end - start) - 1)
+            columns = EXACT - 1 + _NODES * block[:, None] + np.arange(_NODES)
+            rows[far[:, None], columns] = (basis[:, None] @ self._sums[block])[:, 0]
+        return rows
+
+    @cached_property
+    def running(self) -> Floats:
+        """f(nodes) @ running is the sum of f over the counts below each node."""
+        return np.ascontiguousarray(self.below(self.nodes).T)
+
+
+def grid_for(largest: float, shape: float = 0) -> Grid:
+    """A grid past `largest`, fine enough for peaks as narrow as an NBD of that `shape` can have."""
+    edges = [EXACT]
+    while (start := edges[-1]) <= max(largest, EXACT):
+        spreads = math.sqrt(min(shape, start)) / _BLOCK_SPREADS
+        blocks = min(2 ** math.ceil(math.log2(max(spreads, 1))), _MOST_BLOCKS)
+        edges.extend(start + start // blocks * (i + 1) for i in range(blocks))
+    return _grid(tuple(edges))
+
+
+_grid = lru_cache(maxsize=24)(Grid)
+
+
+def _chebyshev(x: Floats) -> Floats:
+    return np.cos(np.arccos(x)[:, None] * _DEGREES)
+
+
+@lru_cache
+def _block(width: int) -> tuple[Floats, Floats, Floats]:
+    """For the counts 0 to width - 1: nodes, weights, and the map from values to their running sum's series.
+
+    The nodes are the zeros of the discrete Chebyshev polynomial (Golub and Welsch). The running sum is the
+    polynomial F with F(0) = 0 and F(x + 1) - F(x) = f(x) at every node.
+    """
+    k = np.arange(1.0, _NODES)
+    off_diagonal = k * np.sqrt((float(width) ** 2 - k**2) / (4 * k**2 - 1)) / 2
+    offsets, vectors = np.linalg.eigh(np.diag(off_diagonal, -1))
+    nodes = offsets + (width - 1) / 2
+
+    derivative = np.vstack([chebder(np.eye(_NODES + 1), scl=2 / width), np.zeros(_NODES + 1)])
+    term, difference = np.eye(_NODES + 1), np.zeros_like(derivative)
+    for order in range(1, _NODES + 1):  # Taylor's series, which ends here for a polynomial
+        term = term @ derivative / order
+        difference += term
+    conditions = np.vstack([width * _chebyshev(2 * nodes / width - 1) @ difference, (-1.0) ** _DEGREES])
+    return nodes, width * vectors[0] ** 2, width * np.linalg.inv(conditions)[:, :_NODES]

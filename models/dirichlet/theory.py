@@ -1,0 +1,230 @@
+"""The theoretical measures of Ehrenberg's C.4 to C.8, for many models, lengths and brands at once.
+
+Each is a mean over the category's distribution of something that depends on S and the shares alone. After
+i purchases of other brands, the next is of brand X with chance share x S / (S + i). The first purchase is
+kept apart from the later ones throughout: what is left is then small when S or the share is, and nothing
+is found as the difference of two nearly equal numbers.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from repeatbuy.models.common import Floats, Ints
+from repeatbuy.models.dirichlet.category import CLASSES, WHOLE_PERIOD, Nbd, ObservedCounts
+from repeatbuy.models.dirichlet.numerics import ratio
+
+ALMOST_ONE = 1 - 2.0**-53
+S_RANGE = (1e-100, 1e100)
+"""These stand in for 0 and infinity, and give the limiting models to the last digit."""
+_PAIRS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True)
+class Models:
+    """Dirichlet models of one set of brands, one a row."""
+
+    category: Nbd | ObservedCounts
+    s: Floats
+    """(model,): from 0 to infinity, both included."""
+    shares: Floats
+    """(model, brand): they need not add up to 1."""
+
+    def take(self, rows: slice) -> "Models":
+        return Models(self.category.take(rows), self.s[rows], self.shares[rows])
+
+
+class Theory:
+    """The measures of `models` in periods of the given lengths. Results start with (model, length)."""
+
+    def __init__(self, models: Models, lengths: Floats = WHOLE_PERIOD) -> None:
+        self.category = models.category.distribution(lengths)
+        self._models = models
+        self._s = np.clip(models.s, *S_RANGE)[:, None, None]
+        self._shares = np.minimum(models.shares, ALMOST_ONE)
+        self._fade = self._s / (self._s + self.category.steps)
+        # Given n purchases and a first of another brand: the brand is never bought, or is bought later.
+        self._log_never = np.log1p(-self._shares[..., None] * self._fade) @ self.category.running
+        self._never = np.exp(self._log_never)
+        self._later = -np.expm1(self._log_never)
+        self._beta = self._s * (1 - self._shares[..., None])
+        self._by_purchases = self.category.probabilities * self.category.purchases
+
+    def _buyers(self, chances: Floats) -> Floats:
+        """The share of the base with an outcome, from its chance at each count: (model, any, count)."""
+        return self.category.probabilities @ chances.mT
+
+    def _purchases(self, chances: Floats) -> Floats:
+        """Those households' category purchases, per household of the base."""
+        return self._by_purchases @ chances.mT
+
+    def _penetration(self, shares: Floats, later: Floats) -> Floats:
+        share = shares[:, None]
+        return np.minimum(share * self.category.penetration[..., None] + (1 - share) * self._buyers(later), 1)
+
+    def _sole(self, shares: Floats) -> Floats:
+        """The chance that all n purchases are of the brand."""
+        steps, share = self.category.steps, shares[..., None]
+        return share * np.exp(np.log(share * self._fade + steps / (self._s + steps)) @ self.category.running)
+
+    @cached_property
+    def _log_only_once(self) -> Floats:
+        """Given that one of n purchases is of the brand, the chance that no other is."""
+        return self._log_never - np.log1p((self.category.purchases - 1) / self._beta)
+
+    @cached_property
+    def penetration(self) -> Floats:
+        """(model, length, brand)"""
+        return self._penetration(self._shares, self._later)
+
+    @cached_property
+    def brands(self) -> dict[str, Floats]:
+        """C.5 and C.6, each (model, length, brand)."""
+        share, mean = self._models.shares[:, None], self.category.mean[..., None]
+        penetration = self.penetration
+        category_purchases = share * mean + (1 - share) * self._purchases(self._later)
+        sole = self._sole(self._shares)
+        sole_buyers = self._buyers(sole)
+        once = share * self._purchases(np.exp(self._log_only_once))
+        buyers = np.where(penetration > 0, penetration, np.nan)
+        return {
+            "share": np.broadcast_to(share, penetration.shape),
+            "penetration": penetration,
+            "frequency": share * mean / buyers,
+            "category_frequency": category_purchases / buyers,
+            "share_of_requirements": np.minimum(ratio(share * mean, category_purchases), 1),
+            "sole_buyers": np.minimum(sole_buyers / buyers, 1),
+            "sole_frequency": ratio(self._purchases(sole), sole_buyers),
+            "once_only": np.minimum(once / buyers, 1),
+            "once_only_sales": np.minimum(ratio(once, share * mean), 1),
+        }
+
+    def repeat_buying(self, single: int, double: int) -> dict[str, Floats]:
+        """C.8, each (model, brand), from the positions of a length and of its double."""
+        share = self._shares
+        b, b2 = (self.penetration[:, i] for i in (single, double))
+        # Repeat buyers are 2 b - b2 and new buyers b2 - b. Where those nearly cancel, the same figures come
+        # from purchases beyond a buyer's first and from non-buyers.
+        p = share[..., None]
+        extra = self._buyers((self.category.purchases - 1) * p - (1 - p) * self._later)
+        repeat = np.where(extra[:, single] < b, extra[:, double] - 2 * extra[:, single], 2 * b - b2)
+        none = self.category.non_buyers[..., None] + self._buyers((1 - p) * self._never)
+        new = np.where(b2 > 0.5, none[:, single] - none[:, double], b2 - b)
+        # New buyers make as many purchases as once-only buyers did.
+        once = self.brands["once_only"][:, single] * b
+        others = share * self._purchases(-np.expm1(self._log_only_once))[:, single]
+        return {
+            "repeat_rate": np.clip(ratio(repeat, b), 0, 1),
+            "new_buyers": np.maximum(new, 0),
+            "repeat_frequency": ratio(others, repeat),
+            "new_frequency": ratio(once, new),
+        }
+
+    @cached_property
+    def repertoire(self) -> dict[str, Floats]:
+        """The category's measures, each (model, length). Any share left over counts as one more brand."""
+        penetration = self.penetration
+        bought, sole = penetration.sum(-1), np.nansum(penetration * self.brands["sole_buyers"], -1)
+        rest = np.maximum(1 - self._shares.sum(-1, keepdims=True), 0)
+        if (rest > 1e-12).any():
+            later = -np.expm1(np.log1p(-rest[..., None] * self._fade) @ self.category.running)
+            bought = bought + self._penetration(rest, later)[..., 0]
+            sole = sole + self._buyers(self._sole(rest))[..., 0]
+        buyers = self.category.penetration
+        return {
+            "penetration": buyers,
+            "frequency": self.category.mean / buyers,
+            "brands_per_buyer": bought / buyers,
+            "one_brand_buyers": np.minimum(sole / buyers, 1),
+        }
+
+    def duplication(self) -> dict[str, Floats]:
+        """C.7, each (model, length, brand, other brand), with NaN on the diagonal."""
+        share, later, never = self._shares, self._later, self._never
+        x, y = _pairs(share.shape[1])
+        chance = share[..., None] * self._fade
+        odds = chance / (1 - chance)
+
+        def both_later(i: Ints, j: Ints) -> Floats:
+            # How far missing both brands falls short of missing each independently.
+            log_overlap = np.log1p(-np.minimum(odds[:, i] * odds[:, j], ALMOST_ONE)) @ self.category.running
+            return self._buyers(later[:, i] * later[:, j] + never[:, i] * never[:, j] * np.expm1(log_overlap))
+
+        batches = (slice(start, start + _PAIRS_AT_ONCE) for start in range(0, x.size + 1, _PAIRS_AT_ONCE))
+        neither = np.concatenate([both_later(x[batch], y[batch]) for batch in batches], axis=-1)
+        a, b, either = share[:, None, x], share[:, None, y], self._buyers(later)
+        # The first purchase is of Y, of X or of neither.
+        pairs = b * either[..., x] + a * either[..., y] + np.maximum(1 - a - b, 0) * neither
+
+        penetration = self.penetration
+        pairs = np.clip(pairs, 0, np.minimum(penetration[..., x], penetration[..., y]))
+        both = np.full((*penetration.shape, share.shape[1]), np.nan)
+        both[..., x, y] = both[..., y, x] = pairs * (self._models.s != 0)[:, None, None]
+        other_purchases = self._purchases(later)[..., None] * share[:, None, None]
+        return duplication_measures(both, penetration, other_purchases)
+
+    def category_counts(self) -> Floats:
+        """(model, length, class): the share of the base by its number of category purchases."""
+        classes = np.minimum(self.category.purchases, CLASSES)[:, None] == np.arange(CLASSES + 1)
+        shares: Floats = self.category.probabilities @ classes
+        shares[..., 0] = self.category.non_buyers
+        return np.clip(shares, 0, 1)
+
+    @cached_property
+    def _given_count(self) -> Floats:
+        """(model, brand, r, count): the chance of r brand purchases in n, by the recurrence of C.4."""
+        n, r = self.category.purchases, np.arange(1.0, CLASSES)[:, None]
+        alpha = (self._s * self._shares[..., None])[..., None]
+        chances = np.empty((*self._shares.shape, CLASSES, n.size))
+        chances[..., 0, :] = (1 - self._shares[..., None]) * self._never
+        np.divide(np.maximum(n - r + 1, 0) / r, self._beta[..., None] + np.maximum(n - r, 0), chances[..., 1:, :])
+        chances[..., 1:, :] *= alpha + (r - 1)
+        return np.cumprod(chances, axis=-2, out=chances)
+
+    def brand_counts(self) -> Floats:
+        """(model, length, brand, class): the share of the base by its number of the brand's purchases."""
+        penetration = self.penetration
+        given = self._given_count.reshape(len(penetration), -1, self.category.purchases.size)
+        shares = self._buyers(given).reshape(*penetration.shape, CLASSES)
+        shares[..., 0] += self.category.non_buyers[..., None]
+        last = penetration - shares[..., 1:].sum(-1)
+        return np.clip(np.concatenate([shares, last[..., None]], axis=-1), 0, 1)
+
+    def proportions(self) -> Floats:
+        """Table C5: (model, length, brand, category class, brand class), as shares of the base."""
+        classes = np.minimum(self.category.purchases, CLASSES)[:, None] == np.arange(CLASSES + 1)
+        by_class = self.category.probabilities[..., None] * classes
+        counts = self.brand_counts()
+        matrix = np.zeros((*counts.shape, CLASSES + 1))
+        matrix[..., :CLASSES] = (self._given_count[:, None] @ by_class[:, :, None]).mT
+        matrix[..., 0, 0] = self.category.non_buyers[..., None]
+        matrix[..., CLASSES, CLASSES] = counts[..., CLASSES]
+        return np.clip(matrix, 0, 1)
+
+
+def duplication_measures(both: Floats, penetration: Floats, other_purchases: Floats) -> dict[str, Floats]:
+    """The duplication tables, from each pair's common buyers and their purchases, per household."""
+    also_buying = ratio(both, penetration[..., None])
+    return {
+        "both": both,
+        "also_buying": also_buying,
+        "coefficient": ratio(also_buying, penetration[..., None, :]),
+        "other_frequency": ratio(other_purchases, both),
+    }
+
+
+def duplication_coefficients(also_buying: Floats, penetration: Floats, brands: Ints) -> dict[str, Floats]:
+    """Both estimates of D (C.12), over the brands at these positions. They need two or more."""
+    x, y = (brands[side] for side in _pairs(brands.size))
+    forward, back = also_buying[..., x, y], also_buying[..., y, x]
+    pairs = (penetration[..., x] + penetration[..., y]).sum(-1)
+    return {
+        "duplication_coefficient": ratio((forward + back).sum(-1), pairs),
+        "duplication_coefficient_mean_ratio": ratio(ratio(forward, penetration[..., y]).sum(-1), x.size),
+    }
+
+
+@lru_cache
+def _pairs(brands: int) -> tuple[Ints, Ints]:
+    return np.triu_indices(brands, 1)

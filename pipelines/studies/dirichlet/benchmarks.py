@@ -1,0 +1,252 @@
+"""The `benchmarks` step: each observed figure beside every method's theoretical one."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from repeatbuy.models.common import Floats
+from repeatbuy.models.dirichlet.category import CLASSES, Nbd, ObservedCounts
+from repeatbuy.models.dirichlet.fitting import Method
+from repeatbuy.models.dirichlet.theory import Models, Theory, duplication_coefficients
+from repeatbuy.pipelines.studies.dirichlet import tables
+from repeatbuy.pipelines.studies.dirichlet.observed import BUYER_CLASSES, Measures, Observed, Tabulated
+from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
+from repeatbuy.pipelines.studies.dirichlet.uncertainty import brand_theory, deviations
+from repeatbuy.pipelines.tables import Table
+
+_CATEGORY = (
+    *("households", "buyers", "purchases", "trips", "penetration", "frequency", "brands_per_buyer"),
+    *("one_brand_buyers", "duplication_coefficient", "duplication_coefficient_mean_ratio"),
+)
+_BRAND = (
+    *("buyers", "purchases", "share", "penetration", "frequency", "category_frequency", "share_of_requirements"),
+    *("sole_buyers", "sole_frequency", "once_only", "once_only_sales", "repeat_rate", "repeat_rate_nbd"),
+    *("new_buyers", "repeat_frequency", "new_frequency", "units_per_purchase", "spend_per_buyer", "value_share"),
+)
+_DUPLICATION = ("both", "also_buying", "coefficient", "other_frequency")
+_GROWTH = ("penetration", "frequency", "category_frequency", "sole_buyers")
+_COUNTS = np.arange(CLASSES + 1, dtype=np.int16)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a study's data allows."""
+
+    half: float
+    """A half's length, as a part of the window; NaN if the window cannot be halved."""
+    lengths: Sequence[float]
+    """The actual length of each of the settings' `lengths`; NaN for one that is too short."""
+    absent: frozenset[str]
+    """Measures that the data has no columns for."""
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """A category's models, in as few batches as they allow."""
+
+    theories: list[tuple[list[int], Theory]]
+    """Each with the positions of its methods."""
+    methods: int
+    headline: tuple[int, float] | None
+    """Its position, and its S."""
+
+    def gather(self, shape: tuple[int, ...], values: Callable[[Theory], Floats]) -> Floats:
+        """Values of one shape for every method, with NaN for a method that has no model."""
+        gathered = np.full((self.methods, *shape), np.nan)
+        for positions, theory in self.theories:
+            gathered[positions] = values(theory)
+        return gathered
+
+
+class Benchmarks:
+    """Collects the tables, a category at a time."""
+
+    def __init__(self, settings: DirichletSettings, scope: Scope, models: pl.DataFrame) -> None:
+        self._settings = settings
+        self._scope = scope
+        self._lengths = np.array([1, scope.half, 2 * scope.half, *scope.lengths], dtype=float)
+        self._models = _by_fit(models)
+        self._label = tables.Labels()
+        self._methods = self._label(settings.methods)
+        self._rows = {table.name: tables.Rows(table, self._label) for table in tables.BENCHMARKS}
+        self._category_measures = tuple(name for name in _CATEGORY if name not in scope.absent)
+        self._brand_measures = tuple(name for name in _BRAND if name not in scope.absent)
+
+    def frames(self, categories: Iterable[Observed]) -> Iterable[tuple[str, pl.DataFrame]]:
+        """Each table's name and rows."""
+        for category in categories:
+            fitted = self._fitted(category)
+            self._add_brands(category, fitted)
+            self._add_category(category, fitted, self._add_duplication(category, fitted))
+            self._add_counts(category, fitted)
+            self._add_growth(category, fitted)
+            if self._settings.matrix:
+                self._add_proportions(category, fitted)
+            if isinstance(category, Tabulated) and self._scope.half > 0:
+                self._add_trend(category)
+        for name in list(self._rows):
+            yield name, self._rows.pop(name).frame()
+
+    def _fitted(self, category: Observed) -> _Fitted:
+        methods = self._settings.methods
+        found = {
+            i: self._models[key] for i, name in enumerate(methods) if (key := (category.name, name)) in self._models
+        }
+        theories = []
+        for empirical in (False, True):
+            positions = [i for i in found if (methods[i] == "empirical") == empirical]
+            if not positions:
+                continue
+            mean, scale, s, shares = np.array([found[i] for i in positions]).transpose(2, 0, 1)
+            counts = _counts(category) if empirical else Nbd(mean[:, 0], scale[:, 0], self._settings.tail)
+            theories.append((positions, Theory(Models(counts, s[:, 0], shares), self._lengths)))
+        return _Fitted(theories, len(methods), next(((i, model[0, 2]) for i, model in found.items()), None))
+
+    def _add(self, table: Table, category: Observed, theoretical: Floats, **columns: object) -> None:
+        """Rows for every method, from arrays whose last axes match those of `theoretical`."""
+        method = self._methods.reshape(-1, *[1] * (theoretical.ndim - 1))
+        name = self._label([category.name])
+        self._rows[table.name].add(category=name, method=method, theoretical=theoretical, **columns)  # type: ignore[arg-type]
+
+    def _add_brands(self, category: Observed, fitted: _Fitted) -> None:
+        measures, brands = self._brand_measures, len(category.brands)
+        base = np.array([category.households])
+        theoretical = fitted.gather(
+            (brands, len(measures)), lambda theory: _stacked(brand_theory(theory, base), measures)
+        )
+        errors, flags = np.full_like(theoretical, np.nan), np.zeros(theoretical.shape, dtype=int)
+        if isinstance(category, Tabulated):
+            theoretical[..., measures.index("repeat_rate_nbd")] = category.first_half.repeat_rate()[0]
+            if fitted.headline:
+                position, s = fitted.headline
+                method: Method = self._settings.methods[position]
+                errors[position], flags[position] = deviations(category, method, s, self._lengths[:3], measures)
+        self._add(
+            tables.BRAND_MEASURES,
+            category,
+            theoretical,
+            brand=self._label(category.brands)[:, None],
+            measure=self._label(measures),
+            observed=_stacked(category.brand_measures(), measures),
+            std_error=errors,
+            flag=self._label([None, "high", "low"])[flags],
+        )
+
+    def _add_duplication(self, category: Observed, fitted: _Fitted) -> Floats:
+        """Returns `also_buying`: observed, and then by each method."""
+        brands = self._label(category.brands)
+        shape = (brands.size, brands.size, len(_DUPLICATION))
+        theoretical = fitted.gather(shape, lambda theory: _stacked(theory.duplication(), _DUPLICATION)[:, 0])
+        observed = np.broadcast_to(_stacked(category.duplication(), _DUPLICATION), shape)
+        self._add(
+            tables.DUPLICATION,
+            category,
+            theoretical,
+            keep=~np.eye(brands.size, dtype=bool)[..., None],
+            brand=brands[:, None, None],
+            other_brand=brands[:, None],
+            measure=self._label(_DUPLICATION),
+            observed=observed,
+        )
+        return np.concatenate([observed[None], theoretical])[..., _DUPLICATION.index("also_buying")]
+
+    def _add_category(self, category: Observed, fitted: _Fitted, also_buying: Floats) -> None:
+        def whole_window(theory: Theory) -> Floats:
+            values = {name: by_length[:, 0] for name, by_length in theory.repertoire.items()}
+            values["buyers"] = category.households * values["penetration"]
+            values["purchases"] = category.households * theory.category.mean[:, 0]
+            return _stacked(values, measures)
+
+        measures, known = self._category_measures, category.category_measures()
+        values = np.vstack(
+            [[known.get(name, np.nan) for name in measures], fitted.gather((len(measures),), whole_window)]
+        )
+        theoretical = fitted.gather((len(category.brands),), lambda theory: theory.penetration[:, 0])
+        penetration = np.vstack([category.brand_measures()["penetration"], theoretical])
+        for name, d in duplication_coefficients(also_buying, penetration, np.flatnonzero(category.used)).items():
+            values[:, measures.index(name)] = d
+        self._add(tables.CATEGORY_MEASURES, category, values[1:], measure=self._label(measures), observed=values[0])
+
+    def _add_counts(self, category: Observed, fitted: _Fitted) -> None:
+        def counts(theory: Theory) -> Floats:
+            return np.concatenate([theory.category_counts()[:, :1], theory.brand_counts()[:, 0]], axis=1)
+
+        observed = category.purchase_counts()
+        self._add(
+            tables.PURCHASE_COUNTS,
+            category,
+            fitted.gather(observed.shape, counts),
+            brand=self._label([None, *category.brands])[:, None],
+            purchases=_COUNTS,
+            or_more=_COUNTS == CLASSES,
+            observed=observed,
+        )
+
+    def _add_proportions(self, category: Observed, fitted: _Fitted) -> None:
+        observed = category.proportions()
+        self._add(
+            tables.PROPORTIONS,
+            category,
+            fitted.gather(observed.shape, lambda theory: theory.proportions()[:, 0]),
+            keep=np.tri(_COUNTS.size, dtype=bool),
+            brand=self._label(category.brands)[:, None, None],
+            category_purchases=_COUNTS[:, None],
+            brand_purchases=_COUNTS,
+            or_more=_COUNTS[:, None] == CLASSES,
+            observed=observed,
+        )
+
+    def _add_growth(self, category: Observed, fitted: _Fitted) -> None:
+        def growth(theory: Theory) -> Floats:
+            whole, brands = _stacked(theory.repertoire, _GROWTH), _stacked(theory.brands, _GROWTH)
+            return np.concatenate([whole[:, :, None], brands], axis=2)[:, 3:].swapaxes(1, 2)
+
+        lengths = self._settings.lengths
+        observed = np.empty((1 + len(category.brands), len(lengths), len(_GROWTH)))
+        for i, length in enumerate(lengths):
+            observed[:, i] = _stacked(category.growth(length), _GROWTH)
+        keep = np.ones(observed.shape, dtype=bool)
+        keep[0, :, 2:] = False  # the category itself has a penetration and a frequency only
+        self._add(
+            tables.PERIOD_GROWTH,
+            category,
+            fitted.gather(observed.shape, growth),
+            keep=keep,
+            brand=self._label([None, *category.brands])[:, None, None],
+            length=np.array(lengths, dtype=float)[:, None],
+            measure=self._label(_GROWTH),
+            observed=observed,
+        )
+
+    def _add_trend(self, category: Tabulated) -> None:
+        self._rows[tables.CONDITIONAL_TREND.name].add(
+            None,
+            category=self._label([category.name]),
+            brand=self._label(category.brands)[:, None],
+            buyer_class=self._label(BUYER_CLASSES),
+            **category.conditional_trend(),
+        )
+
+
+def _stacked(values: Measures, names: Sequence[str]) -> Floats:
+    """The named measures along a last axis, with NaN for any that is missing."""
+    stacked = np.full((*np.shape(next(iter(values.values()), 0)), len(names)), np.nan)
+    for i, name in enumerate(names):
+        if name in values:
+            stacked[..., i] = values[name]
+    return stacked
+
+
+def _counts(category: Observed) -> ObservedCounts:
+    assert isinstance(category, Tabulated)
+    counts = category.summary.category_counts
+    return ObservedCounts(counts.purchases.astype(float), counts.households.sum(0)[None] / category.households)
+
+
+def _by_fit(models: pl.DataFrame) -> Mapping[tuple[str, str], Floats]:
+    """For each category and fitted method, a row a brand: mean, scale, S and share."""
+    values = models.select("mean", "scale", pl.col("s").fill_null(np.inf), "share").to_numpy()
+    rows = models.with_row_index().group_by("category", "method").agg(pl.col("index").min(), pl.len())
+    return {(category, method): values[first : first + size] for category, method, first, size in rows.rows()}

@@ -1,0 +1,87 @@
+"""Which differences between observed and theoretical are more than sampling noise.
+
+Households are the sampling unit. Each of the 20 groups is left out in turn and the model refitted, so the
+standard error allows for the theory having been fitted to the same data.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from repeatbuy.models.common import Floats
+from repeatbuy.models.dirichlet.fitting import Method, NotEstimable
+from repeatbuy.models.dirichlet.theory import Theory
+from repeatbuy.pipelines.studies.base import FOLDS
+from repeatbuy.pipelines.studies.dirichlet.observed import Measures, Tabulated
+
+FEWEST_BUYERS = 30
+"""A brand, and the group of its buyers that a rate is of, needs this many households in the sample."""
+FEWEST_CASES = 10
+"""A proportion needs this many households on each side of it, either seen or expected."""
+_CRITICAL = float(stdtrit(FOLDS - 1, 0.975))
+_REPRODUCED = 1e-8
+
+_GROUPS = {
+    "sole_frequency": "sample_sole_buyers",
+    "repeat_rate": "sample_first_buyers",
+    "repeat_rate_nbd": "sample_first_buyers",
+    "repeat_frequency": "sample_repeat_buyers",
+    "new_frequency": "sample_new_buyers",
+}
+_PROPORTIONS = {"sole_buyers", "once_only", "repeat_rate", "repeat_rate_nbd"}
+_RATES = {"frequency", "sole_frequency", "repeat_frequency", "new_frequency"}
+
+
+def brand_theory(theory: Theory, households: Floats) -> Measures:
+    """The brands' measures, by model and brand, from a theory whose lengths start 1, a half, two halves."""
+    measures = {name: values[:, 0] for name, values in theory.brands.items()} | theory.repeat_buying(1, 2)
+    return {
+        "buyers": households[:, None] * measures["penetration"],
+        "purchases": households[:, None] * theory.category.mean[:, :1] * measures["share"],
+        **measures,
+    }
+
+
+def deviations(
+    category: Tabulated, method: Method, s: float, lengths: Floats, measures: tuple[str, ...]
+) -> tuple[Floats, NDArray[np.int64]]:
+    """Standard errors of observed minus theoretical, and flags (1 high, -1 low, 0 none), by brand and measure.
+
+    The standard error is NaN wherever no flag could be given.
+    """
+    errors = np.full((len(measures), len(category.brands)), np.nan)
+    try:
+        refits = category.estimator(category.jackknife_samples()).fit(method, s).models
+    except (NotEstimable, ArithmeticError):
+        return errors.T, np.zeros(errors.T.shape, dtype=np.int64)
+    households = category.jackknife_households
+    theory = brand_theory(Theory(refits, lengths), households)
+    theory["repeat_rate_nbd"] = category.first_half.repeat_rate()
+
+    unknown = np.full_like(theory["share"], np.nan)
+    observed = np.array([category.jackknife_measures[name] for name in measures])
+    expected = np.array([theory.get(name, unknown) for name in measures])
+    gaps = observed - expected
+    # A total shrinks with the sample that it is counted in.
+    gaps[np.isin(measures, ("buyers", "purchases"))] *= (households[0] / np.maximum(households, 1e-300))[:, None]
+    errors = np.sqrt(FOLDS - 1) * gaps[:, 1:].std(axis=1)
+
+    gap = gaps[:, 0]
+    reproduced = np.abs(gap) <= _REPRODUCED * np.abs(expected[:, 0])  # an input, or fitted exactly
+    reproduced &= errors <= _REPRODUCED * np.abs(expected[:, 0])
+    errors[reproduced | ~_enough(category, measures, observed[:, 0], expected[:, 0])] = np.nan
+    return errors.T, ((np.abs(gap) > _CRITICAL * errors) * np.where(gap > 0, 1, -1)).T
+
+
+def _enough(category: Tabulated, measures: tuple[str, ...], observed: Floats, expected: Floats) -> NDArray[np.bool_]:
+    """Where the sample is large enough for Student's t, by measure and brand.
+
+    An outcome that is rare by the model and absent from the sample has almost no spread, and would always be
+    flagged. For a rate, the outcome is a purchase beyond a buyer's first.
+    """
+    households = np.array([category.totals[_GROUPS.get(name, "sample_buyers")][0] for name in measures])
+    most, least = np.maximum(observed, expected), np.minimum(observed, expected)
+    proportion = np.array([[name in _PROPORTIONS] for name in measures])
+    rate = np.array([[name in _RATES] for name in measures])
+    cases = households * np.where(proportion, np.minimum(most, 1 - least), np.where(rate, most - 1, 1))
+    return np.asarray((households >= FEWEST_BUYERS) & (cases >= FEWEST_CASES))
