@@ -77,10 +77,12 @@ def predict(expected: Floats, means: Floats, variances: Floats, scale: float) ->
     normals = ndtri((np.arange(draws * _CHANCE_DRAWS) + 0.5) / (draws * _CHANCE_DRAWS)).reshape(-1, draws)
     usable = np.isfinite(means) & (means > 1e-12)
     mean = np.where(usable, means, 1.0)
-    ninth = (np.where(usable, variances, 0.0) / (9 * scale * mean**2))[:, None]
-    factor = np.maximum(1 - ninth + normals * np.sqrt(ninth), 0) ** 3
-    outcomes = (means[:, None] * factor).reshape(len(means), -1)
-    lower, upper = np.quantile(outcomes, TAILS, axis=1, method="inverted_cdf")
+    ninths = np.where(usable, variances, 0.0) / (9 * scale * mean**2)
+    place = (np.array(TAILS) * normals.size).astype(int)
+    lower, upper = np.empty((2, len(means)))
+    for period, ninth in enumerate(ninths):
+        outcomes = means[period] * np.maximum(1 - ninth + normals * np.sqrt(ninth), 0) ** 3
+        lower[period], upper[period] = np.partition(outcomes.ravel(), place)[place]
     return bracket(expected, lower, upper, scale)
 
 

@@ -8,9 +8,11 @@ little more than one, which scipy's optimizers cannot do.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repeatbuy.models.common import Floats, Ints
 
+Flags = NDArray[np.bool_]
 Surface = Callable[[Floats, Ints], tuple[Floats, Floats, Floats]]
 """From points (one a row) and the problems they belong to: heights, gradients and negated Hessians."""
 
@@ -30,11 +32,10 @@ def climb(
     reach = np.ones(len(points))
     for _ in range(steps):
         here, slope = points[rows], gradients[rows]
-        free = ~(((here <= lower) & (slope <= 0)) | ((here >= upper) & (slope >= 0)))
-        step = _step(slope, curvatures[rows], free, reach[rows])
-        there = np.clip(here + step, lower, upper)
-        length = np.abs(step).max(axis=1)
+        step = _inward_step(here <= lower, here >= upper, slope, curvatures[rows], reach[rows])
         arrived = (step * slope).sum(axis=1) < 1e-9 + 1e-14 * np.abs(heights[rows])
+        there = _stop_at_wall(here, step, lower, upper)
+        length = np.abs(step).max(axis=1)
         # So near the summit rounding hides any gain in height, but the gradient still points the way.
         close = arrived & (length < 1e-4)
         points[rows[close]] = there[close]
@@ -50,7 +51,26 @@ def climb(
     return points, heights, curvatures
 
 
-def _step(gradients: Floats, curvatures: Floats, free: np.ndarray, reach: Floats) -> Floats:
+def _inward_step(at_lower: Flags, at_upper: Flags, gradients: Floats, curvatures: Floats, reach: Floats) -> Floats:
+    """The step once each coordinate is held that the gradient, or the step itself, would take through a wall."""
+    free = ~((at_lower & (gradients <= 0)) | (at_upper & (gradients >= 0)))
+    while True:
+        step = _step(gradients, curvatures, free, reach)
+        outward = (at_lower & (step < 0)) | (at_upper & (step > 0))
+        if not outward.any():
+            return step
+        free &= ~outward
+
+
+def _stop_at_wall(here: Floats, step: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Where a step ends. Shortening all of it, unlike clipping a part, keeps it on a ridge."""
+    wall = np.where(step < 0, lower, upper)
+    room = np.divide(wall - here, step, out=np.full_like(step, np.inf), where=np.abs(step) > 1e-100)
+    there = here + step * np.minimum(room.min(axis=1, keepdims=True), 1)
+    return np.where(np.abs(there - wall) < 1e-9, wall, there)
+
+
+def _step(gradients: Floats, curvatures: Floats, free: Flags, reach: Floats) -> Floats:
     """Newton's step in the free coordinates, uphill even on a saddle, and within reach along each axis."""
     bends, axes = np.linalg.eigh(curvatures * (free[:, :, None] & free[:, None, :]))
     slopes = np.einsum("bij,bi->bj", axes, gradients * free)

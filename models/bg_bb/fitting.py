@@ -126,7 +126,7 @@ def _obstacle(patterns: Patterns, customers: Floats, size: int) -> str | None:
 
 
 def _starts(patterns: Patterns) -> Floats:
-    """Three accounts of the customers who went quiet: some left early, most left, or few left."""
+    """Four accounts of the customers who went quiet: some left early, most left, few left, many left at once."""
     weight, longest = patterns.customers, patterns.longest
     purchases = weight @ patterns.x
     least, most = purchases / (weight @ patterns.n), purchases / (weight @ patterns.t_x)
@@ -136,6 +136,7 @@ def _starts(patterns: Patterns) -> Floats:
             [between, between, 1 / longest, 1.5 / longest],
             [most, most / 4, 2 / (longest + 2), 0.3 / longest],
             [least, 2 * least, 0.2 / longest, 0.3 / longest],
+            [most, most / 4, 0.5, 0.9],
         ]
     )
     return np.minimum(starts, 0.9)

@@ -1,7 +1,7 @@
 """Fits the cohort model, or its trial part alone, by maximum likelihood, and forecasts from the fit."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -126,9 +126,8 @@ def fit(cohort: Cohort, *, sample_size: float | None = None, start: Model | None
         limits.append("Repeat buying is all at one end of calibration, so delta is at its limit.")
     # The oldest triers' period has no class of 0 units; each later one has all of them.
     cells = (search.longest_lag + 1) * cohort.max_units - 1
-    return _report(
-        maximum, estimates, limits, (cohort.customers, model.customers(cohort), cells), search.scale, model, search
-    )
+    report = _report(maximum, estimates, limits, cohort.customers, model.customers(cohort), cells, search.scale)
+    return replace(report, model=model, _search=(search, maximum))
 
 
 def fit_first_period(triers: ArrayLike, *, sample_size: float | None = None) -> Fit:
@@ -154,27 +153,25 @@ def fit_first_period(triers: ArrayLike, *, sample_size: float | None = None) -> 
     expected = counts.sum() * quantities(maximum.values[:1], maximum.values[1:], len(counts) - 1)[0][:, 0]
     estimates = beta.estimates(maximum, 0, ("alpha_T", "beta_T"), "p_T")
     limits = _quantity_limit(Beta(*maximum.values), "T")
-    return _report(maximum, estimates, limits, (counts, expected, len(counts) - 1), scale)
+    return _report(maximum, estimates, limits, counts, expected, len(counts) - 1, scale)
 
 
 def _report(
     maximum: Maximum,
     estimates: dict[str, tuple[float | None, float | None]],
     limits: list[str],
-    classes: tuple[Floats, Floats, int],
+    observed: Floats,
+    expected: Floats,
+    cells: int,
     scale: float,
-    model: Model | None = None,
-    search: _Search | None = None,
 ) -> Fit:
-    """The fit with its chi-square test. `classes` is observed, expected, and how many are free to vary."""
-    observed, expected, cells = classes
+    """The fit with its chi-square test. `cells` is how many of the observed classes are free to vary."""
     possible = expected * scale > 1e-50
     chi_square = scale * float(((observed - expected)[possible] ** 2 / expected[possible]).sum())
     df = cells - len(maximum.free)
     return Fit(
         status="boundary" if limits else "ok",
         reason=" ".join(limits) or None,
-        model=model,
         parameters={name: value for name, (value, _) in estimates.items()},
         std_errors={name: error for name, (_, error) in estimates.items()},
         log_likelihood=maximum.log_likelihood,
@@ -182,7 +179,6 @@ def _report(
         chi_square=chi_square,
         df=df,
         p_value=float(chdtrc(df, chi_square)) if df > 0 else None,
-        _search=(search, maximum) if search else None,
     )
 
 

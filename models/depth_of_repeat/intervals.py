@@ -16,6 +16,8 @@ from repeatbuy.models.depth_of_repeat.stages import natural, stages
 from repeatbuy.models.forecasting import TAILS
 
 _LAUNCHES = 400
+_LONG_HORIZON = 200
+"""Past this many periods half as many launches are simulated, to keep the time down."""
 _REFIT_STEPS = 15
 _POOLED_FROM = 40
 """By this depth the share who go on has all but reached p_inf, or nobody is left, so deeper ones are pooled."""
@@ -31,12 +33,13 @@ class Sample(NamedTuple):
     scale: float
 
 
-def simulated(sample: Sample, horizon: int, seed: int) -> tuple[Floats, Floats]:
+def _simulated(sample: Sample, horizon: int, seed: int) -> tuple[Floats, Floats]:
     """What happened in each simulated launch, and its own forecast, by component, period and launch."""
     base, periods = round(sample.base * sample.scale), max(horizon, sample.calibration)
     deepest = max(_POOLED_FROM, sample.depths)
+    launches = _LAUNCHES // 2 if periods > _LONG_HORIZON else _LAUNCHES
     # Rounded, so that a change in the last digits of a sum of weights does not change the random draws.
-    starts = [np.tile(point.round(5), (_LAUNCHES, 1)) for point in sample.points]
+    starts = [np.tile(point.round(5), (launches, 1)) for point in sample.points]
     actual, reached = _totals(arrivals(natural(starts), base, periods, at_random(seed), deepest), sample.depths)
     refits = [
         stage.solve(np.pad(start, ((0, 0), (0, 1)))[:, : stage.size], _REFIT_STEPS)[0]
@@ -48,9 +51,13 @@ def simulated(sample: Sample, horizon: int, seed: int) -> tuple[Floats, Floats]:
 
 def limits(sample: Sample, expected: Floats, seed: int) -> Floats:
     """The lower and upper limits around a forecast by component and period."""
-    actual, forecast = simulated(sample, expected.shape[1], seed)
-    miss = np.quantile(np.abs(np.log1p(actual) - np.log1p(forecast)), TAILS[1] - TAILS[0], axis=2)
-    return np.expm1(np.log1p(expected * sample.scale) + np.array([-miss, miss])) / sample.scale
+    actual, forecast = _simulated(sample, expected.shape[1], seed)
+    # Square roots steady the variance of counts. The gaps are laid off as they fall (the percentile method):
+    # reflecting them leaves too little room above a forecast, as the errors of these fits are skewed upwards.
+    gaps = np.quantile(np.sqrt(forecast) - np.sqrt(actual), TAILS, axis=2)
+    ends = np.maximum(np.sqrt(expected * sample.scale) + gaps, 0) ** 2 / sample.scale
+    ends[:, :2] = np.minimum(ends[:, :2], sample.base)  # a household tries, and first repeats, once at most
+    return np.asarray(ends)
 
 
 def _totals(periods: Iterator[Floats], depths: int) -> tuple[Floats, Floats]:

@@ -30,6 +30,7 @@ COHORT_FIT = Table(
 COHORT_FORECAST = Table("cohort_forecast", {"period": WHOLE, "component": TEXT, **FORECAST_COLUMNS})
 
 _CROWDED_TOP = 0.2
+_POOR_TRACKING = 0.1
 
 
 class CohortSalesSettings(ForecastSettings):
@@ -122,7 +123,8 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
         forecast = self.dated(warehouse, warehouse.read("expected_units").with_columns(observed=observed))
         forecast = COHORT_FORECAST.conform(forecast).sort("period", maintain_order=True)
         warehouse.write("cohort_forecast", forecast)
-        self.publish_fits(warehouse, {"mle": forecast.filter(component="total")}, list(self._caveats(warehouse)))
+        notes = [*self._caveats(warehouse), *self._tracking(warehouse, forecast)]
+        self.publish_fits(warehouse, {"mle": forecast.filter(component="total")}, notes)
 
     def _buyers(self, warehouse: Warehouse, column: str = "customers") -> Floats:
         """Calibration's repeat buyers and then its triers, each by period and class of units."""
@@ -159,6 +161,20 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
             yield (
                 f"{buyers[-1] / buyers.sum():.0%} of purchases are of {top} units or more, which the fit cannot "
                 "tell apart. Raise `max_units`, and check that units count like things, never money."
+            )
+
+    def _tracking(self, warehouse: Warehouse, forecast: pl.DataFrame) -> Iterator[str]:
+        """The likelihood fits classes of customers, and can miss the units where quantities are not its shape."""
+        fitted = forecast.filter(component="repeat", phase="calibration")
+        if fitted["theoretical"].has_nulls():
+            return
+        gap = float(fitted["theoretical"].sum()) / float(fitted["observed"].sum()) - 1
+        by_chance = 3 / np.sqrt(self._buyers(warehouse, "sample")[0].sum())
+        if abs(gap) > _POOR_TRACKING + by_chance:
+            yield (
+                f"Even in calibration the model gives {abs(gap):.0%} {'more' if gap > 0 else 'fewer'} repeat units "
+                "than were bought, so expect the forecast to be off too. Raise `max_units` if orders are large; "
+                "use `bg_bb` if nearly all are of one unit."
             )
 
 

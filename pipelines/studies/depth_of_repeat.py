@@ -115,7 +115,14 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
     def _launch_notes(self, warehouse: Warehouse) -> Iterator[str]:
         if outsiders := warehouse.read("outsiders").item():
             yield f"Left out: {counted(outsiders, 'household')} that bought in the window but outside the base."
-        if self.newcomers(warehouse, "sample").sum() >= self.base(warehouse).sample:
+        triers = self.newcomers(warehouse, "sample")
+        if idle := int(np.argmax(triers > 0)):
+            calendar = self.calendar(warehouse)
+            yield (
+                f"The model takes period 1 as the launch, but nobody tried until period {idle + 1}. If the product "
+                f"was not on sale before, start the window at {calendar.label(calendar.first_tick(idle + 1))}."
+            )
+        if triers.sum() >= self.base(warehouse).sample:
             yield (
                 "Every household in the base tried during calibration, so no further trial can be forecast. "
                 "Set `panel_size` to all the households that could have bought."

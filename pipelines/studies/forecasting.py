@@ -173,7 +173,7 @@ class ForecastStudy(Study[SettingsT]):
         if later and self.closed_cohort:
             yield f"Left out: {counted(later, 'household')} that first bought after calibration."
         if calendar.first_tick(1) < calendar.start:
-            yield f"Period 1 is short: the window starts on {calendar.label(calendar.start)}, within a {calendar.grain}."
+            yield f"Period 1 is only part of a {calendar.grain}: the window starts on {calendar.label(calendar.start)}."
         partial = calendar.period_of(calendar.end)
         if calendar.complete < partial <= split.horizon:
             yield (

@@ -8,10 +8,10 @@ with trier_periods as (
         first_purchases.weight,
         household_periods.period,
         household_periods.trips,
-        sum(household_periods.trips) over (
+        cast(sum(household_periods.trips) over (
             partition by household_periods.household order by household_periods.period
             rows between unbounded preceding and current row
-        ) - household_periods.trips as depth
+        ) as bigint) - household_periods.trips as depth
     from household_periods
     inner join first_purchases on household_periods.household = first_purchases.household
     where first_purchases.first_period >= 1 and household_periods.period <= $last
