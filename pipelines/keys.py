@@ -3,19 +3,31 @@
 import re
 import unicodedata
 
-_WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(?:\.0*)?")
+_WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0*)?")
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text.translate(_INVISIBLE)).casefold())
 
 
 def match_key(text: str) -> str:
     """The form in which brands, categories and `where` values are compared.
 
-    Letter case and stray spaces do not count, and `007`, `7` and `7.0` are one number.
+    Letter case, letter width and stray spaces do not count, and `007`, `7` and `7.0` are one number.
     """
-    folded = " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    folded = " ".join(_folded(text).split())
     number = _WHOLE_NUMBER.fullmatch(folded)
-    return number[1] if number else folded
+    return (number[1].lstrip("0") or "0") if number else folded
+
+
+def published_name(text: str) -> str:
+    """A brand or category as spelled, less stray spaces and the `.0` that a spreadsheet adds to a code."""
+    name = " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
+    number = _WHOLE_NUMBER.fullmatch(name)
+    return number[1] if number else name
 
 
 def column_key(name: str) -> str:
     """The form in which column names are compared: case, spaces, hyphens and underscores do not count."""
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFC", name).casefold())
+    return re.sub(r"[\s_-]+", "", _folded(name))

@@ -1,7 +1,13 @@
-"""Files to purchases."""
+"""Files to purchases, in two halves.
+
+Reading (`store.py`, `parsing.py`, sql/ingest/read/) is DuckDB's own, and leaves each file's typed lines in
+`stored_lines` or `stored_lookups`. Resolving (`resolving.py`, the rest of sql/ingest/) is portable SQL on those.
+"""
 
 from repeatbuy.pipelines.ingest.files import InputFile, Source, matching, sources, survey
-from repeatbuy.pipelines.ingest.loading import checks, inspect, reads_as, sample, step
+from repeatbuy.pipelines.ingest.health import checks
+from repeatbuy.pipelines.ingest.loading import inspect, step
+from repeatbuy.pipelines.ingest.readers import reads_as, sample
 
 __all__ = [
     "InputFile",

@@ -1,237 +1,193 @@
-"""Loads clean files into the tables that studies start from."""
+"""The step that turns a panel's files into the tables that studies start from."""
 
-import re
+import glob
+import json
 import tempfile
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fnmatch import fnmatch
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from repeatbuy.pipelines.config import Format, Panel
+from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.errors import DataError, Problem
-from repeatbuy.pipelines.ingest.files import survey
-from repeatbuy.pipelines.keys import column_key, match_key
-from repeatbuy.pipelines.steps import Check, Step
-from repeatbuy.pipelines.tables import REJECTED_ROWS
+from repeatbuy.pipelines.ingest.files import InputFile, locate, matches, sources, take_stock
+from repeatbuy.pipelines.ingest.joins import unsafe_joins
+from repeatbuy.pipelines.ingest.layout import Headers, lay_out, where_columns
+from repeatbuy.pipelines.ingest.resolving import resolve
+from repeatbuy.pipelines.ingest.store import Store, Stored
+from repeatbuy.pipelines.ingest.summary import write_figures
+from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.tables import REJECTED_ROWS, ROW_COUNTS
 from repeatbuy.pipelines.warehouse import Warehouse, open_warehouse
 
-
-def _read(path: Path, format: Format) -> pl.DataFrame:
-    if path.suffix == ".parquet":
-        return pl.read_parquet(path).cast(pl.String)
-    text = path.read_text(encoding="utf-8-sig")
-    if "," not in text[:200]:
-        text = "\n".join(re.sub(r"\s+", ",", line.strip()) for line in text.splitlines())
-    names = list(format.header) if format.header else None
-    return pl.read_csv(text.encode(), infer_schema=False, has_header=not names, new_columns=names)
-
-
-def sample(path: Path, format: Format = Format()) -> pl.DataFrame:
-    return _read(path, format).head(1000)
-
-
-def reads_as(values: pl.Series) -> set[str]:
-    """Which of `date`, `period` and `number` a column of text can be read as."""
-    values = values.drop_nulls()
-    kinds = set()
-    if values.str.contains(r"^(\d{4}-\d\d-\d\d.*|(19|20)\d{6})$").all():
-        kinds.add("date")
-    if values.str.contains(r"^\d{1,5}$").all():
-        kinds.add("period")
-    if not values.cast(pl.Float64, strict=False).null_count():
-        kinds.add("number")
-    return kinds
-
-
-def _keyed(name: str) -> pl.Expr:
-    return (
-        pl.col(name)
-        .str.strip_chars()
-        .str.to_lowercase()
-        .str.replace(r"^0*(\d+?)(\.0*)?$", "$1")
-        .replace("", None)
-    )
-
-
-def _load(panel: Panel, w: Warehouse) -> None:
-    files = survey(panel)
-    frames: dict[str, Any] = {}
-    for file in files:
-        frame = _read(file.path, panel.format if file.source == "files" else Format()).rename(column_key)
-        frames.setdefault(file.source, []).append(
-            frame.with_columns(_file=pl.lit(file.name), _line=pl.int_range(pl.len()) + 2)
-        )
-    frames = {name: pl.concat(each, how="diagonal") for name, each in frames.items()}
-    w.write(
-        "input_files",
-        pl.DataFrame(
-            [{"source": f.source, "name": f.name, "size": f.size, "sha256": f.sha256} for f in files]
-        ),
-    )
-    w.write("rejected_rows", pl.DataFrame(schema=REJECTED_ROWS.columns))
-    w.write("load_notes", pl.DataFrame(schema={"note": pl.String}))
-    if panel.summary:
-        s = frames["summary"]
-        s = s.with_columns(
-            pl.lit("all" if c == "category" else None, pl.String).alias(c)
-            for c in ("category", "frequency", "share")
-            if c not in s
-        )
-        w.write(
-            "summary_figures",
-            s.select(
-                "category",
-                "brand",
-                *(
-                    pl.col(c).str.strip_suffix("%").cast(float)
-                    / pl.when(pl.col(c).str.ends_with("%")).then(100).otherwise(1)
-                    for c in ("penetration", "frequency", "share")
-                ),
-                file="_file",
-                line="_line",
-            ),
-        )
-        w.write(
-            "row_counts", s.group_by(file="_file").agg(outcome=pl.lit("used"), rows=pl.len().cast(pl.Int64))
-        )
-        return
-    assert panel.columns
-    c = {role: column_key(name) for role, name in panel.columns.model_dump().items() if name}
-    lines, of_household = frames["files"], set()
-    own = set(lines.columns)
-    for n, lookup in enumerate(panel.lookups, 1):
-        keys, table = [column_key(k) for k in lookup.key], frames[f"lookup_{n}"]
-        table = table.select(*keys, *(k for k in table.columns if k not in lines.columns))
-        lines = lines.join(
-            table,
-            left_on=[_keyed(k) for k in keys],
-            right_on=[_keyed(k) for k in keys],
-            how="left",
-            suffix=f"_{n}",
-        )
-        if keys == [c["household"]]:
-            of_household |= set(table.columns)
-    lines = lines.with_columns(
-        _h=_keyed(c["household"]), _units=pl.col(c["units"]).cast(float) if "units" in c else pl.lit(1.0)
-    )
-    roster = None
-    if panel.households:
-        roster = frames["households_file"].with_columns(_h=_keyed(column_key(panel.households.key)))
-        of_household |= set(roster.columns) - own
-    lines = lines.with_columns(
-        outcome=pl.when(pl.col("_h").is_null())
-        .then(pl.lit("no_household"))
-        .when(pl.col("_units") <= 0)
-        .then(pl.lit("not_a_purchase"))
-        .when(~pl.col("_h").is_in(roster["_h"].implode()) if roster is not None else pl.lit(False))
-        .then(pl.lit("not_in_panel"))
-        .otherwise(pl.lit("used"))
-    )
-    w.write(
-        "row_counts",
-        lines.group_by("outcome", file="_file")
-        .agg(rows=pl.len().cast(pl.Int64))
-        .select("file", "outcome", "rows"),
-    )
-    lines = lines.filter(outcome="used")
-    wheres = sorted({column_key(k) for study in panel.studies.values() for k in study.where})
-    steady = [k in own and lines.n_unique(["_h", k]) == lines["_h"].n_unique() for k in wheres]
-    w.write(
-        "attributes",
-        pl.DataFrame(
-            {
-                "column": wheres,
-                "slot": range(len(wheres)),
-                "of_household": [k in of_household for k in wheres],
-                "steady": steady,
-            },
-            schema={"column": pl.String, "slot": pl.Int64, "of_household": pl.Boolean, "steady": pl.Boolean},
-        ),
-    )
-    for role, table in (("category", "categories"), ("brand", "brands")):
-        name = (
-            pl.col(c[role]).str.strip_chars().replace("", None)
-            if role in c
-            else pl.lit("all" if role == "category" else None, pl.String)
-        )
-        lines = lines.with_columns(_name=name).with_columns(
-            _keyed("_name").rank("dense").cast(pl.Int32).alias(f"_{role}")
-        )
-        w.write(
-            table,
-            lines.drop_nulls("_name")
-            .group_by(pl.col(f"_{role}").alias(role))
-            .agg(name=pl.col("_name").min()),
-        )
-    tick = (
-        pl.col(c["period"])
-        if "period" in c
-        else pl.col(c["date"]).str.replace_all("-", "").str.head(8).str.to_date("%Y%m%d")
-    )
-    w.write(
-        "draft",
-        lines.select(
-            *(_keyed(k).alias(f"where_{n}") for n, k in enumerate(wheres) if k not in of_household),
-            household=pl.col("_h").hash(),
-            tick=tick.cast(pl.Int32),
-            trip=pl.col(c["trip"]).hash() if "trip" in c else pl.lit(0),
-            category="_category",
-            brand="_brand",
-            units="_units",
-            spend=pl.col(c["spend"]).cast(float) if "spend" in c else pl.lit(None, pl.Float64),
-        ),
-    )
-    weight = panel.households and panel.households.weight
-    people = lines.unique("_h") if roster is None else roster
-    w.write(
-        "draft_households",
-        people.select(
-            *(
-                pl.col(k).map_elements(match_key, pl.String).alias(f"where_{n}")
-                for n, k in enumerate(wheres)
-                if k in of_household
-            ),
-            household=pl.col("_h").hash(),
-            name="_h",
-            weight=pl.col(column_key(weight)).cast(float) if weight else pl.lit(1.0),
-        ),
-    )
-    w.connection.execute(f"""
-        create or replace view purchases as from draft;
-        create or replace table households as select *, ('0x' || md5(name)[:8])::bigint % 20 as fold from draft_households;
-        create or replace table activity as select tick, count(*) as lines from purchases group by tick;
-        create or replace table coverage as select '{"period" if "period" in c else "day"}' as resolution, min(tick) as first_tick, max(tick) as last_tick, count(*) as lines, count(distinct household) as households from purchases""")
+OUTCOMES = (
+    "used",
+    "empty",
+    "header",
+    "total",
+    "rejected",
+    "no_household",
+    "not_a_purchase",
+    "not_in_lookup",
+    "not_in_panel",
+    "overlap",
+    "duplicate_file",
+)
+_SETTINGS = {"files", "summary", "columns", "format", "lookups", "households"}
+_SETTINGS |= {"max_rejected", "missing_files", "overlap"}
+_ACCOUNTS = ("row_counts", "rejected_rows", "load_notes", "input_files")
 
 
 def step(panel: Panel) -> Step:
-    tables = (
-        ("summary_figures",)
-        if panel.summary
-        else ("purchases", "households", "categories", "brands", "attributes", "coverage", "activity")
-    )
-    return Step(
-        "figures" if panel.summary else "purchases",
-        "The lines of the files that are purchases.",
-        lambda w: _load(panel, w),
-        (*tables, "row_counts", "rejected_rows", "load_notes", "input_files"),
-        settings=panel.model_dump_json(),
-    )
-
-
-def checks(panel: Panel) -> list[Check]:
-    return []
+    run = partial(_run, panel)
+    settings = json.dumps([panel.model_dump(mode="json", include=_SETTINGS), list(where_columns(panel))])
+    if panel.summary:
+        description = "The published figures, by category and brand."
+        return Step("figures", description, run, ("summary_figures", *_ACCOUNTS), settings=settings)
+    tables = ("purchases", "households", "categories", "brands", "attributes", "coverage", "activity")
+    description = "The lines of the files that are purchases, with their household, time, category and brand."
+    return Step("purchases", description, run, (*tables, *_ACCOUNTS), settings=settings)
 
 
 @contextmanager
 def inspect(panel: Panel) -> Iterator[tuple[Warehouse | None, list[Problem]]]:
-    with tempfile.TemporaryDirectory() as folder:
-        panel = panel.model_copy(update={"warehouse": Path(folder) / "check.duckdb"})
-        with open_warehouse(panel) as warehouse:
+    """Load into a throwaway warehouse. Yields it, or None and every problem found."""
+    files, problems = take_stock(panel, remember=False)
+    with tempfile.TemporaryDirectory(prefix="repeatbuy-") as folder:
+        trial = panel.model_copy(update={"warehouse": Path(folder) / panel.warehouse.name})
+        with open_warehouse(trial) as warehouse:
             try:
-                _load(panel, warehouse)
+                _load(warehouse, trial, files, problems, _unmatched_patterns(panel))
             except DataError as error:
-                yield None, list(error.problems)
-            else:
-                yield warehouse, []
+                problems = list(error.problems)
+            yield None if problems else warehouse, problems
+
+
+def _run(panel: Panel, warehouse: Warehouse) -> None:
+    files, problems = take_stock(panel, remember=True)
+    # Nothing stored is touched while files are missing, so putting them back costs no reading.
+    if problems := _gone(warehouse, panel, files) + problems:
+        raise DataError(*problems)
+    _load(warehouse, panel, files, [], _unmatched_patterns(panel))
+
+
+def _load(
+    warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...], problems: list[Problem], notes: list[str]
+) -> None:
+    store = Store(warehouse, panel, files)
+    store.read_headers()
+    layout, misplaced = lay_out(panel, store.headers)
+    stored = store.mirror(layout)
+    _write_loaded(warehouse, stored, store.headers)
+    problems = [*problems, *misplaced, *store.problems]
+    names = {each.file: each.input.name for each in stored if not each.copy_of}
+    for part in layout.parts[1:]:
+        if part.keys and any(each.part is part for each in stored):
+            problems += unsafe_joins(warehouse, part, names)
+    if problems:
+        raise DataError(*dict.fromkeys(problems))
+
+    if panel.summary:
+        outcomes, more = write_figures(warehouse, layout, stored), list[str]()
+    else:
+        outcomes, more = resolve(warehouse, panel, layout, stored)
+    warehouse.write("row_counts", _row_counts(stored, outcomes))
+    rejects = warehouse.read("stored_rejects").with_columns(
+        pl.col("file").replace_strict(names, return_dtype=pl.String)
+    )
+    warehouse.write("rejected_rows", REJECTED_ROWS.conform(rejects).sort("file", "line"))
+    warehouse.write("load_notes", pl.DataFrame({"note": [*notes, *_file_notes(stored), *more]}, {"note": pl.String}))
+    for file in files:
+        file.confirm_unchanged()
+    rows = [(file.source, file.name, file.size, file.sha256) for file in files]
+    schema = {"source": pl.String, "name": pl.String, "size": pl.Int64, "sha256": pl.String}
+    warehouse.write("input_files", pl.DataFrame(rows, schema, orient="row"))
+
+
+def _gone(warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...]) -> list[Problem]:
+    """Files of the last complete load that the project still asks for, and that are under no name now."""
+    if panel.missing_files == "drop" or not warehouse.has("input_files"):
+        return []
+    contents = {file.sha256 for file in files}
+    names = {file.name for file in files}
+    patterns = {source.name: source.patterns for source in sources(panel)}
+
+    def is_asked_for(source: str, path: Path) -> bool:
+        wanted = [locate(panel, pattern) for pattern in patterns.get(source, ())]
+        texts = [str(each).replace(str(panel.root), glob.escape(str(panel.root)), 1) for each in wanted]
+        return any(path.is_relative_to(each) for each in wanted) or any(
+            fnmatch(str(path), text.replace("**/", "*")) for text in texts
+        )
+
+    remedy = f"Put it back, or set `{panel.place('missing_files')}` to `drop` to remove its rows."
+    return [
+        Problem(name, "this file was loaded before, and is now missing", remedy)
+        for source, name, sha256 in warehouse.read("input_files").select("source", "name", "sha256").iter_rows()
+        if name not in names
+        and sha256 not in contents
+        and not locate(panel, name).is_file()
+        and is_asked_for(source, locate(panel, name))
+        # A lookup's new edition may well come under a new name.
+        and (source == "files" or not any(file.source == source for file in files))
+    ]
+
+
+def _unmatched_patterns(panel: Panel) -> list[str]:
+    source = sources(panel)[0]
+    patterns = source.patterns if len(source.patterns) > 1 else ()
+    return [f"No file matches {pattern}." for pattern in patterns if not matches(panel, source, pattern)]
+
+
+def _write_loaded(warehouse: Warehouse, stored: list[Stored], headers: Headers) -> None:
+    """Make `loaded_files`, which ties the numbers on stored lines to sources and names."""
+    rows = [
+        (
+            each.file,
+            each.part.number,
+            each.input.source,
+            each.input.name,
+            each.copy_of is not None,
+            each.parsed.rows,
+            json.dumps(headers[each.input.source][each.input.name]),
+        )
+        for each in stored
+    ]
+    schema = {"file": pl.Int32, "source": pl.Int32, "source_name": pl.String, "name": pl.String}
+    schema |= {"is_copy": pl.Boolean, "rows": pl.Int64, "header": pl.String}
+    warehouse.write("loaded_files", pl.DataFrame(rows, schema, orient="row"))
+
+
+def _row_counts(stored: list[Stored], outcomes: pl.DataFrame) -> pl.DataFrame:
+    resolved: dict[int, Counter[str]] = defaultdict(Counter)
+    for file, outcome, lines in outcomes.iter_rows():
+        resolved[file][outcome] += lines
+    rows = []
+    for each in stored:
+        if each.part.number == 0:
+            own = resolved[each.file] + Counter(each.parsed.skipped)
+            counts = Counter(duplicate_file=each.parsed.rows) if each.copy_of else own
+            listed = [outcome for outcome in OUTCOMES if counts[outcome]] or ["used"]
+            rows += [(each.input.name, outcome, counts[outcome]) for outcome in listed]
+    return pl.DataFrame(rows, ROW_COUNTS.columns, orient="row")
+
+
+def _file_notes(stored: list[Stored]) -> list[str]:
+    """One sentence for each thing to say, however many files it is true of."""
+    said: dict[str, list[str]] = {}
+    for each in stored:
+        notes = each.parsed.notes
+        if each.copy_of:
+            notes = [f"is the same file as {each.copy_of}, and is counted once"]
+        elif each.parsed.rows == sum(each.parsed.skipped.values()):
+            notes = ["has no rows to use"]
+        elif each.part.number and (rejected := each.parsed.skipped.get("rejected")):
+            notes = [*notes, f"has {rejected:,} rows that cannot be read, which are in rejected_rows"]
+        for note in notes:
+            said.setdefault(note, []).append(each.input.name)
+    return [
+        f"{names[0]}{f' (like {len(names) - 1:,} more)' * (len(names) > 1)} {note}." for note, names in said.items()
+    ]

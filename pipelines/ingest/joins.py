@@ -1,0 +1,82 @@
+"""How stored lines meet the lookups: the values that shape the SQL, and what makes a join unsafe."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from repeatbuy.pipelines.errors import Problem
+from repeatbuy.pipelines.ingest.layout import Field, Layout, Part
+from repeatbuy.pipelines.queries import Sql
+from repeatbuy.pipelines.warehouse import Warehouse
+
+
+def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, object]:
+    """What the files in sql/ingest/ need to know of a layout."""
+    roles, lookups = layout.roles, layout.parts[1:]
+    wheres = list(layout.where.values())
+    coded = [(Sql(role), roles[role]) for role in ("category", "brand") if role in roles]
+    line_slots = [slot for slot, field in enumerate(wheres) if not layout.owner(field).of_household]
+    household_slots = [slot for slot in range(len(wheres)) if slot not in line_slots]
+
+    def codes(part: Part) -> list[Sql]:
+        return [Sql(role + end) for role, field in coded if field in part.values for end in ("", "_spelling")]
+
+    def matches(part: Part, slots: Sequence[int]) -> list[Sql]:
+        return [Sql(f"where_{slot}") for slot in slots if wheres[slot] in part.values]
+
+    def gives(part: Part) -> list[Sql]:
+        values = _columns([field for field in part.values.values() if field.kind != "label"])
+        return [*(key.name for key in part.keys), *values, *codes(part), *matches(part, range(len(wheres)))]
+
+    def to_lines(*fields: Sql | None) -> list[Part]:
+        keys = [roles["household"], Sql("tick"), Sql("units"), Sql("spend"), *filter(None, fields)]
+        return layout.joins(keys, with_roster=True)
+
+    described = [roles.get("trip"), *(field for _, field in coded), *(wheres[slot] for slot in line_slots)]
+    return {
+        "layout": layout,
+        "household": roles["household"],
+        "has_units": "units" in roles,
+        "has_spend": "spend" in roles,
+        "coded": coded,
+        "respelled": respelled,
+        "line_slots": line_slots,
+        "household_slots": household_slots,
+        "stored": list(dict.fromkeys(column for part in lookups for column in _columns(part.fields))),
+        "columns_of": {part.number: _columns(part.fields) for part in lookups},
+        "gives": {part.number: gives(part) for part in lookups},
+        "looked_up": [column for part in lookups for column in (*codes(part), *matches(part, line_slots))],
+        "deciding": to_lines(),
+        "describing": to_lines(*described),
+        "personal": layout.joins([Sql("weight"), *(wheres[slot] for slot in household_slots)], from_household=True),
+    }
+
+
+def unsafe_joins(warehouse: Warehouse, part: Part, names: dict[int, str]) -> list[Problem]:
+    """Keys with two values in a lookup; repeated members and bad weights in the households file."""
+    problems = []
+
+    def report(found: pl.DataFrame, cause: str, remedy: str) -> None:
+        if found.height:
+            more = found["keys"][0] - found.height
+            listed = "; ".join(found["id"]) + f" and {more:,} more" * bool(more)
+            key = ", ".join(key.column for key in part.keys)
+            problems.append(Problem(names[found["file"][0]], f"{cause} `{key}` {listed}", remedy))
+
+    if part.source.role == "households":
+        found = warehouse.query("ingest/conflicts", part=part, field=None)
+        report(found, "there are two or more rows for", "List each household once: a duplicate would count twice.")
+        for negative in (False, True) if "weight" in part.values else ():
+            found = warehouse.query("ingest/bad_weights", part=part, key=part.keys[0], negative=negative)
+            cause = f"the weight `{part.values['weight'].column}` is {'negative' if negative else 'missing'} for"
+            report(found, cause, "Give every member a weight of 0 or more.")
+        return problems
+    for field in part.values.values():
+        remedy = "A join must not multiply purchases. Keep one row a key, or add to `key` the column that differs."
+        found = warehouse.query("ingest/conflicts", part=part, field=field)
+        report(found, f"`{field.column}` has two different values for", remedy)
+    return problems
+
+
+def _columns(fields: list[Field]) -> list[Sql]:
+    return [column for field in fields for column in (field.name, field.text) if column]

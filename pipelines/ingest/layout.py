@@ -1,0 +1,251 @@
+"""Which source holds each column that the project names, and what is stored of it."""
+
+import difflib
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from repeatbuy.pipelines.config import Format, Panel
+from repeatbuy.pipelines.errors import Problem
+from repeatbuy.pipelines.ingest.files import Source, sources
+from repeatbuy.pipelines.keys import column_key
+from repeatbuy.pipelines.queries import Sql
+
+Kind = Literal["id", "label", "date", "period", "number", "figure"]
+Headers = Mapping[str, Mapping[str, list[str]]]
+"""The column names of each file, by source and file name."""
+
+_KINDS: dict[str, Kind] = {"household": "id", "trip": "id", "category": "label", "brand": "label"}
+_KINDS |= {"date": "date", "period": "period", "units": "number", "spend": "number"}
+_SUMMARY_COLUMNS = ("category", "brand", "penetration", "frequency", "share")
+
+
+@dataclass(frozen=True)
+class Field:
+    """One column of a file, read in one way."""
+
+    name: Sql
+    """Its name in the warehouse. An id also has `<name>_text`, which is null for most whole numbers."""
+    column: str
+    """Its name as the project spells it."""
+    kind: Kind
+    roles: frozenset[str]
+    """What it is used as: a key of `columns`, or `key`, `where`, `member` or `weight`."""
+
+    @property
+    def required(self) -> bool:
+        """Whether a row without it is unreadable."""
+        return bool(self.roles & {"date", "period", "units", "member"})
+
+    @property
+    def text(self) -> Sql | None:
+        """The column that keeps an id's spelling. Nobody is shown a trip's."""
+        return Sql(f"{self.name}_text") if self.kind == "id" and self.roles != {"trip"} else None
+
+
+@dataclass
+class Part:
+    """A source, and the fields that it gives."""
+
+    source: Source
+    number: int
+    format: Format
+    keys: list[Field] = field(default_factory=list)
+    """The ids on which it is joined. They belong to earlier parts."""
+    values: dict[str, Field] = field(default_factory=dict)
+    of_household: bool = False
+
+    @property
+    def fields(self) -> list[Field]:
+        return [*self.keys, *self.values.values()]
+
+
+@dataclass
+class Layout:
+    parts: list[Part]
+    """The purchase files (or summary), then the others in the order in which they are joined."""
+    roles: dict[str, Sql] = field(default_factory=dict)
+    """The field for each key of `columns`, and for `weight`."""
+    where: dict[str, Sql] = field(default_factory=dict)
+    """The field for each `where` column, by `column_key`, in slot order."""
+
+    @property
+    def roster(self) -> Part | None:
+        return next((part for part in self.parts if part.source.role == "households"), None)
+
+    def owner(self, name: str) -> Part:
+        return next(part for part in self.parts if name in part.values)
+
+    def joins(self, names: Iterable[str], *, with_roster: bool = False, from_household: bool = False) -> list[Part]:
+        """The lookups to join to lines (or to households) to reach these fields, in order."""
+        needed, parts = set(names), []
+        for part in reversed(self.parts[1:]):
+            is_needed = needed & part.values.keys() or (with_roster and part is self.roster)
+            if is_needed and (part.of_household or not from_household):
+                parts.append(part)
+                needed |= {key.name for key in part.keys}
+        return parts[::-1]
+
+
+def where_columns(panel: Panel) -> dict[str, tuple[str, str]]:
+    """Each column named in a `where`, by `column_key`: a spelling of it, and the setting that names it."""
+    found = {
+        column_key(column): (column, f"studies.{name}.where")
+        for name, study in panel.studies.items()
+        for column in study.where
+    }
+    return dict(sorted(found.items()))
+
+
+def wanted_columns(panel: Panel) -> frozenset[str]:
+    if panel.columns is None:
+        return frozenset(_SUMMARY_COLUMNS)
+    names = [*panel.columns.model_dump().values(), *where_columns(panel)]
+    names += [key for lookup in panel.lookups for key in lookup.key]
+    if panel.households:
+        names += [panel.households.key, panel.households.weight]
+    return frozenset(column_key(name) for name in names if name)
+
+
+def parts_of(panel: Panel) -> list[Part]:
+    formats = [panel.format, *(each.format for each in (*panel.lookups, panel.households) if each)]
+    return [Part(source, n, formats[n]) for n, source in enumerate(sources(panel))]
+
+
+def lay_out(panel: Panel, headers: Headers) -> tuple[Layout, list[Problem]]:
+    """Find every column. With problems, the layout holds what could be found."""
+    planner = _Planner(panel, headers)
+    if panel.summary:
+        planner.place_summary()
+    else:
+        planner.place_purchases()
+    return planner.layout, list(dict.fromkeys(planner.problems))
+
+
+def locate_column(names: list[str], column: str) -> list[int]:
+    """Where a column is in a header. Of several that match, one spelled exactly so wins."""
+    found = [index for index, name in enumerate(names) if column_key(name) == column_key(column)]
+    return [index for index in found if names[index] == column] or found
+
+
+class _Planner:
+    def __init__(self, panel: Panel, headers: Headers) -> None:
+        self.panel, self.headers = panel, headers
+        self.layout = Layout(parts_of(panel))
+        self.problems: list[Problem] = []
+
+    def place_summary(self) -> None:
+        part = self.layout.parts[0]
+        present = [column for column in _SUMMARY_COLUMNS if self._has(part, column)]
+        needed = ["brand", "penetration", *([] if {"frequency", "share"} & {*present} else ["frequency"])]
+        for column in dict.fromkeys([*present, *needed]):
+            self._confirm(part, column, None)
+            kind: Kind = "label" if column in ("category", "brand") else "figure"
+            part.values[column] = Field(Sql(column), column, kind, frozenset({column}))
+            self.layout.roles[column] = Sql(column)
+
+    def place_purchases(self) -> None:
+        panel, layout = self.panel, self.layout
+        assert panel.columns is not None
+        files, lookups, roster = layout.parts[0], layout.parts[1 : len(panel.lookups) + 1], layout.roster
+        for role, column in panel.columns.model_dump(exclude_none=True).items():
+            if name := self._place([files, *lookups], column, _KINDS[role], role, f"columns.{role}"):
+                layout.roles[role] = name
+        if roster:
+            self._place_roster(roster)
+        for part, lookup in zip(lookups, panel.lookups, strict=True):
+            earlier = [*layout.parts[: part.number], *([roster] if roster else [])]
+            setting = f"{part.source.setting()}.key"
+            for column in {column_key(column): column for column in lookup.key}.values():
+                name = self._place(earlier, column, "id", "key", setting) or _name("id", column)
+                self._confirm(part, column, setting)
+                part.keys.append(Field(name, column, "id", frozenset({"key"})))
+        for key, (column, setting) in where_columns(panel).items():
+            among = [*([roster] if roster else []), files, *lookups]
+            if name := self._place(among, column, "label", "where", setting):
+                layout.where[key] = name
+        placed = {name for part in layout.parts for name in part.values}
+        if "household" in layout.roles and all(key.name in placed for part in lookups for key in part.keys):
+            self._order_joins()
+
+    def _place_roster(self, roster: Part) -> None:
+        settings = self.panel.households
+        assert settings is not None and self.panel.columns is not None
+        self._confirm(roster, settings.key, "households.key")
+        name = _name("id", self.panel.columns.household)
+        roster.keys.append(Field(name, settings.key, "id", frozenset({"household", "member"})))
+        if settings.weight and (
+            weight := self._place([roster], settings.weight, "number", "weight", "households.weight")
+        ):
+            self.layout.roles["weight"] = weight
+
+    def _order_joins(self) -> None:
+        """Put each part after those that give its keys, and mark those that describe households."""
+        ordered, waiting = self.layout.parts[:1], self.layout.parts[1:]
+        personal = {self.layout.roles["household"]}
+        while waiting:
+            known = {name for part in ordered for name in part.values}
+            part = next((each for each in waiting if {key.name for key in each.keys} <= known), None)
+            if part is None:
+                cause = "the lookup needs a column of the households file, which needs the household from it"
+                place = self.panel.place(waiting[0].source.setting())
+                self.problems.append(Problem(place, cause, "Key it on a column of the purchase files."))
+                return
+            part.of_household = {key.name for key in part.keys} <= personal
+            if part.of_household:
+                personal |= {Sql(name) for name in part.values}
+            ordered.append(part)
+            waiting.remove(part)
+        self.layout.parts = ordered
+
+    def _place(self, among: list[Part], column: str, kind: Kind, role: str, setting: str) -> Sql | None:
+        """Add a field to the first of these parts that has the column."""
+        part = next((each for each in among if self._has(each, column)), None)
+        if part is None:
+            # A source that could not be opened may well have the column.
+            if all(self.headers.get(each.source.name) for each in among):
+                headers = {name: names for each in among for name, names in self.headers[each.source.name].items()}
+                self._report_absent(column, setting, headers)
+            return None
+        self._confirm(part, column, setting)
+        if kind == "period" and (part.format.date_format or self.panel.format.date_format):
+            kind = "date"
+        name = _name(kind, column, part.source.role == "households") if kind in ("id", "label") else Sql(role)
+        name = Sql("tick") if role in ("date", "period") else name
+        known = part.values.get(name) or Field(name, column, kind, frozenset())
+        part.values[name] = replace(known, roles=known.roles | {role})
+        return name
+
+    def _has(self, part: Part, column: str) -> bool:
+        return any(locate_column(names, column) for names in self.headers.get(part.source.name, {}).values())
+
+    def _confirm(self, part: Part, column: str, setting: str | None) -> None:
+        """Every file of a part must have the column, once."""
+        for file, names in self.headers.get(part.source.name, {}).items():
+            found = locate_column(names, column)
+            if not found:
+                self._report_absent(column, setting, {file: names})
+            elif len(found) > 1:
+                cause = f"columns {found[0] + 1} and {found[1] + 1} are both called `{column}`"
+                self.problems.append(Problem(file, cause, "Rename or remove one of them."))
+
+    def _report_absent(self, column: str, setting: str | None, headers: Mapping[str, list[str]]) -> None:
+        names = {column_key(name): name for each in headers.values() for name in each if name}
+        nearest = difflib.get_close_matches(column_key(column), names, n=1)
+        listed = ", ".join(name[:60] for name in list(names.values())[:40]) + ", ..." * (len(names) > 40)
+        remedy = f"Did you mean `{names[nearest[0]]}`? " if nearest else ""
+        remedy += f"The columns are: {listed}."
+        if not names.keys() & wanted_columns(self.panel):
+            remedy += " If that is not the header, set `format.header` or `format.separator`."
+        if setting is None:
+            remedy += " A summary needs `brand`, `penetration`, and `frequency` or `share`."
+        files = ", ".join(list(headers)[:3]) + ", ..." * (len(headers) > 3)
+        place = self.panel.place(setting or "summary")
+        self.problems.append(Problem(place, f"there is no column `{column}` in {files}", remedy))
+
+
+def _name(kind: Kind, column: str, of_roster: bool = False) -> Sql:
+    """A name that is safe in SQL, and the same whatever else the project holds."""
+    digest = hashlib.sha256(column_key(column).encode(errors="replace")).hexdigest()[:10]
+    return Sql(f"{'member_' * of_roster}{kind}_{digest}")

@@ -1,0 +1,146 @@
+"""Opens a file of any kind, told by its first bytes and not by its name."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+
+import duckdb
+import polars as pl
+
+from repeatbuy.pipelines.config import Format
+from repeatbuy.pipelines.errors import DataError
+from repeatbuy.pipelines.ingest import delimited, workbook
+from repeatbuy.pipelines.ingest.dates import TIME_OF_DAY, read_dates
+from repeatbuy.pipelines.ingest.files import unreadable
+from repeatbuy.pipelines.ingest.numbers import AmbiguousError, read_number
+from repeatbuy.pipelines.ingest.raw import COPY_AGAIN, Form, RawTable, Reading
+
+PERIOD = r"-?[0-9]{1,9}(\.0*)?"
+MISSING = ("NULL", "null", "Null", "\\N", "NaN", "#N/A", "N/A", "n/a", "<NA>", "NaT")
+"""What databases and data frames write for no value."""
+PERHAPS_MISSING = ("NA", "None", "nan", "-")
+"""The same, but any of these could be an id."""
+
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
+    b"%PDF": "a PDF",
+    b"BZh9": "compressed with bzip2",
+    b"\xfd7zX": "compressed with xz",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+}
+_FORMS: dict[str, Form] = {
+    "VARCHAR": "text",
+    "U?(TINY|SMALL|BIG)INT|U?INTEGER": "integer",
+    "DOUBLE": "double",
+    "FLOAT": "float",
+    "DATE|TIMESTAMP.*": "date",
+}
+
+
+def column_names(connection: duckdb.DuckDBPyConnection, reading: Reading) -> list[str]:
+    with faults(reading):
+        match _kind(reading):
+            case "parquet":
+                return _parquet(connection, reading).columns
+            case "workbook":
+                return workbook.first_records(reading, 0)[0]
+            case "text":
+                return delimited.sniff(reading).names
+
+
+def raw_tables(connection: duckdb.DuckDBPyConnection, reading: Reading, scratch: Path) -> Iterator[RawTable]:
+    """Ways to scan a file, quickest first. The last always holds every row."""
+    match _kind(reading):
+        case "parquet":
+            return iter([_parquet(connection, reading)])
+        case "workbook":
+            return workbook.read_workbook(reading, scratch)
+        case "text":
+            return delimited.read_text(reading, scratch)
+
+
+def sample(path: Path, format: Format | None = None, rows: int = 1_000) -> pl.DataFrame:
+    """A file's first rows as text, under the header as detected. Empty cells are null."""
+    reading = Reading(str(path), path, format or Format())
+    with faults(reading):
+        if (kind := _kind(reading)) == "parquet":
+            with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+                pattern = _parquet(connection, reading).pattern
+                query = "select columns(*)::varchar from read_parquet($path, hive_partitioning = false) limit $rows"
+                connection.execute("set TimeZone = 'UTC'")
+                return pl.DataFrame(connection.sql(query, params={"path": pattern, "rows": rows}).pl())
+        names, records = (workbook if kind == "workbook" else delimited).first_records(reading, rows)
+    records = [record for record in records if record != names and "".join(record).strip()]
+    cells = {name: [record[names.index(name)].strip() or None for record in records] for name in names if name}
+    return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
+
+
+def reads_as(values: pl.Series) -> set[str]:
+    """Which of `date`, `period` and `number` nearly all of a column of text can be read as."""
+    texts = [text for text in values.drop_nulls().head(2_000) if text not in MISSING + PERHAPS_MISSING]
+    days = [re.sub(TIME_OF_DAY, r"\1\2", text) for text in texts]
+    try:
+        ticks = read_dates(dict.fromkeys(days, 1), None).ticks
+    except AmbiguousError:
+        ticks = dict.fromkeys(days, 0)
+    numbers = {text for text in set(texts) if any(read_number(text, mark) is not None for mark in ".,")}
+    counts = {
+        "date": sum(day in ticks for day in days),
+        "period": sum(bool(re.fullmatch(PERIOD, text)) for text in texts),
+        "number": sum(text in numbers for text in texts),
+    }
+    return {kind for kind, count in counts.items() if count > 0 and count >= 0.9 * len(texts)}
+
+
+@contextmanager
+def faults(reading: Reading) -> Iterator[None]:
+    """Put what goes wrong with an input file into words. Faults of the machine pass through."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None or Path(error.filename) != reading.path:
+            raise
+        raise DataError(unreadable(reading.name, error)) from None
+    except (duckdb.OutOfMemoryException, duckdb.InterruptException, duckdb.TransactionException):
+        raise
+    except (duckdb.Error, UnicodeError) as error:
+        said = str(error).partition("\n")[0]
+        if isinstance(error, duckdb.IOException | duckdb.FatalException) and re.search("(?i)write|space|sync", said):
+            raise
+        raise reading.error(f"the file is damaged or cut short ({said[:200]})", COPY_AGAIN) from None
+
+
+def _kind(reading: Reading) -> Literal["parquet", "workbook", "text"]:
+    with reading.path.open("rb") as stream:
+        start = stream.read(4)
+    if start in _UNREAD:
+        raise reading.error(f"the file is {_UNREAD[start]}", "Save it as CSV (gzipped or not), Parquet or .xlsx.")
+    return "parquet" if start == b"PAR1" else "workbook" if start == b"PK\x03\x04" else "text"
+
+
+def _parquet(connection: duckdb.DuckDBPyConnection, reading: Reading) -> RawTable:
+    path = {"path": RawTable("parquet", reading.path, [], 0).pattern}
+    described = connection.execute("describe from read_parquet($path, hive_partitioning = false)", path).fetchall()
+    reading.check_width(len(described))
+    rows = connection.execute("select num_rows from parquet_file_metadata($path)", path).fetchall()[0][0]
+    forms: dict[int, Form] = {
+        index: next((form for types, form in _FORMS.items() if re.fullmatch(types, column[1])), "other")
+        for index, column in enumerate(described)
+    }
+    instants = [index for index, column in enumerate(described) if column[1].endswith("WITH TIME ZONE")]
+    zones = _zones(reading, instants) if instants else {}
+    return RawTable("parquet", reading.path, [column[0] for column in described], rows, forms=forms, zones=zones)
+
+
+def _zones(reading: Reading, columns: list[int]) -> dict[int, str]:
+    """Parquet holds instants in UTC. The shopper's own time zone is in a note that DuckDB does not read."""
+    import pyarrow.parquet
+
+    try:
+        types = pyarrow.parquet.read_schema(reading.path).types
+    except (pyarrow.ArrowException, OSError):
+        raise reading.error("the file's schema is damaged", COPY_AGAIN) from None
+    return {index: getattr(types[index], "tz", None) or "UTC" for index in columns}

@@ -1,0 +1,36 @@
+-- The members of the households file or, without one, the shoppers. One row per household.
+with named as (
+    select
+        {{ household }} as household,
+        coalesce({{ household }}_text, cast({{ household }} as varchar)) as name,
+        {% for slot in household_slots %}
+        where_{{ slot }},
+        {% endfor %}
+        {% if "weight" in layout.roles %}weight{% else %}cast(1 as double){% endif %} as weight
+    {% if layout.roster %}
+    from (select {{ household }}, {{ household }}_text from lookups where source = {{ layout.roster.number }}) as members
+    {% else %}
+    from shoppers
+    {% endif %}
+    {% set joined = personal %}
+    {% include "ingest/lookup_joins.sql" %}
+),
+
+hashed as (
+    select *, md5(name) as digest from named
+)
+
+select
+    household,
+    name,
+    weight,
+    -- The first 8 hex digits, each times its place value modulo 20.
+    cast((0
+        {% for place in range(8) %}
+        + (instr('0123456789abcdef', substr(digest, {{ place + 1 }}, 1)) - 1) * {{ 16 ** (7 - place) % 20 }}
+        {% endfor %}
+    ) % 20 as integer) as fold
+    {% for slot in household_slots %}
+    , where_{{ slot }}
+    {% endfor %}
+from hashed

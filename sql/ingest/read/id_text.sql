@@ -1,0 +1,21 @@
+{# An id's normal spelling, or null where the cell is empty or plainly a whole number. #}
+{% if column.form == "integer" %}
+case when {{ cell }} not between 0 and 999999999999999999 then {{ cell }}::varchar end
+{% elif not column.is_text %}
+case
+    when isnan({{ cell }}) then null
+    when abs({{ cell }}) >= {% if column.form == "float" %}16777216{% else %}9007199254740992{% endif %}
+
+        then printf('%.14E', {{ cell }})
+    when {{ cell }} <> floor({{ cell }}) then {{ cell }}::varchar
+    when {{ cell }} < 0 then {{ cell }}::bigint::varchar
+end
+{% else %}
+case
+    when {{ cell }} is null or regexp_full_match({{ cell }}, '[0-9]{1,18}') then null
+    when regexp_full_match({{ cell }}, '[!-~]*[!-+\-/:-~][!-~]*') then {{ cell }}
+    else nullif(regexp_replace(
+        nfc_normalize(trim({{ cell }}, getvariable('blanks'))), '^0*([0-9]+)(\.0*|,00?)?$', '\1'
+    ), '')
+end
+{% endif %}

@@ -1,0 +1,67 @@
+-- Each row's outcome as far as the file alone decides it, with blanks filled from its trip. One row per row.
+with filled as (
+    {% if fills %}
+    select typed.* replace (
+        {% for column in fills %}
+        coalesce(typed.{{ column.name }}, trips.{{ column.name }}) as {{ column.name }},
+        {% if column.kind == "id" %}
+        coalesce(typed.{{ column.name }}_text, trips.{{ column.name }}_text) as {{ column.name }}_text,
+        {% endif %}
+        {% endfor %}
+    )
+    from typed
+    left join (
+        select
+            {{ trip.name }},
+            {% for column in fills %}
+            max({{ column.name }}) as {{ column.name }},
+            {% if column.kind == "id" %}
+            max({{ column.name }}_text) as {{ column.name }}_text,
+            {% endif %}
+            {% endfor %}
+        from typed
+        where flaw is null
+        group by {{ trip.name }}
+        having true{% for column in identifying %} and coalesce(min({{ column.name }}) = max({{ column.name }}), true){% endfor %}
+
+    ) as trips on typed.{{ trip.name }} = trips.{{ trip.name }}
+    {% else %}
+    from typed
+    {% endif %}
+)
+
+select
+    *,
+    case
+        when is_empty and flaw is null then 'empty'
+        when is_same_header then 'header'
+        -- Total is also a brand, so the word alone is not enough.
+        when total_cell is not null and (
+            flaw is not null and line = {{ last_line }}
+            {% if time %}
+            or {{ time.name }} is null and (
+                line = {{ last_line }}
+                {% if household %}or {{ household.name }} is null or {{ household.name }}_text = total_cell{% endif %}
+
+            )
+            {% endif %}
+            {% if sums_everything %}
+            or line = {{ last_line }} and regexp_full_match(total_cell, getvariable('total'))
+                {% for column in columns if column.kind == "label" %}
+                and {{ column.name }} is distinct from total_cell
+                {% endfor %}
+            {% endif %}
+        ) then 'total'
+        {% if household %}
+        when line = {{ last_line }} and regexp_full_match({{ household.name }}_text, getvariable('total')) then 'total'
+        {% endif %}
+        when flaw is not null or unreadable is not null then 'rejected'
+        {% if household and not household.field.required %}
+        when {{ household.name }} is null then 'kept'
+        {% endif %}
+        {% for column in columns if column.field.required %}
+        when {{ column.name }} is null then 'rejected'
+        {% endfor %}
+        else 'kept'
+    end as outcome
+from filled

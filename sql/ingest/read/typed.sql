@@ -1,0 +1,73 @@
+-- Each row's values, and the first of its cells that cannot be read. One row per row of the file.
+with spelled as (
+    select
+        *,
+        {% for column in columns if column.kind == "id" %}
+        {% set cell = column.cell %}
+        {% if column is sameas household %}
+        case when {{ cell }} is not null and trim({{ cell }}::varchar) not in ({% for word in missing %}{{ word }}, {% endfor %}'')
+            then {% include "ingest/read/id_text.sql" %} end
+        {% else %}
+        {% include "ingest/read/id_text.sql" %}
+        {% endif %}
+            as {{ column.name }}_text,
+        {% endfor %}
+    from cells
+),
+
+valued as (
+    select
+        spelled.*,
+        {% for column in columns %}
+        {% set cell = column.cell %}
+        {% if column.kind == "label" %}
+        {{ cell }}
+        {% elif column.kind == "id" %}
+        {% include "ingest/read/id.sql" %}
+        {% elif column.is_text and column.kind == "date" %}
+        {{ column.name }}_readings.value::integer
+        {% elif column.is_text and column.kind != "period" %}
+        coalesce({% include "ingest/read/measure.sql" %}, {{ column.name }}_readings.value)
+        {% else %}
+        {% include "ingest/read/measure.sql" %}
+        {% endif %}
+            as {{ column.name }},
+        {% endfor %}
+    from spelled
+    {% for column in measures if column.is_text and column.kind != "period" %}
+    left join {{ column.name }}_readings on {{ column.cell }} = {{ column.name }}_readings.cell
+    {% endfor %}
+)
+
+select
+    line,
+    flaw,
+    first_cell is null as is_empty,
+    {% if columns | rejectattr("is_text") | list %}
+    null::boolean
+    {% else %}
+    case when regexp_full_match(first_cell, $any_name)
+        {% for column in columns %}
+        and regexp_full_match({{ column.cell }}, $any_name)
+        {% endfor %}
+    then true{% for column in columns %} and regexp_full_match({{ column.cell }}, $name_{{ column.name }}){% endfor %} end
+    {% endif %}
+        as is_same_header,
+    case when regexp_matches(first_cell, $total_first) then first_cell end as total_cell,
+    case
+        when false then null
+        {% for column in measures %}
+        when {{ column.name }} is null and {{ column.cell }} is not null
+            {% if column.form in ("double", "float") %}and not isnan({{ column.cell }}){% endif %}
+
+            then {'index': {{ column.index }}, 'cell': left({{ column.cell }}::varchar, 60)}
+        {% endfor %}
+        else null::struct(index integer, cell varchar)
+    end as unreadable,
+    {% for column in columns %}
+    {{ column.name }},
+    {% if column.kind == "id" %}
+    {{ column.name }}_text,
+    {% endif %}
+    {% endfor %}
+from valued
