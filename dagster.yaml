@@ -1,6 +1,8 @@
 # Dagster's instance settings. History is kept in SQLite files under the instance's home folder.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 
 # One queued run a panel at a time. A file lock also holds runs started in any other way to their turn.
 concurrency:

@@ -1,6 +1,7 @@
 """`repeatbuy run`."""
 
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,6 +32,10 @@ def run_project(config: Path | None, names: list[str]) -> int:
             show_problems(error.problems)
             say(f"Nothing was published for {panel.name}.")
             status = max(status, error.exit_status)
+        except Exception:
+            traceback.print_exc()
+            say(f"Panel {panel.name} stopped on a fault in repeatbuy. Please report it, with the lines above.")
+            status = max(status, 1)
     return status
 
 

@@ -1,1 +1,5 @@
 """Assets, checks, jobs, sensors and schedules: the only code that imports Dagster."""
+
+from repeatbuy.pipelines.orchestration.factory import build_definitions
+
+__all__ = ["build_definitions"]

@@ -62,7 +62,9 @@ def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinit
         observed = observations(panel)
         now = digest([event.tags for event in observed], panel.model_dump_json(), str(panel.published), code_version())
         state = {"seen": None, "requested": None, "retries": 0} | json.loads(context.cursor or "{}")
-        killed = context.instance_ref is not None and close_interrupted(context.instance, panel)
+        killed = 0
+        with suppress(dg.DagsterInvariantViolationError):  # A sensor can be evaluated without an instance.
+            killed = close_interrupted(context.instance, panel)
         if now != state["seen"]:
             return dg.SensorResult(
                 skip_reason="Something changed. Waiting for it to stop changing.",

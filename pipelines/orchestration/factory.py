@@ -30,6 +30,7 @@ def panel_definitions(project_file: Path, panel: Panel) -> dg.Definitions:
         selection=dg.AssetSelection.assets(*graph.assets),
         description=f"Loads what is new in {panel.name}, fits its studies and publishes a version.",
         tags={PANEL_TAG: panel.name},
+        config={"loggers": {"console": {"config": {"log_level": "WARNING"}}}},
         # Starting a process costs far more than most of these steps do.
         executor_def=dg.in_process_executor,
     )
