@@ -82,7 +82,7 @@ def coverage(case: Callable[[int], Hits], runs: int) -> dict[str, Floats]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description="Coverage of the forecasts' 90%% prediction intervals.")
+    parser = argparse.ArgumentParser(description="Coverage of the forecasts' 90% prediction intervals.")
     parser.add_argument("--runs", type=int, default=500)
     runs = parser.parse_args().runs
     missed = False

@@ -43,7 +43,8 @@ class _Space:
     def values(self, points: Floats) -> Floats:
         odds = np.exp(points)
         inside = np.clip((odds * self._top - self._soft) / (1 + self._logit * odds), self.low, self.high)
-        return np.where(points <= self.lower, self.low, np.where(points >= self.upper, self.high, inside))
+        at_most = np.where(points >= self.upper, self.high, inside)
+        return np.asarray(np.where(points <= self.lower, self.low, at_most))
 
     def stretch(self, values: Floats) -> Floats:
         """The derivative of each parameter by its coordinate."""

@@ -139,7 +139,7 @@ def _starts(patterns: Patterns) -> Floats:
             [most, most / 4, 0.5, 0.9],
         ]
     )
-    return np.minimum(starts, 0.9)
+    return np.asarray(np.minimum(starts, 0.9))
 
 
 def _limits(model: Model, method: Method) -> list[str]:

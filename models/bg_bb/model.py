@@ -61,7 +61,7 @@ class Model:
         if discount != 0 and not SMALLEST_DISCOUNT <= discount < math.inf:
             raise ValueError(f"the discount must be 0, or {SMALLEST_DISCOUNT} or more, not {discount}")
         ages, age = np.unique(patterns.n, return_inverse=True)
-        lifetime = _discounted_lifetime(self.dropout, ages + 1.0, discount)
+        lifetime = _discounted_lifetime(self.dropout, ages.astype(np.float64) + 1, discount)
         if not np.isfinite(lifetime).all():
             return np.full(len(age), np.inf)
         return self._next_period(patterns) * lifetime[age] / (1 + discount)
