@@ -1,5 +1,6 @@
 """What a run says at its end: what was read, each study's headline, and any warnings."""
 
+import textwrap
 from typing import Any
 
 import polars as pl
@@ -51,12 +52,12 @@ def describe_rows(row_counts: pl.DataFrame) -> str:
 def describe_warning(warning: dict[str, Any]) -> str:
     place = f" in {warning['study']}" if warning["study"] else ""
     example = ", ".join(
-        f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}"
+        f"{key}: {textwrap.shorten(str(value), 90, placeholder=' ...')}"
         for key, value in warning["examples"][0].items()
-        if value is not None and len(str(value)) < 60
+        if value is not None
     )
-    count = "once" if warning["rows"] == 1 else f"{warning['rows']:,} times, first"
-    return f"Warning: check {warning['check']}{place} failed {count} at {example}.\n  {warning['remedy']}"
+    count = "1 case" if warning["rows"] == 1 else f"{warning['rows']:,} cases, such as"
+    return f"Warning from the check {warning['check']}{place}, {count}\n  {example}\n  {warning['remedy']}"
 
 
 def _show_forecast(fits: pl.DataFrame) -> list[str]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
-from typing import ClassVar, Generic, Literal, TypeVar, cast
+from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
 
 import polars as pl
 
@@ -86,7 +86,7 @@ class Study(ABC, Generic[SettingsT]):
             self.check(
                 "fits_well",
                 "Every headline fit is inside its parameter space and close to the data.",
-                "Read `reason` and `notes` in `fits`, and treat these benchmarks with care.",
+                "Treat these benchmarks with care: the model describes this buying less well than usual.",
                 _poor_fits,
                 blocking=False,
             ),
@@ -139,17 +139,25 @@ class Study(ABC, Generic[SettingsT]):
 
 def _poor_fits(warehouse: Warehouse) -> pl.DataFrame:
     """Headline fits at a boundary or far from the data, and categories that no method could fit."""
-    # A large panel fails any chi-square, so it decides only where there is no measure of the error's size.
-    poor = pl.coalesce(
-        pl.col("penetration_mae") > POOR_PENETRATION_MAE,
-        pl.col("holdout_error").abs() > POOR_HOLDOUT_ERROR,
-        pl.col("p_value") < POOR_P_VALUE,
-        False,
-    )
-    unfitted = ~pl.col("headline").any().over("category")
-    return (
+    best = (
         warehouse.read("fits")
-        .filter((pl.col("headline") & ((pl.col("status") != "ok") | poor)) | unfitted)
+        .sort("headline", descending=True, maintain_order=True)
         .unique("category", keep="first", maintain_order=True)
-        .select("category", "method", "status", "reason", "penetration_mae", "holdout_error", "p_value")
     )
+    rows = [
+        (fit["category"], fit["method"], fit["status"], problem)
+        for fit in best.iter_rows(named=True)
+        if (problem := fit["reason"] if fit["status"] != "ok" else _misfit(fit))
+    ]
+    return pl.DataFrame(rows, dict.fromkeys(("category", "method", "status", "problem"), pl.String), orient="row")
+
+
+def _misfit(fit: dict[str, Any]) -> str | None:
+    # A large panel fails any chi-square, so that decides only where nothing measures the error's size.
+    if (error := fit["penetration_mae"]) is not None:
+        return f"Penetrations miss by {100 * error:.1f} points on average." if error > POOR_PENETRATION_MAE else None
+    if (error := fit["holdout_error"]) is not None:
+        return f"The forecast misses the holdout by {error:+.0%}." if abs(error) > POOR_HOLDOUT_ERROR else None
+    if fit["p_value"] is not None and fit["p_value"] < POOR_P_VALUE:
+        return f"The chi-square test rejects the model (p is under {POOR_P_VALUE})."
+    return None

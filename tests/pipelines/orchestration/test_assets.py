@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import dagster as dg
@@ -41,7 +42,7 @@ def test_the_demo_graph_reads_from_files_to_publication():
         "files/purchase_files purchases year_2017/base year_2017/household_counts year_2017/sole_buyers year_2017/fit"
     )
     keys = [f"complete_journey/{name}" for name in [*chain.split(), "year_2017/benchmarks", "published"]]
-    for upstream, downstream in zip(keys, keys[1:], strict=False):
+    for upstream, downstream in pairwise(keys):
         assert nodes[upstream].key in nodes[downstream].parent_keys
     assert all(node.description for node in nodes.values())
     assert nodes["cdnow/cohort/fit"].group_name == "cdnow__cohort"

@@ -113,7 +113,8 @@ def test_two_first_runs_at_once_take_turns(tmp_path, prepared):
 def test_a_reader_never_blocks_a_refresh(tmp_path, prepared):
     source, before, after = prepared
     folder = shutil.copytree(source, tmp_path / "p", symlinks=True)
-    script = "import duckdb, sys; db = duckdb.connect(sys.argv[1]); print(flush=True); input(); print(len(db.table('row_counts')))"
+    script = "import duckdb, sys; db = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    script += "; print(len(db.table('row_counts')))"
     with subprocess.Popen(
         [sys.executable, "-c", script, latest(folder) / "benchmarks.duckdb"],
         stdin=subprocess.PIPE,
