@@ -4,6 +4,7 @@ Arrays have one row a model, so that a fit and all its refits are worked out tog
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from repeatbuy.models.dirichlet.series import Grid, grid_for
 
 CLASSES = 20
 """Distributions of purchases are reported for 0 to 19, and for 20 or more."""
-WHOLE_PERIOD = np.ones(1)
 EVERYONE = 1 - 1e-9
 """A penetration from here up is 1, but for the rounding of weights."""
 _TAIL_EXPONENT = 34.0
@@ -66,9 +66,6 @@ class Nbd:
         """K, which is infinite for the Poisson."""
         return np.where(self.scale == 0, np.inf, ratio(self.mean, self.scale))
 
-    def take(self, rows: slice) -> "Nbd":
-        return Nbd(self.mean[rows], self.scale[rows], self.tail)
-
     def repeat_rate(self) -> Floats:
         """The share of one period's buyers who buy in the next: 2 - B(2) / B(1)."""
         first, both = (np.expm1(log_non_buyers(self.mean * t, self.scale * t)) for t in (1, 2))
@@ -79,7 +76,11 @@ class Nbd:
         """The next period's mean for households that made these purchases: (K + x) A / (1 + A)."""
         return (self.mean + purchases * self.scale) / (1 + self.scale)
 
-    def distribution(self, lengths: Floats = WHOLE_PERIOD) -> Distribution:
+    @cached_property
+    def whole_period(self) -> Distribution:
+        return self.distribution(np.ones(1))
+
+    def distribution(self, lengths: Floats) -> Distribution:
         mean, scale = self.mean[:, None] * lengths, self.scale[:, None] * lengths
         reach = _TAIL_EXPONENT * (1 + scale)
         largest = mean + np.sqrt(2 * mean * reach) + reach
@@ -110,10 +111,11 @@ class ObservedCounts:
     def mean(self) -> Floats:
         return self.probabilities @ self.purchases
 
-    def take(self, rows: slice) -> "ObservedCounts":
-        return ObservedCounts(self.purchases, self.probabilities[rows])
+    @cached_property
+    def whole_period(self) -> Distribution:
+        return self.distribution(np.ones(1))
 
-    def distribution(self, lengths: Floats = WHOLE_PERIOD) -> Distribution:
+    def distribution(self, lengths: Floats) -> Distribution:
         grid = grid_for(self.purchases.max())
         probabilities = self.probabilities[:, None] * np.where(lengths == 1, 1, np.nan)[:, None]
         penetration = np.minimum(probabilities.sum(-1), 1)

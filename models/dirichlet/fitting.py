@@ -25,6 +25,7 @@ _ALL_BUY = (
     "Everyone in the base bought the category, so the NBD cannot be fitted. Count the non-buyers too, "
     "with `panel_size` or a households file, or use the `empirical` method."
 )
+_ALL_BUY_AS_GIVEN = "The category's penetration is 100%, so the NBD cannot be fitted. Use a shorter period's figures."
 _NO_BRANDS = (
     "No named brand is left to estimate S from. Shorten `drop_brands`, check the brand column, "
     "or fix `s` for `pooled` and `means_zeros`."
@@ -100,7 +101,7 @@ class Estimator:
         if not samples.penetration[0] > 0:
             raise NotEstimable(_NO_BUYERS)
         if samples.penetration[0] >= EVERYONE and method != "empirical":
-            raise NotEstimable(_ALL_BUY if samples.histograms or method != "mle" else _NO_RECORDS)
+            raise NotEstimable(_ALL_BUY if samples.histograms else _ALL_BUY_AS_GIVEN)
         if method in FROM_AGGREGATES:
             return self._pooled(start) if method == "pooled" else self._means_zeros(start)
         if samples.histograms is None:
@@ -112,21 +113,17 @@ class Estimator:
         return Nbd.from_zeros(self.samples.penetration, self.samples.mean, self.tail)
 
     @cached_property
-    def _distribution(self) -> Distribution:
-        return self._nbd.distribution()
-
-    @cached_property
     def _one_brand(self) -> NDArray[np.bool_]:
         return np.asarray(self.samples.shares.max(-1) > 1 - 1e-12)
 
     def _pooled(self, start: float) -> Estimate:
         if self.s is not None:
             return self._estimate(self._nbd, np.full_like(self._nbd.mean, self.s), fixed=True)
-        return self._estimate(self._nbd, self._one_s(self._distribution, start))
+        return self._estimate(self._nbd, self._one_s(self._nbd.whole_period, start))
 
     def _means_zeros(self, start: float) -> Estimate:
         shares, penetrations = self.samples.shares, self.samples.brand_penetrations
-        brand_s = match_penetrations(self._distribution, shares[..., None], penetrations[..., None], start)
+        brand_s = match_penetrations(self._nbd.whole_period, shares[..., None], penetrations[..., None], start)
         brand_s[self._one_brand] = np.nan
         if self.s is not None:
             return self._estimate(self._nbd, np.full_like(self._nbd.mean, self.s), fixed=True, brand_s=brand_s)
@@ -138,7 +135,7 @@ class Estimator:
 
     def _empirical(self, data: Histograms, start: float) -> Estimate:
         counts = ObservedCounts(data.purchases, ratio(data.category, data.households[:, None]))
-        return self._estimate(counts, self._one_s(counts.distribution(), start))
+        return self._estimate(counts, self._one_s(counts.whole_period, start))
 
     def _mle(self, data: Histograms) -> Estimate:
         exact = likelihood.fit_nbd(data)

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from repeatbuy.models.common import Floats, Ints
-from repeatbuy.models.dirichlet.category import CLASSES, WHOLE_PERIOD, Nbd, ObservedCounts
+from repeatbuy.models.dirichlet.category import CLASSES, Nbd, ObservedCounts
 from repeatbuy.models.dirichlet.numerics import ratio
 
 ALMOST_ONE = 1 - 2.0**-53
@@ -31,15 +31,12 @@ class Models:
     shares: Floats
     """(model, brand): they need not add up to 1."""
 
-    def take(self, rows: slice) -> "Models":
-        return Models(self.category.take(rows), self.s[rows], self.shares[rows])
-
 
 class Theory:
-    """The measures of `models` in periods of the given lengths. Results start with (model, length)."""
+    """The measures of `models` in the base period, or those of `lengths`. Results start with (model, length)."""
 
-    def __init__(self, models: Models, lengths: Floats = WHOLE_PERIOD) -> None:
-        self.category = models.category.distribution(lengths)
+    def __init__(self, models: Models, lengths: Floats | None = None) -> None:
+        self.category = models.category.whole_period if lengths is None else models.category.distribution(lengths)
         self._models = models
         self._s = np.clip(models.s, *S_RANGE)[:, None, None]
         self._shares = np.minimum(models.shares, ALMOST_ONE)
@@ -66,7 +63,8 @@ class Theory:
     def _sole(self, shares: Floats) -> Floats:
         """The chance that all n purchases are of the brand."""
         steps, share = self.category.steps, shares[..., None]
-        return share * np.exp(np.log(share * self._fade + steps / (self._s + steps)) @ self.category.running)
+        again: Floats = share * self._fade + steps / (self._s + steps)
+        return share * np.exp(np.log(again) @ self.category.running)
 
     @cached_property
     def _log_only_once(self) -> Floats:
@@ -180,7 +178,8 @@ class Theory:
         chances[..., 0, :] = (1 - self._shares[..., None]) * self._never
         np.divide(np.maximum(n - r + 1, 0) / r, self._beta[..., None] + np.maximum(n - r, 0), chances[..., 1:, :])
         chances[..., 1:, :] *= alpha + (r - 1)
-        return np.cumprod(chances, axis=-2, out=chances)
+        np.cumprod(chances, axis=-2, out=chances)
+        return chances
 
     def brand_counts(self) -> Floats:
         """(model, length, brand, class): the share of the base by its number of the brand's purchases."""

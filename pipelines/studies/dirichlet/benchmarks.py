@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike, NDArray
 
 from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.category import CLASSES, Nbd, ObservedCounts
@@ -104,11 +105,18 @@ class Benchmarks:
             theories.append((positions, Theory(Models(counts, s[:, 0], shares), self._lengths)))
         return _Fitted(theories, len(methods), next(((i, model[0, 2]) for i, model in found.items()), None))
 
-    def _add(self, table: Table, category: Observed, theoretical: Floats, **columns: object) -> None:
+    def _add(
+        self,
+        table: Table,
+        category: Observed,
+        theoretical: Floats,
+        keep: NDArray[np.bool_] | None = None,
+        **columns: ArrayLike,
+    ) -> None:
         """Rows for every method, from arrays whose last axes match those of `theoretical`."""
         method = self._methods.reshape(-1, *[1] * (theoretical.ndim - 1))
         name = self._label([category.name])
-        self._rows[table.name].add(category=name, method=method, theoretical=theoretical, **columns)  # type: ignore[arg-type]
+        self._rows[table.name].add(keep, category=name, method=method, theoretical=theoretical, **columns)
 
     def _add_brands(self, category: Observed, fitted: _Fitted) -> None:
         measures, brands = self._brand_measures, len(category.brands)
@@ -118,7 +126,7 @@ class Benchmarks:
         )
         errors, flags = np.full_like(theoretical, np.nan), np.zeros(theoretical.shape, dtype=int)
         if isinstance(category, Tabulated):
-            theoretical[..., measures.index("repeat_rate_nbd")] = category.first_half.repeat_rate()[0]
+            theoretical[..., measures.index("repeat_rate_nbd")] = category.first_half.repeat_rate()
             if fitted.headline:
                 position, s = fitted.headline
                 method: Method = self._settings.methods[position]

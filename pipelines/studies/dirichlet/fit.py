@@ -64,12 +64,12 @@ def _reason(error: Exception) -> str:
 
 
 def _goodness(category: Observed, samples: Samples, estimate: Estimate) -> dict[str, object]:
-    model = estimate.models.take(slice(1))
+    model = estimate.models
     errors = np.abs(Theory(model).penetration[0, 0] - samples.brand_penetrations[0])
-    named = np.array(category.brands) != OTHER
+    named = np.array([brand != OTHER for brand in category.brands])
     figures: dict[str, object] = {"penetration_mae": float(errors[named].mean() if named.any() else errors[0])}
     if samples.histograms and isinstance(model.category, Nbd):
-        figures["log_likelihood"] = float(log_likelihood(samples.histograms, estimate.models)[0])
+        figures["log_likelihood"] = float(log_likelihood(samples.histograms, model)[0])
         if test := chi_square(samples.histograms, model.category):
             figures["chi_square"], figures["df"], figures["p_value"] = test
     return figures

@@ -110,9 +110,9 @@ class Tabulated(Observed):
 
     @cached_property
     def first_half(self) -> Nbd:
-        """Each brand's own NBD in the first half, by jackknife sample and brand."""
-        base = self.jackknife_households[:, None]
-        return Nbd.from_zeros(ratio(self.totals["first_buyers"], base), ratio(self.totals["first_purchases"], base))
+        """Each brand's own NBD in the first half."""
+        buyers, purchases = self.totals["first_buyers"][0], self.totals["first_purchases"][0]
+        return Nbd.from_zeros(buyers / self.households, purchases / self.households)
 
     @cached_property
     def jackknife_measures(self) -> Measures:
@@ -201,7 +201,7 @@ class Tabulated(Observed):
         rest = self.households - households.sum(-1)
         households[:, 0] = np.where(rest > 1e-9 * self.households, rest, 0)
         after[:, 0] = self.totals["new_purchases"][0]
-        nbd = Nbd(self.first_half.mean[0, :, None], self.first_half.scale[0, :, None])
+        nbd = Nbd(self.first_half.mean[:, None], self.first_half.scale[:, None])
         return {
             "households": households,
             "observed": ratio(after, households),

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from repeatbuy.models.common import Ints
 from repeatbuy.pipelines.tables import FLAG, NUMBER, TEXT, WHOLE, Table
 
 _FIT = {"category": TEXT, "method": TEXT}
@@ -48,7 +47,7 @@ class Labels:
     def __init__(self) -> None:
         self._codes: dict[str | None, int] = {}
 
-    def __call__(self, texts: Iterable[str | None]) -> Ints:
+    def __call__(self, texts: Iterable[str | None]) -> NDArray[np.int32]:
         return np.array([self._codes.setdefault(text, len(self._codes)) for text in texts], dtype=np.int32)
 
     def texts(self, codes: NDArray[np.generic]) -> pl.Series:

@@ -24,11 +24,10 @@ _REPRODUCED = 1e-8
 _GROUPS = {
     "sole_frequency": "sample_sole_buyers",
     "repeat_rate": "sample_first_buyers",
-    "repeat_rate_nbd": "sample_first_buyers",
     "repeat_frequency": "sample_repeat_buyers",
     "new_frequency": "sample_new_buyers",
 }
-_PROPORTIONS = {"sole_buyers", "once_only", "repeat_rate", "repeat_rate_nbd"}
+_PROPORTIONS = {"sole_buyers", "once_only", "repeat_rate"}
 _RATES = {"frequency", "sole_frequency", "repeat_frequency", "new_frequency"}
 
 
@@ -56,7 +55,6 @@ def deviations(
         return errors.T, np.zeros(errors.T.shape, dtype=np.int64)
     households = category.jackknife_households
     theory = brand_theory(Theory(refits, lengths), households)
-    theory["repeat_rate_nbd"] = category.first_half.repeat_rate()
 
     unknown = np.full_like(theory["share"], np.nan)
     observed = np.array([category.jackknife_measures[name] for name in measures])
