@@ -8,9 +8,11 @@ from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.plan import Plan, loaded
 from repeatbuy.pipelines.publish import manifest, versions
+from repeatbuy.pipelines.publish.report import write_report
 from repeatbuy.pipelines.publish.table_files import write_tables
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.volume import volume_check
+from repeatbuy.pipelines.publish.workbook import write_workbook
 from repeatbuy.pipelines.steps import Check
 from repeatbuy.pipelines.warehouse import Warehouse
 
@@ -47,6 +49,9 @@ def publish(plan: Plan, warehouse: Warehouse) -> tuple[Version, bool]:
     with versions.new_version(panel) as (number, folder):
         described = manifest.describe(plan, warehouse, number, fingerprint, failed)
         described["row_counts"] = write_tables(plan, warehouse, folder)
+        unfinished = Version(folder, described)  # one for both, so that each table is read once
+        write_report(unfinished)
+        write_workbook(unfinished)
         described["files"] = sorted(path.name for path in folder.iterdir())
         text = json.dumps(described, indent=2, ensure_ascii=False, default=str)
         (folder / versions.MANIFEST).write_text(text + "\n", encoding="utf-8")

@@ -1,0 +1,89 @@
+"""What the report and the workbook both open with: what was read, what was left out, and every warning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from repeatbuy.pipelines.publish.glossary import OUTCOMES
+from repeatbuy.pipelines.publish.sections.section import Section
+from repeatbuy.pipelines.publish.versions import Version
+from repeatbuy.pipelines.publish.wording import counted, percent
+
+_EXAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Remark:
+    study: str | None
+    text: str
+
+
+@dataclass(frozen=True)
+class Opening:
+    panel: str
+    edition: str
+    read: str
+    files: list[str]
+    left_out: list[str]
+    warnings: list[Remark]
+    notes: list[Remark]
+
+
+def opening_of(version: Version, sections: Sequence[Section]) -> Opening:
+    manifest = version.manifest
+    totals = version.table("row_counts").group_by("outcome").agg(pl.sum("rows")).filter(pl.col("rows") > 0)
+    outcomes: dict[str, int] = dict(totals.sort("rows", "outcome", descending=True).iter_rows())
+    rows, used = sum(outcomes.values()), outcomes.pop("used", 0)
+    read = f"{counted(rows, 'row')} in {counted(version.table('row_counts')['file'].n_unique(), 'file')}, "
+    read += f"of which {used:,} were used." if outcomes else "all used."
+    if coverage := manifest["coverage"]:
+        periods = "period " * (coverage["resolution"] == "period")
+        read += (
+            f" They hold the purchases of {counted(coverage['households'], 'household')}, "
+            f"from {periods}{coverage['first']} to {coverage['last']}."
+        )
+    else:
+        read += " They are summary figures, not purchase records."
+    by_name = {section.name: section for section in sections}
+    published = datetime.fromisoformat(manifest["published_at"])
+    return Opening(
+        panel=manifest["panel"],
+        edition=(
+            f"Version {manifest['version']}, published {published:%Y-%m-%d %H:%M} UTC "
+            f"by repeatbuy {manifest['product_version']}"
+        ),
+        read=read,
+        files=list(dict.fromkeys(file["name"] for file in manifest["input_files"])),
+        left_out=[
+            f"{counted(number, 'row')} ({percent(number / rows)}) {OUTCOMES.get(outcome, outcome.replace('_', ' '))}."
+            for outcome, number in outcomes.items()
+        ],
+        warnings=[Remark(w["study"], _warning(w, by_name.get(w["study"]))) for w in manifest["warnings"]],
+        notes=[
+            *(Remark(None, note) for note in manifest["notes"]),
+            *(Remark(section.name, note) for section in sections for note in section.notes()),
+        ],
+    )
+
+
+def _warning(warning: dict[str, Any], section: Section | None) -> str:
+    if section and warning["check"] == "fits_well":
+        return section.poor_fit()
+    examples = "; ".join(
+        ", ".join(f"{key.replace('_', ' ')} {_value(value)}" for key, value in row.items() if value is not None)
+        for row in warning["examples"][:_EXAMPLES]
+    )
+    times = "once" if warning["rows"] == 1 else f"{warning['rows']:,} times"
+    return (
+        f"The check “{warning['description'].rstrip('.')}” failed {times}"
+        f"{', first at' if warning['rows'] > _EXAMPLES else ''}: {examples}. {warning['remedy']}"
+    )
+
+
+def _value(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return f"{value:,}" if type(value) is int else str(value)

@@ -1,0 +1,64 @@
+"""Writes report.html: one file that needs no network.
+
+The opening, the findings and the lists of categories are HTML. Tables and charts travel as JSON, and the
+scripts beside this file draw each when it is first shown.
+"""
+
+import json
+import re
+from base64 import b64encode
+from hashlib import sha256
+from importlib.resources import files
+from urllib.parse import quote
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup, escape
+
+from repeatbuy.pipelines.publish import glossary, wording
+from repeatbuy.pipelines.publish.opening import opening_of
+from repeatbuy.pipelines.publish.sections import sections_of
+from repeatbuy.pipelines.publish.versions import Version
+
+REPORT = "report.html"
+
+_SCRIPTS = ("numbers.js", "dom.js", "tables.js", "axes.js", "charts.js", "blocks.js", "category.js", "page.js")
+_SETTING = re.compile(r"`([a-z_]+(?:: true)?)`")
+
+
+def write_report(version: Version) -> None:
+    sections = sections_of(version)
+    style, script = _source("report.css"), '"use strict";\n' + "\n".join(map(_source, _SCRIPTS))
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"data": _data, "prose": _prose, "fragment": lambda name: quote(name, safe="")}
+    environment.filters |= {"figure": wording.figure, "count": wording.count, "counted": wording.counted}
+    page = environment.from_string(_source("page.html.j2")).render(
+        opening=opening_of(version, sections),
+        sections=sections,
+        glossary=glossary,
+        style=Markup(style),
+        script=Markup(script),
+        policy=(
+            f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; "
+            "img-src data:; base-uri 'none'; form-action 'none'"
+        ),
+    )
+    (version.folder / REPORT).write_text(page, encoding="utf-8", newline="\n")
+
+
+def _source(name: str) -> str:
+    return files(__name__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return "sha256-" + b64encode(sha256(text.encode()).digest()).decode()
+
+
+def _data(value: object) -> Markup:
+    """JSON (a string is taken to be JSON already) that no name in it can end or turn into a comment."""
+    text = value if isinstance(value, str) else json.dumps(value, allow_nan=False, separators=(",", ":"))
+    return Markup(text.replace("<", "\\u003c"))
+
+
+def _prose(text: str) -> Markup:
+    """A message, with the `settings` that it names set as code."""
+    return Markup(_SETTING.sub(r"<code>\1</code>", str(escape(text))))

@@ -1,0 +1,19 @@
+"""One module a model: what the report and the workbook show of its studies."""
+
+from repeatbuy.pipelines.publish.sections.bg_bb import BgBbSection
+from repeatbuy.pipelines.publish.sections.cohort_sales import CohortSalesSection
+from repeatbuy.pipelines.publish.sections.depth_of_repeat import DepthOfRepeatSection
+from repeatbuy.pipelines.publish.sections.dirichlet import DirichletSection
+from repeatbuy.pipelines.publish.sections.section import Section
+from repeatbuy.pipelines.publish.versions import Version
+
+SECTIONS: dict[str, type[Section]] = {
+    "dirichlet": DirichletSection,
+    "depth_of_repeat": DepthOfRepeatSection,
+    "cohort_sales": CohortSalesSection,
+    "bg_bb": BgBbSection,
+}
+
+
+def sections_of(version: Version) -> list[Section]:
+    return [SECTIONS[study["model"]](version, name) for name, study in version.manifest["studies"].items()]

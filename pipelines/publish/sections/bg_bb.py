@@ -1,0 +1,180 @@
+"""A customer base: the fit by frequency, the tracking plot, and who is likely to buy again."""
+
+from functools import cached_property
+from itertools import pairwise
+from types import MappingProxyType
+
+import numpy as np
+import polars as pl
+
+from repeatbuy.pipelines.publish.glossary import Kind, Term
+from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, total
+from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Block, Column, Listing, pair
+from repeatbuy.pipelines.publish.wording import counted, percent
+
+_COMPONENTS = {
+    "total": Term("Repeat transactions", "count", "Customers who bought in the period, other than for the first time.")
+}
+_METHODS = {
+    "bg_bb": "The BG/BB model, in which customers differ in how often they buy and in how soon they lapse",
+    "g_bb": "The G/BB model, in which customers differ in how often they buy but all are as likely to lapse",
+}
+_PARAMETERS = {
+    "alpha": "With beta, how the chance of buying in a period varies between active customers.",
+    "beta": "The average chance of buying is alpha / (alpha + beta).",
+    "gamma": "With delta, how the chance of lapsing in a period varies between customers.",
+    "delta": "The average chance of lapsing is gamma / (gamma + delta).",
+    "p": "The chance of buying in a period, when it is the same for all active customers.",
+    "theta": "The chance of lapsing in a period, when it is the same for all customers.",
+}
+_HISTORY = (
+    Column("x", "Frequency (x)", "whole", "Fitted periods with a purchase, after the customer's first."),
+    Column("t_x", "Recency (t_x)", "whole", "The last of those periods, counted from the customer's first."),
+    Column("n", "Age (n)", "whole", "Periods from the customer's first purchase to the end of calibration."),
+)
+_SCORES = (
+    Column("p_alive", "P(alive)", "percent", "The chance that the customer is still active just after calibration."),
+    Column("expected_transactions", "Expected transactions", "rate", "From the end of calibration to the horizon."),
+    Column("det", "Discounted transactions (DET)", "rate", "All future transactions, discounted to the present."),
+)
+_IN_HOLDOUT = "Transactions per customer in the holdout."
+_CLASSES = 12
+
+
+class BgBbSection(ForecastSection):
+    title = "Customer base"
+    question = "Which customers are still active, and how often will they buy?"
+    source = "customer_forecast"
+    components = MappingProxyType(_COMPONENTS)
+    unit = "repeat transaction"
+    methods = MappingProxyType(_METHODS)
+    parameters = MappingProxyType(_PARAMETERS)
+
+    @cached_property
+    def patterns(self) -> pl.DataFrame:
+        return self.headline("recency_frequency")
+
+    @cached_property
+    def ahead(self) -> int:
+        """The periods from the end of calibration to the horizon."""
+        return self.forecast().height - self.periods("calibration")
+
+    def outlook(self) -> list[str]:
+        customers, alive, expected = self.patterns.select(
+            pl.sum("customers"), _mean("p_alive"), _mean("expected_transactions")
+        ).row(0)
+        text = (
+            f"Of {counted(customers, 'customer')}, the model puts {percent(alive)} as still active after "
+            f"{self.period} {self.periods('calibration'):,}."
+        )
+        if self.ahead:
+            text += (
+                f" It expects {counted(customers * expected, self.unit)} in the next "
+                f"{counted(self.ahead, self.period)}; a transaction is a {self.period} in which a customer buys."
+            )
+        return [text]
+
+    def charts(self) -> list[Block]:
+        if self.patterns.is_empty():
+            return []
+        blocks = [
+            self.tracking("total", f"Tracking: repeat transactions per {self.period}"),
+            self.tracking("total", "Tracking, cumulative", running=True),
+            *self._by_frequency(),
+        ]
+        if self.fit["headline"]:
+            blocks.append(self._heat_map("p_alive", "percent", "P(alive): the chance of still being active, %"))
+        if self.fit["headline"] and self.ahead:
+            title = f"Expected transactions in the next {counted(self.ahead, self.period)}"
+            blocks.append(self._heat_map("expected_transactions", "rate", title))
+        return [*blocks, self._heat_map("customers", "count", "Customers")]
+
+    def listings(self) -> list[Listing]:
+        forecast, *parameters = super().listings()
+        frequency = Listing(
+            "Fit by frequency",
+            "Customers by their number of repeat transactions in calibration.",
+            self.headline("customer_fit").rename({"observed": "n.o", "theoretical": "n.t"}),
+            [_HISTORY[0], *pair("n", Term("Customers", "count", ""))],
+            "customer_fit",
+        )
+        holdout = pair("holdout", Term("In the holdout", "rate", _IN_HOLDOUT)) if self.periods("holdout") else []
+        patterns = Listing(
+            "Recency and frequency",
+            "Each purchase history that occurs, and what to expect of one customer who has it.",
+            self.patterns.rename({"observed_transactions": "holdout.o", "expected_in_holdout": "holdout.t"}),
+            [*_HISTORY, Column("customers", "Customers", "count"), *_SCORES, *holdout],
+            "recency_frequency",
+            labels=3,
+        )
+        return [forecast, frequency, patterns, self._customers(), *parameters]
+
+    def _customers(self) -> Listing:
+        rows: pl.DataFrame | int = self.version.manifest["row_counts"].get("customer_scores", 0)
+        if (path := self.version.folder / "customer_scores.parquet").is_file():
+            own = pl.scan_parquet(path, glob=False).filter(pl.col("study") == self.name)
+            rows = size = int(own.select(pl.len()).collect().item())
+            if size <= SHEET_ROWS:
+                rows = own.sort(
+                    "det", "p_alive", "household", descending=[True, True, False], nulls_last=True
+                ).collect()
+        columns = [Column("household", "Customer", "text"), *_HISTORY, *_SCORES]
+        return Listing(
+            "Customers", "Each customer's scores, the most promising first.", rows, columns, "customer_scores"
+        )
+
+    def _by_frequency(self) -> list[Block]:
+        x, labels = _classes(self.patterns["x"], widening=True)
+        axis = f"Repeat transactions in the fitted {self.period}s"
+        fit = self.headline("customer_fit").group_by(x).agg(total("observed"), total("theoretical")).sort("x")
+        blocks = [bars("Fit by frequency", "Customers by how often they came back.", axis, labels, fit)]
+        if self.periods("holdout"):
+            means = self.patterns.group_by(x).agg(
+                observed=_mean("observed_transactions"), theoretical=_mean("expected_in_holdout")
+            )
+            rows = fit.select("x").join(means, on="x", how="left").sort("x")
+            blocks.append(bars("Holdout by past frequency", _IN_HOLDOUT, axis, labels, rows) | {"unit": "rate"})
+        return blocks
+
+    def _heat_map(self, column: str, kind: Kind, title: str) -> Block:
+        # Time since the last purchase, unlike t_x, means the same for customers of any age.
+        patterns = self.patterns.with_columns(silence=pl.col("n") - pl.col("t_x"))
+        x, rows = _classes(patterns["x"], widening=True)
+        silence, columns = _classes(patterns["silence"], widening=False)
+        value = pl.sum(column) if column == "customers" else _mean(column)
+        cells = {(i, j): cell for i, j, cell in patterns.group_by(x, silence).agg(value).iter_rows()}
+        note = f"At the end of {self.period} {self.periods('calibration'):,}. A blank cell has no customers."
+        if column != "customers" and len(cells) < patterns.height:
+            note += " A cell is the average of its customers, whose histories differ."
+        return {
+            "kind": "heat",
+            "title": title,
+            "note": note,
+            "unit": kind,
+            "across": f"{self.period.capitalize()}s since the last purchase",
+            "down": "Repeat transactions",
+            "columns": columns,
+            "rows": [
+                {"label": label, "values": [cells.get((i, j)) for j in range(len(columns))]}
+                for i, label in reversed(list(enumerate(rows)))
+            ],
+        }
+
+
+def _mean(column: str) -> pl.Expr:
+    """Per customer."""
+    weighted = (pl.col(column) * pl.col("customers")).sum() / pl.sum("customers")
+    return pl.when(~pl.col(column).has_nulls()).then(weighted).fill_nan(None).alias(column)
+
+
+def _classes(values: pl.Series, *, widening: bool) -> tuple[pl.Expr, list[str]]:
+    """A dozen or so classes from 0 to the largest value: each row's class, and their labels."""
+    end = int(values.to_numpy().max()) + 1
+    if end <= _CLASSES + 1:
+        starts = list(range(end))
+    elif widening:
+        starts = sorted({*range(6), *np.geomspace(6, end, _CLASSES - 5)[:-1].round().astype(int).tolist()})
+    else:
+        starts = list(range(0, end, -(-end // _CLASSES)))
+    labels = [str(low) if high == low + 1 else f"{low}\N{EN DASH}{high - 1}" for low, high in pairwise([*starts, end])]
+    return pl.sum_horizontal(pl.col(values.name) >= start for start in starts).sub(1).alias(values.name), labels

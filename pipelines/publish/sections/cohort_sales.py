@@ -1,0 +1,79 @@
+"""A cohort: its units in each period against actuals."""
+
+from types import MappingProxyType
+
+import polars as pl
+
+from repeatbuy.pipelines.publish.glossary import Term
+from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, total
+from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, pair
+from repeatbuy.pipelines.publish.wording import counted, percent
+
+_COMPONENTS = {
+    "total": Term("Total units", "count", "All units that the cohort bought in the period."),
+    "trial": Term("Trial units", "count", "Units bought by customers in the period of their first purchase."),
+    "repeat": Term("Repeat units", "count", "Units bought by customers after the period of their first purchase."),
+}
+_PARAMETERS = {
+    "alpha_T": "With beta_T, how the size of a first order varies between customers.",
+    "beta_T": "The larger beside alpha_T, the larger first orders are.",
+    "alpha_R": "With beta_R, how the size of a repeat order varies between customers.",
+    "beta_R": "The larger beside alpha_R, the larger repeat orders are.",
+    "gamma": "The chance of being in the market again one period after a first purchase.",
+    "delta": "How that chance changes with time: below 0 it fades.",
+    "p_T": "The chance that a first order stops at each unit, when it is the same for all customers.",
+    "p_R": "The chance that a repeat order stops at each unit, when it is the same for all customers.",
+}
+_BARS = 20
+
+
+class CohortSalesSection(ForecastSection):
+    title = "Cohort sales"
+    question = "How much will these new customers go on to buy?"
+    source = "cohort_forecast"
+    components = MappingProxyType(_COMPONENTS)
+    unit = "unit"
+    methods = MappingProxyType({"mle": "The CDNOW model of trial and repeat units, by maximum likelihood"})
+    parameters = MappingProxyType(_PARAMETERS)
+
+    def outlook(self) -> list[str]:
+        units, repeat = (self.forecast(name).select(total("theoretical")).item() for name in ("total", "repeat"))
+        if not units:
+            return []
+        customers = self.table("cohort_fit").filter(period=self.periods("calibration"))["observed"].sum()
+        return [
+            f"The model expects the cohort's {counted(float(customers), 'customer')} to buy {counted(units, 'unit')} "
+            f"by {self.period} {self.forecast().height:,}, {percent(repeat / units)} of them in repeat purchases."
+        ]
+
+    def charts(self) -> list[Block]:
+        classes = self._classes(_BARS).filter(pl.col("units") > 0)
+        return [
+            self.tracking("total", f"Units per {self.period}", wide=True),
+            self.tracking("total", "Units, cumulative", running=True),
+            bars(
+                "Fit by quantity",
+                f"Customers by the units that they bought in a {self.period}, added up over the fitted {self.period}s.",
+                f"Units bought in a {self.period}",
+                classes["label"].to_list(),
+                classes,
+            ),
+        ]
+
+    def listings(self) -> list[Listing]:
+        forecast, *parameters = super().listings()
+        term = Term("Customers", "count", "Customers who bought that many units in a period.")
+        rows = self._classes(self.settings["max_units"]).rename({"observed": "n.o", "theoretical": "n.t"})
+        columns = [Column("label", "Units", "text"), *pair("n", term)]
+        note = f"Added up over the fitted {self.period}s."
+        return [forecast, Listing("Fit by quantity", note, rows, columns, "cohort_fit"), *parameters]
+
+    def _classes(self, most: int) -> pl.DataFrame:
+        top, units = min(most, self.settings["max_units"]), pl.col("units")
+        return (
+            self.table("cohort_fit")
+            .group_by(units.clip(upper_bound=top))
+            .agg(total("observed"), total("theoretical"))
+            .sort("units")
+            .with_columns(label=pl.when(units == top).then(pl.lit(f"{top}+")).otherwise(units.cast(pl.String)))
+        )

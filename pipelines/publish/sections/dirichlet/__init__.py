@@ -1,0 +1,134 @@
+"""Brand benchmarks: the findings, the list of categories, and the data that report/category.js draws."""
+
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from repeatbuy.pipelines.publish.findings import Finding, Findings, find
+from repeatbuy.pipelines.publish.glossary import FLAGS, MEASURES, STATUSES
+from repeatbuy.pipelines.publish.sections.dirichlet.frames import CLASSIC, REPEAT, VALUE, Frames, beside
+from repeatbuy.pipelines.publish.sections.dirichlet.sheets import FIT, FIT_TERMS, sheets
+from repeatbuy.pipelines.publish.sections.section import Category, Listing, Section
+from repeatbuy.pipelines.publish.wording import count, counted, listed
+from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
+
+_METHODS = {
+    "pooled": "matches the category's penetration and frequency, and the sum of its brands' penetrations",
+    "means_zeros": "matches the category's penetration and frequency, and averages a switching rate found for each brand",
+    "empirical": "takes category buying as observed, and matches the sum of the brands' penetrations",
+    "mle": "fits category buying and every brand by maximum likelihood",
+}
+_DUPLICATION_COLUMNS = 16
+_DIGITS = 7
+_FINDING = pl.Struct({"subject": pl.String, "sentences": pl.List(pl.String), "evidence": pl.String})
+
+
+class DirichletSection(Section):
+    title = "Brand benchmarks"
+    question = "Is each brand's loyalty normal for its size?"
+
+    @cached_property
+    def frames(self) -> Frames:
+        return Frames(self.table)
+
+    @cached_property
+    def found(self) -> Findings:
+        return find(self.frames.brand_measures)
+
+    def summary(self) -> list[str]:
+        if not self.frames.fits["headline"].any():
+            return [f"There are no norms to compare with. {self.frames.fits['reason'][0]}"]
+        if "start" not in self.study:
+            return ["Summary figures say nothing of sampling noise, so no gap from a norm can be called real."]
+        return self.found.summary()
+
+    def findings(self) -> list[Finding]:
+        return self.found.ranked
+
+    def method(self) -> str:
+        used = self.frames.fits.filter("headline")["method"].value_counts().sort("count", "method", descending=True)
+        if used.is_empty():
+            return "The NBD-Dirichlet model could not be fitted, so only observed figures are shown."
+        (first, _), *rest = used.rows()
+        text = f"Norms are from the NBD-Dirichlet model by the method `{first}`, which {_METHODS[first]}."
+        others = [f"`{method}` in {counted(number, 'category', 'categories')}" for method, number in rest]
+        return text + (f" The headline method is instead {listed(others)}." if others else "")
+
+    def notes(self) -> list[str]:
+        notes = super().notes()
+        if least := self.settings["min_purchases"]:
+            notes.append(f"Categories with fewer than {counted(least, 'purchase')} are left out.")
+        return notes
+
+    def poor_fit(self) -> str:
+        fits = self.frames.fits
+        words = {"poor": "fits poorly in", "at a limit": "is at one of its limits in", "none": "cannot be fitted in"}
+        numbers = {fit: fits.filter(fit=fit).height for fit in words}
+        if fits.height == 1:
+            fit = fits.row(0, named=True)
+            return f"The model {words[fit['fit']]} this category. {fit['reason'] or 'Treat its norms with care.'}"
+        parts = listed([f"{words[fit]} {count(number)}" for fit, number in numbers.items() if number])
+        return f"Of {fits.height:,} categories, the model {parts}. Each is marked: treat its norms with care."
+
+    def listings(self) -> list[Listing]:
+        return sheets(self.frames)
+
+    def shared(self) -> dict[str, Any]:
+        return {
+            "scope": self.scope(),
+            "terms": {name: term._asdict() for name, term in (MEASURES | FIT_TERMS).items()},
+            "tables": {"classic": CLASSIC, "repeat": REPEAT, "value": VALUE},
+            "methods": _METHODS,
+            "statuses": STATUSES,
+            "fit": FIT,
+            "flags": FLAGS,
+            "other": OTHER,
+            "classes": self.frames.classes,
+            "lengths": self.frames.lengths,
+        }
+
+    @cached_property
+    def categories(self) -> list[Category]:
+        pages = self._pages()
+        lines = pages.select(
+            "category",
+            pl.col("brands").struct["brand"],
+            *("penetration.o", "frequency.o", "purchases.o", "fit"),
+            pl.col("findings").list.len(),
+            pl.struct(pl.all()).struct.json_encode().alias("json"),
+        )
+        return [Category(*line) for line in lines.iter_rows()]
+
+    def _pages(self) -> pl.DataFrame:
+        """One row a category. `brands` and `methods` are structs of lists, with an item a brand or method."""
+        frames = self.frames
+        duplication = frames.duplication.with_columns(pl.col("also.o", "also.t").list.head(_DUPLICATION_COLUMNS))
+        brands = beside(frames.brands.drop("place"), duplication, frames.counts, frames.growth)
+        methods = frames.methods.select("category", "method", "status", "reason", *FIT_TERMS)
+        pages = frames.categories.select("category", "method", "headline", "fit", "reason", "notes", r"^.*\.[ot]$")
+        own = (rows.filter(pl.col("brand").is_null()).drop("brand") for rows in (frames.counts, frames.growth))
+        for part in (*map(_short, own), _nested(brands, "brands"), _nested(methods, "methods")):
+            pages = pages.join(part, on="category", how="left", maintain_order="left")
+        findings: dict[str, list[dict[str, object]]] = {name: [] for name in pages["category"]}
+        for finding in self.found.ranked:
+            findings[finding.category].append(
+                {"subject": finding.subject, "sentences": list(finding.sentences), "evidence": finding.evidence}
+            )
+        return pages.with_columns(
+            findings=pl.Series(list(findings.values()), dtype=pl.List(_FINDING)),
+            misfits=pl.Series([self.found.misfits.get(name, []) for name in findings], dtype=pl.List(pl.String)),
+        )
+
+
+def _short(rows: pl.DataFrame) -> pl.DataFrame:
+    """Without the digits that nobody will see. Counts keep theirs."""
+    return rows.with_columns(
+        pl.col(pl.Float64).exclude("buyers.o").round_sig_figs(_DIGITS),
+        pl.col(pl.List(pl.Float64)).list.eval(pl.element().round_sig_figs(_DIGITS)),
+    )
+
+
+def _nested(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+    lists = _short(rows).group_by("category").agg(pl.all())
+    return lists.select("category", pl.struct(pl.exclude("category")).alias(name))

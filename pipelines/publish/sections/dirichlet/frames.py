@@ -1,0 +1,136 @@
+"""A Dirichlet study's long tables made wide, by each category's headline method.
+
+A measure becomes the columns `measure.o` and `measure.t` and, for a brand, `measure.se` and `measure.flag`.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import polars as pl
+
+from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
+from repeatbuy.pipelines.studies.study import POOR_PENETRATION_MAE
+
+CATEGORY_MEASURES = (
+    *("buyers", "purchases", "penetration", "frequency"),
+    *("brands_per_buyer", "one_brand_buyers", "duplication_coefficient"),
+)
+CLASSIC = ("penetration", "frequency", "category_frequency", "share_of_requirements", "sole_buyers")
+REPEAT = ("once_only", "repeat_rate", "repeat_frequency", "new_buyers", "new_frequency")
+VALUE = ("value_share", "spend_per_buyer", "units_per_purchase")
+DUPLICATED_BRANDS = 100
+
+_BRAND = ["category", "brand"]
+_SIDES = {"o": "observed", "t": "theoretical"}
+
+
+class Frames:
+    def __init__(self, table: Callable[[str], pl.DataFrame]) -> None:
+        self._table = table
+
+    @cached_property
+    def fits(self) -> pl.DataFrame:
+        """Each category's headline fit or, if it has none, the first that was tried. `fit` sums it up in a word."""
+        verdict = (
+            pl.when(~pl.col("headline"))
+            .then(pl.lit("none"))
+            .when(pl.col("penetration_mae") > POOR_PENETRATION_MAE)
+            .then(pl.lit("poor"))
+            .when(pl.col("status") == "boundary")
+            .then(pl.lit("at a limit"))
+            .otherwise(pl.lit("close"))
+        )
+        fits = self._table("fits").sort("headline", descending=True, maintain_order=True)
+        return fits.unique("category", keep="first", maintain_order=True).with_columns(fit=verdict)
+
+    @cached_property
+    def brand_measures(self) -> pl.DataFrame:
+        return self._headline("brand_measures")
+
+    @cached_property
+    def methods(self) -> pl.DataFrame:
+        """Every fit, with its K and S."""
+        fits, parameters = self._table("fits"), self._table("parameters")
+        for name in ("K", "S"):
+            values = parameters.filter(parameter=name).select("category", "method", pl.col("value").alias(name))
+            fits = fits.join(values, on=["category", "method"], how="left", maintain_order="left")
+        return fits
+
+    @cached_property
+    def categories(self) -> pl.DataFrame:
+        """One row a category, the largest first."""
+        rows = self.fits.join(self.methods.select("category", "method", "K", "S"), on=["category", "method"])
+        rows = _widened(rows, self._headline("category_measures"), ["category"], CATEGORY_MEASURES, _SIDES)
+        size = pl.coalesce("purchases.o", pl.col("penetration.o") * pl.col("frequency.o"))
+        return rows.sort(size, "category", descending=[True, False], nulls_last=True)
+
+    @cached_property
+    def brands(self) -> pl.DataFrame:
+        """One row a brand, in order of category and share. `place` counts from 1, and (other) is last."""
+        order = self.categories.select("category").with_row_index("order")
+        rows = (
+            self.brand_measures.filter(measure="share")
+            .join(order, on="category", maintain_order="left")
+            .sort("order", pl.col("brand") == OTHER, -pl.col("observed"), maintain_order=True)
+            .select(*_BRAND, place=pl.int_range(1, pl.len() + 1).over("category"))
+        )
+        rows = _widened(rows, self.brand_measures, _BRAND, ("buyers", "share", *VALUE), {"o": "observed"})
+        sides = _SIDES | {"se": "std_error", "flag": "flag"}
+        return _widened(rows, self.brand_measures, _BRAND, CLASSIC + REPEAT, sides)
+
+    @cached_property
+    def duplication(self) -> pl.DataFrame:
+        """One row a brand, with lists of the part of its buyers who bought the brand in each place."""
+        places = self.brands.select(*_BRAND, "place")
+        others = places.filter(pl.col("place") <= DUPLICATED_BRANDS).rename({"brand": "other_brand"})
+        pairs = places.drop("place").join(others, on="category")
+        rows = self._headline("duplication", "also_buying")
+        return _lists(pairs.join(rows, on=[*_BRAND, "other_brand"], how="left"), "place", "also")
+
+    @cached_property
+    def counts(self) -> pl.DataFrame:
+        """One row a brand (null: the category), with lists that follow `classes`."""
+        return _lists(self._headline("purchase_counts"), "purchases", "counts")
+
+    @cached_property
+    def growth(self) -> pl.DataFrame:
+        """One row a brand (null: the category), with lists of penetrations that follow `lengths`."""
+        return _lists(self._growth, "length", "growth")
+
+    @cached_property
+    def classes(self) -> list[str]:
+        rows = self._table("purchase_counts").select("purchases", "or_more").unique().sort("purchases")
+        return [f"{purchases}{'+' * or_more}" for purchases, or_more in rows.iter_rows()]
+
+    @cached_property
+    def lengths(self) -> list[float]:
+        return self._growth["length"].unique().sort().to_list()
+
+    @cached_property
+    def _growth(self) -> pl.DataFrame:
+        return self._headline("period_growth", "penetration").unique([*_BRAND, "length"])
+
+    def _headline(self, name: str, measure: str | None = None) -> pl.DataFrame:
+        rows = self._table(name).filter(measure=measure) if measure else self._table(name)
+        return rows.join(self.fits, on=["category", "method"], how="semi", maintain_order="left")
+
+
+def beside(brands: pl.DataFrame, *others: pl.DataFrame) -> pl.DataFrame:
+    for other in others:
+        brands = brands.join(other, on=_BRAND, how="left", maintain_order="left")
+    return brands
+
+
+def _widened(
+    rows: pl.DataFrame, long: pl.DataFrame, keys: list[str], measures: Sequence[str], sides: dict[str, str]
+) -> pl.DataFrame:
+    for name in measures:
+        columns = (pl.col(column).alias(f"{name}.{side}") for side, column in sides.items())
+        values = long.filter(measure=name).select(*keys, *columns)
+        rows = rows.join(values, on=keys, how="left", maintain_order="left")
+    return rows
+
+
+def _lists(long: pl.DataFrame, order: str, name: str) -> pl.DataFrame:
+    columns = (pl.col(column).alias(f"{name}.{side}") for side, column in _SIDES.items())
+    return long.sort(order).group_by(_BRAND).agg(columns)

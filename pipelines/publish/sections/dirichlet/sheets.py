@@ -1,0 +1,117 @@
+"""A Dirichlet study's sheets."""
+
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from repeatbuy.pipelines.publish.glossary import MEASURES, Term
+from repeatbuy.pipelines.publish.sections.dirichlet.frames import (
+    CATEGORY_MEASURES,
+    CLASSIC,
+    DUPLICATED_BRANDS,
+    REPEAT,
+    VALUE,
+    Frames,
+    beside,
+)
+from repeatbuy.pipelines.publish.sections.section import Column, Listing, pair
+from repeatbuy.pipelines.studies.study import POOR_PENETRATION_MAE
+
+FIT = (
+    f"Close: brands' penetrations are within {100 * POOR_PENETRATION_MAE:g} points of their norms on average. "
+    "Poor: they are not. At a limit: a simpler form of the model was used. None: no method could be fitted."
+)
+FIT_TERMS = {
+    "K": Term("K", "exact", "How alike households are in how often they buy the category: the lower, the less."),
+    "S": Term("S", "exact", "How much buyers switch between brands: 0 is never."),
+    "penetration_mae": Term(
+        "Penetration error", "percent", "The average distance between a brand's penetration and its norm, in points."
+    ),
+}
+
+_NAMES = (Column("category", "Category", "text"), Column("brand", "Brand", "text"))
+_FLAGS = "O is observed and T is the norm for a brand of that size. A flag marks a gap beyond sampling noise."
+
+
+def sheets(frames: Frames) -> list[Listing]:
+    brands = frames.brands
+    classic = [*_observed(brands, ("share", "buyers")), *_compared(brands, CLASSIC), *_observed(brands, VALUE)]
+    return [
+        Listing("Brands", _FLAGS, brands, [*_NAMES, *classic], "brand_measures", labels=2),
+        Listing(
+            "Repeat buying",
+            f"The window's first half against its second. {_FLAGS}",
+            brands,
+            [*_NAMES, *_compared(brands, REPEAT)],
+            "brand_measures",
+            labels=2,
+        ),
+        _duplication(frames),
+        _growth(frames),
+        _categories(frames.categories),
+    ]
+
+
+def _observed(rows: pl.DataFrame, measures: Iterable[str]) -> Iterator[Column]:
+    return (Column(f"{name}.o", *MEASURES[name]) for name in measures if rows[f"{name}.o"].count())
+
+
+def _compared(rows: pl.DataFrame, measures: Iterable[str]) -> Iterator[Column]:
+    for name in measures:
+        yield from pair(name, MEASURES[name])
+        if rows[f"{name}.se"].count():
+            yield Column(f"{name}.flag", "Flag", "flag", group=MEASURES[name].label)
+
+
+def _categories(rows: pl.DataFrame) -> Listing:
+    columns = [
+        _NAMES[0],
+        *_observed(rows, CATEGORY_MEASURES[:4]),
+        *(column for name in CATEGORY_MEASURES[4:] for column in pair(name, MEASURES[name])),
+        Column("method", "Method", "text", "The headline method, which all the category's T figures are from."),
+        Column("fit", "Fit", "text", FIT),
+        *(Column(name, *term) for name, term in FIT_TERMS.items()),
+        Column("remarks", "Notes", "text"),
+    ]
+    rows = rows.with_columns(
+        method=pl.when("headline").then("method"),
+        remarks=pl.concat_str("reason", "notes", separator=" ", ignore_nulls=True),
+    )
+    return Listing("Categories", "The largest first.", rows, columns, "category_measures")
+
+
+def _duplication(frames: Frames) -> Listing:
+    rows = beside(frames.brands.select("category", "brand", "place"), frames.duplication)
+    most = int(rows["place"].to_numpy().max(initial=0))
+    places = range(1, min(most, DUPLICATED_BRANDS) + 1)
+    meaning = "The part of the row brand's buyers who also bought the brand with that number in the same category."
+    groups = {
+        "o": ("Also bought brand number (O)", meaning),
+        "t": ("Also bought brand number (T)", "The norm for that."),
+    }
+    columns = [
+        Column(f"{side}{place}", str(place), "percent", meaning, group)
+        for side, (group, meaning) in groups.items()
+        for place in places
+    ]
+    rows = rows.with_columns(
+        pl.col(f"also.{side}").list.get(place - 1, null_on_oob=True).alias(f"{side}{place}")
+        for side in groups
+        for place in places
+    )
+    note = "Who else each brand's buyers buy. Brands are numbered by share within their category."
+    note += f" Only the {DUPLICATED_BRANDS} largest have a column." * (most > DUPLICATED_BRANDS)
+    return Listing("Duplication", note, rows, [*_NAMES, Column("place", "No.", "whole"), *columns], "duplication", 3)
+
+
+def _growth(frames: Frames) -> Listing:
+    rows = beside(frames.brands.select("category", "brand"), frames.growth).with_columns(
+        pl.col(f"growth.{side}").list.get(i).alias(f"{i}.{side}") for i in range(len(frames.lengths)) for side in "ot"
+    )
+    columns = [
+        column
+        for i, length in enumerate(frames.lengths)
+        for column in pair(str(i), Term(f"{length:g} \N{MULTIPLICATION SIGN} window", "percent", ""))
+    ]
+    note = "Penetration in shorter and longer periods than the study's window. A longer one cannot be observed."
+    return Listing("Penetration growth", note, rows, [*_NAMES, *columns], "period_growth", labels=2)

@@ -1,0 +1,193 @@
+"""What the sections of the three forecasting models share."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import polars as pl
+
+from repeatbuy.pipelines.publish.glossary import STATUSES, Term
+from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, Section, pair
+from repeatbuy.pipelines.publish.wording import count, counted, percent
+from repeatbuy.pipelines.studies.study import POOR_HOLDOUT_ERROR
+
+_SIDES = {"o": "observed", "t": "theoretical", "lower": "lower", "upper": "upper"}
+_USUALLY = 0.7
+_RANGE = "Where the actual figure should fall nine times in ten, if the model is right."
+_PHASE = (
+    "Calibration periods were fitted. Holdout periods were kept from the model, to test its forecast. "
+    "Future periods have no complete data yet."
+)
+
+
+class ForecastSection(Section):
+    source: ClassVar[str]
+    """The published table of the forecast."""
+    components: ClassVar[Mapping[str, Term]]
+    """What is forecast. One of them is `total`."""
+    unit: ClassVar[str]
+    """What the total counts."""
+    cumulative: ClassVar[bool] = False
+    methods: ClassVar[Mapping[str, str]]
+    parameters: ClassVar[Mapping[str, str]]
+
+    @abstractmethod
+    def outlook(self) -> list[str]:
+        """What a fitted model says is to come."""
+
+    @abstractmethod
+    def charts(self) -> list[Block]: ...
+
+    @cached_property
+    def fit(self) -> dict[str, Any]:
+        """The headline fit or, if there is none, the first that was tried."""
+        return self.table("fits").sort("headline", descending=True, maintain_order=True).row(0, named=True)
+
+    @cached_property
+    def period(self) -> str:
+        """What one period is called."""
+        return "period" if self.numbered and "grain" not in self.settings else str(self.study["grain"])
+
+    def headline(self, name: str) -> pl.DataFrame:
+        rows = self.table(name)
+        return rows.filter(method=self.fit["method"]) if "method" in rows.columns else rows
+
+    def forecast(self, component: str = "total") -> pl.DataFrame:
+        rows = self.headline(self.source)
+        return (rows.filter(component=component) if "component" in rows.columns else rows).sort("period")
+
+    def periods(self, phase: str) -> int:
+        return self.forecast().filter(phase=phase).height
+
+    def method(self) -> str:
+        split = f"the first {counted(self.periods('calibration'), self.period)}"
+        if not self.fit["headline"]:
+            return f"The model could not be fitted to {split}, so only observed figures are shown."
+        reason = f" {self.fit['reason']}" if self.fit["reason"] else ""
+        return f"{self.methods[self.fit['method']]} (method `{self.fit['method']}`), fitted to {split}.{reason}"
+
+    def notes(self) -> list[str]:
+        return [self.fit["notes"]] if self.fit["notes"] else super().notes()
+
+    def summary(self) -> list[str]:
+        if not self.fit["headline"]:
+            return [f"There is no forecast. {self.fit['reason']}"]
+        return [*self.outlook(), self._track_record()]
+
+    def poor_fit(self) -> str:
+        fit = self.fit
+        if not fit["headline"]:
+            return f"The model could not be fitted. {fit['reason']}"
+        causes = [f"The fit is at a limit of the model. {fit['reason']}"] if fit["status"] != "ok" else []
+        if abs(fit["holdout_error"] or 0) > POOR_HOLDOUT_ERROR:
+            causes.append(f"The forecast of the holdout was {_miss(fit['holdout_error'])}.")
+        elif not causes:
+            causes.append("The model is further from the data that it was fitted to than chance explains.")
+        return " ".join([*causes, "Treat the forecast with care."])
+
+    def blocks(self) -> list[Block]:
+        parameters = [self._parameters().block() | {"folded": True}] if self.fit["headline"] else []
+        return [*self.charts(), *parameters]
+
+    def listings(self) -> list[Listing]:
+        return [self.by_period(), *([self._parameters()] if self.fit["headline"] else [])]
+
+    def by_period(self) -> Listing:
+        rows = self.forecast().select("period", "period_start", "phase")
+        columns = [
+            Column("period", self.period.capitalize(), "whole"),
+            Column("period_start", "In the data" if self.numbered else "Starts", "text"),
+            Column("phase", "Phase", "text", _PHASE),
+        ]
+        for name, term in self.components.items():
+            rows = rows.hstack(self.forecast(name).select(pl.col(v).alias(f"{name}.{k}") for k, v in _SIDES.items()))
+            ends = (("lower", "90% from"), ("upper", "90% to"))
+            columns += [*pair(name, term), *(Column(f"{name}.{k}", v, term.kind, group=term.label) for k, v in ends)]
+        note = f"{'Running totals' if self.cumulative else 'Each ' + self.period}. 90% from and to: {_RANGE.lower()}"
+        return Listing("Forecast", note, rows, columns, self.source)
+
+    def tracking(self, component: str, title: str, *, running: bool = False, wide: bool = False) -> Block:
+        """A component over time. Ranges do not add up over periods, so a `running` total has none."""
+        rows, term = self.forecast(component), self.components[component]
+        if running:
+            totals = (_running(side).alias(side) for side in ("observed", "theoretical"))
+            rows = rows.with_columns(*totals, lower=None, upper=None)
+        start, holdout = rows["period_start"][0], rows.filter(phase="holdout")["period"]
+        origin = f"1 is {start} in the data" if self.numbered else f"1 starts {start}"
+        return {
+            "kind": "lines",
+            "title": title,
+            "note": f"The running total of {self.unit}s." if running else term.meaning,
+            "wide": wide,
+            "x": {
+                "name": self.period.capitalize(),
+                "title": self.period.capitalize() + ("" if start == "1" else f" ({origin})"),
+                "values": rows["period"].to_list(),
+                "dates": None if self.numbered else rows["period_start"].to_list(),
+            },
+            "unit": "count",
+            "fitted": self.periods("calibration"),
+            "holdout": holdout.max(),
+            **{side: rows[side].to_list() for side in _SIDES.values()},
+        }
+
+    def _track_record(self) -> str:
+        rows = self.forecast()
+        holdout = rows.filter(phase="holdout")
+        if holdout.is_empty():
+            return "There is no holdout, so the forecast has not been tested against later data."
+        each = rows.with_columns(pl.col("observed", "theoretical").diff()) if self.cumulative else rows
+        actual, expected = each.filter(phase="holdout").select(pl.sum("observed", "theoretical")).row(0)
+        span = counted(holdout.height, self.period)
+        text = f"The {span} kept from the model (the holdout) had {counted(actual, self.unit)}."
+        if holdout["theoretical"].has_nulls():
+            return f"{text} Their total could not be forecast: see the notes."
+        error = self.fit["holdout_error"]
+        text += f" The forecast was {count(expected)}" + ("." if error is None else f", or {_miss(error)}.")
+        if not holdout["lower"].has_nulls():
+            inside = holdout.filter(pl.col("observed").is_between("lower", "upper")).height
+            what = "running total" if self.cumulative else "actual figure"
+            text += f" The {what} was inside the 90% range in {inside:,} of {span}"
+            too_narrow = inside < _USUALLY * holdout.height
+            text += ", so the range understates how far off this forecast can be." if too_narrow else "."
+        return text
+
+    def _parameters(self) -> Listing:
+        rows = self.headline("parameters").with_columns(
+            meaning=pl.col("parameter").replace_strict(dict(self.parameters), default=None, return_dtype=pl.String)
+        )
+        columns = [
+            Column("parameter", "Parameter", "text"),
+            Column("value", "Value", "exact"),
+            Column("std_error", "Standard error", "exact", "How far an estimate typically is from the true value."),
+            Column("meaning", "Meaning", "text"),
+        ]
+        note = f"Method {self.fit['method']}: {STATUSES[self.fit['status']]}."
+        note += " A parameter with no value is infinite or has no effect." * rows["value"].has_nulls()
+        return Listing("Parameters", note, rows, columns, "parameters")
+
+
+def bars(title: str, note: str, axis: str, labels: list[str], rows: pl.DataFrame) -> Block:
+    """Customers by class, from a frame with `observed` and `theoretical`."""
+    sides = {side: rows[side].to_list() for side in ("observed", "theoretical")}
+    return {
+        "kind": "bars",
+        "title": title,
+        "note": note,
+        "x": {"name": axis, "labels": labels},
+        "unit": "count",
+    } | sides
+
+
+def total(column: str) -> pl.Expr:
+    """A sum that is unknown if any of its terms is."""
+    return pl.when(~pl.col(column).has_nulls()).then(pl.sum(column)).alias(column)
+
+
+def _running(column: str) -> pl.Expr:
+    return pl.when(pl.col(column).is_null().cum_sum() == 0).then(pl.col(column).cum_sum())
+
+
+def _miss(error: float) -> str:
+    return f"{percent(abs(error))} too {'high' if error > 0 else 'low'}"

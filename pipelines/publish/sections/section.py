@@ -1,0 +1,147 @@
+"""What a study gives the report and the workbook."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import polars as pl
+
+from repeatbuy.pipelines.publish.findings import Finding
+from repeatbuy.pipelines.publish.glossary import Kind, Term
+from repeatbuy.pipelines.publish.versions import Version
+from repeatbuy.pipelines.publish.wording import count, listed
+
+Block = dict[str, Any]
+"""A table or a chart for the browser to draw. report/blocks.js lists the kinds."""
+
+SHEET_ROWS = 100_000
+"""The most rows that a sheet gets. Excel would hold ten times as many, but they take a minute to write."""
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    heading: str
+    kind: Kind
+    meaning: str = ""
+    group: str = ""
+    """A heading that neighbouring columns share. `meaning` then explains the group."""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table laid out for people: a sheet of the workbook, or a block of the report."""
+
+    name: str
+    note: str
+    rows: pl.DataFrame | int
+    """Or just their number, for a table that is too long to read or is not in the folder."""
+    columns: Sequence[Column]
+    source: str
+    """The published table that has these figures in full."""
+    labels: int = 1
+    """How many leading columns say what a row is."""
+
+    def terms(self) -> dict[str, str]:
+        return {column.group or column.heading: column.meaning for column in self.columns if column.meaning}
+
+    def block(self) -> Block:
+        assert isinstance(self.rows, pl.DataFrame)
+        return {
+            "kind": "table",
+            "title": self.name,
+            "note": self.note,
+            "columns": [{"heading": c.heading, "group": c.group, "kind": c.kind} for c in self.columns],
+            "rows": [{"cells": row} for row in self.rows.select(column.key for column in self.columns).rows()],
+            "terms": [(f"{term}.", meaning) for term, meaning in self.terms().items()],
+        }
+
+
+@dataclass(frozen=True)
+class Category:
+    """A line in the list of categories, and what its page is drawn from."""
+
+    name: str
+    brands: Sequence[str]
+    penetration: float
+    frequency: float | None
+    purchases: float | None
+    fit: str
+    findings: int
+    json: str
+
+
+def pair(key: str, term: Term) -> list[Column]:
+    """The columns `key.o` and `key.t` under one heading."""
+    return [Column(f"{key}.{side.lower()}", side, term.kind, term.meaning, term.label) for side in "OT"]
+
+
+class Section(ABC):
+    title: ClassVar[str]
+    question: ClassVar[str]
+    """What the model answers, in a manager's words."""
+
+    def __init__(self, version: Version, name: str) -> None:
+        self.version = version
+        self.name = name
+        self.study: dict[str, Any] = version.manifest["studies"][name]
+        self.settings: dict[str, Any] = version.manifest["settings"]["studies"][name]
+        coverage = version.manifest["coverage"]
+        self.numbered = bool(coverage) and coverage["resolution"] == "period"
+
+    @abstractmethod
+    def summary(self) -> list[str]:
+        """What the study found, as paragraphs of plain words."""
+
+    @abstractmethod
+    def method(self) -> str:
+        """Which model and method the theoretical figures are from."""
+
+    @abstractmethod
+    def poor_fit(self) -> str:
+        """Why the check `fits_well` warned."""
+
+    @abstractmethod
+    def listings(self) -> list[Listing]:
+        """The study's sheets."""
+
+    def blocks(self) -> list[Block]:
+        """The tables and charts of the study's part of the report."""
+        return []
+
+    def findings(self) -> list[Finding]:
+        return []
+
+    @cached_property
+    def categories(self) -> list[Category]:
+        return []
+
+    def shared(self) -> dict[str, Any]:
+        """What the pages of all the categories are drawn with."""
+        return {}
+
+    def notes(self) -> list[str]:
+        """Who or what the study left out, and its caveats."""
+        return list(self.study["notes"])
+
+    def scope(self) -> str:
+        """What the study covers."""
+        if "start" not in self.study:
+            return "From summary figures."
+        parts = [f"{'Periods ' * self.numbered}{self.study['start']} to {self.study['end']}"]
+        if self.study["base"]:
+            weighted = "weight" in self.version.manifest["settings"].get("households", {})
+            parts.append(f"{count(self.study['base'])} households{' (weighted)' * weighted}")
+        if conditions := [f"{column} is {_any_of(values)}" for column, values in self.settings["where"].items()]:
+            parts.append(f"where {listed(conditions)}")
+        return "; ".join(parts) + "."
+
+    def table(self, name: str) -> pl.DataFrame:
+        """This study's rows of a published table."""
+        return self.version.table(name).filter(pl.col("study") == self.name).drop("study")
+
+
+def _any_of(values: Sequence[str]) -> str:
+    return " or ".join(values) if len(values) <= 5 else f"{values[0]} or one of {len(values) - 1:,} more"

@@ -1,0 +1,110 @@
+"""Writes benchmarks.xlsx: the headline tables, laid out for people."""
+
+import io
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+import polars as pl
+from xlsxwriter import Workbook
+
+from repeatbuy.pipelines.publish.glossary import EVIDENCE, FLAGS, GENERAL, RANKING
+from repeatbuy.pipelines.publish.opening import Opening, opening_of
+from repeatbuy.pipelines.publish.sections import sections_of
+from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Column, Listing, Section
+from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
+from repeatbuy.pipelines.publish.versions import Version
+
+WORKBOOK = "benchmarks.xlsx"
+
+_NAME_LENGTH = 31
+
+
+def write_workbook(version: Version) -> None:
+    sections = sections_of(version)
+    listings = [(section, listing) for section in sections for listing in _listings(section)]
+    names = _sheet_names(listings)
+    # In memory, so that a full disk is met by our own write and no scratch file is left behind.
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as book:
+        published = datetime.fromisoformat(version.manifest["published_at"]).replace(tzinfo=None)
+        book.set_properties({"title": f"{version.manifest['panel']}: repeat-buying benchmarks", "created": published})
+        styles = Styles(book)
+        contents = [(name, *owned) for name, owned in zip(names, listings, strict=True)]
+        _about(Sheet(book, styles, "About"), opening_of(version, sections), sections, contents)
+        for name, section, listing in contents:
+            sheet = Sheet(book, styles, name)
+            sheet.heading(f"{listing.name}: {section.name}", listing.note)
+            if isinstance(listing.rows, int) or listing.rows.height > SHEET_ROWS:
+                sheet.message(_elsewhere(version, listing))
+            else:
+                sheet.table(listing.rows, listing.columns, listing.labels)
+        _definitions(Sheet(book, styles, "Definitions"), [listing for _, listing in listings])
+    (version.folder / WORKBOOK).write_bytes(content.getvalue())
+
+
+def _listings(section: Section) -> Iterator[Listing]:
+    if findings := section.findings():
+        columns = [
+            Column("rank", "Rank", "whole", RANKING),
+            Column("category", "Category", "text"),
+            Column("brand", "Brand", "text"),
+            Column("evidence", "Evidence", "text", EVIDENCE),
+            Column("finding", "Finding", "text"),
+        ]
+        rows = [(rank, f.category, f.brand, f.evidence, " ".join(f.sentences)) for rank, f in enumerate(findings, 1)]
+        frame = pl.DataFrame(rows, [column.key for column in columns], orient="row")
+        yield Listing("Findings", section.summary()[0], frame, columns, "brand_measures", labels=3)
+    yield from section.listings()
+
+
+def _sheet_names(listings: Sequence[tuple[Section, Listing]]) -> list[str]:
+    """A name that several studies use is followed by the study's or, where that is too long, its number."""
+    uses = Counter(listing.name for _, listing in listings)
+    studies = list(dict.fromkeys(section.name for section, _ in listings))
+    alike = len({study.lower() for study in studies}) < len(studies)  # Excel ignores case
+    names = []
+    for section, listing in listings:
+        name = listing.name if uses[listing.name] == 1 else f"{listing.name} ({section.name})"
+        if name != listing.name and (alike or len(name) > _NAME_LENGTH):
+            name = f"{listing.name} {studies.index(section.name) + 1}"
+        names.append(name)
+    return names
+
+
+def _elsewhere(version: Version, listing: Listing) -> str:
+    rows = listing.rows if isinstance(listing.rows, int) else listing.rows.height
+    if not (version.folder / f"{listing.source}.parquet").is_file():
+        return f"This table is not in the workbook's folder: manifest.json gives the place of {listing.source}."
+    return (
+        f"This table has {rows:,} rows, too many for a sheet. Find it in {listing.source}.csv or "
+        f"{listing.source}.parquet, beside this workbook."
+    )
+
+
+def _about(
+    sheet: Sheet, opening: Opening, sections: Sequence[Section], contents: Sequence[tuple[str, Section, Listing]]
+) -> None:
+    sheet.heading(f"{opening.panel}: repeat-buying benchmarks", opening.edition)
+    remarks = [
+        (label, f"{remark.study}: {remark.text}" if remark.study else remark.text)
+        for label, own in (("Warning", opening.warnings), ("Note", opening.notes))
+        for remark in own
+    ]
+    left_out = [("Left out", text) for text in opening.left_out or ["No rows."]]
+    sheet.paragraphs("The data", [("Read", opening.read), *left_out, *remarks])
+    for section in sections:
+        found = [("Found", text) for text in section.summary()]
+        lines = [("Covers", section.scope()), ("Method", section.method()), *found]
+        links = [(name, listing.note) for name, owner, listing in contents if owner is section]
+        sheet.paragraphs(f"{section.title}: {section.name}", lines, links)
+
+
+def _definitions(sheet: Sheet, listings: Sequence[Listing]) -> None:
+    sheet.heading("Definitions", "Cells hold unrounded numbers. An empty cell has no value.")
+    terms = list(GENERAL.items())
+    if any(column.kind == "flag" for listing in listings for column in listing.columns):
+        terms.append(("Flag", FLAGS))
+    terms += [term for listing in listings for term in listing.terms().items()]
+    rows = pl.DataFrame(list(dict.fromkeys(terms)), ["Term", "Meaning"], orient="row")
+    sheet.table(rows, [Column(name, name, "text") for name in rows.columns], labels=1)

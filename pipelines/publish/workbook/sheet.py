@@ -1,0 +1,174 @@
+"""How a sheet is laid out. Text is always written as text, so nothing in it can become a formula or a link."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from math import ceil
+from typing import Any
+
+import polars as pl
+from xlsxwriter import Workbook
+from xlsxwriter.format import Format
+
+from repeatbuy.pipelines.publish.sections.section import Column
+
+_INK, _MODEL, _MUTED, _RULE = "#1f2933", "#1c5d99", "#5a6572", "#b8c0c9"
+_HEADER = {"bold": True, "bg_color": "#eef1f4", "text_wrap": True, "valign": "vcenter"}
+_NUMBERS = {
+    "whole": "0",
+    "count": "#,##0",
+    "percent": "0.0%",
+    "rate": "0.00",
+    "money": "#,##0.00",
+    "exact": "#,##0.0000",
+}
+_FLAGS = {"high": ("▲ high", "#d9e9f7"), "low": ("▼ low", "#fbe3cf")}
+_LINE = 15
+"""The height of a line of text, in points."""
+_NAME_WIDTH, _PROSE_WIDTH, _LABEL_WIDTH = 36, 110, 30
+_FILTER_BUTTON = 3
+_TOP = 2
+"""The rows of the title and its note."""
+
+
+class Styles:
+    """A workbook's formats, each made once."""
+
+    def __init__(self, book: Workbook) -> None:
+        self._book = book
+        self._formats: dict[frozenset[tuple[str, Any]], Format] = {}
+
+    def __call__(self, **properties: Any) -> Format:
+        key = frozenset(properties.items())
+        if key not in self._formats:
+            self._formats[key] = self._book.add_format(properties)
+        return self._formats[key]
+
+
+class Sheet:
+    def __init__(self, book: Workbook, styles: Styles, name: str) -> None:
+        self._cells = book.add_worksheet(name)
+        self._style = styles
+        self._row = _TOP
+        self._note = ""
+        self._cells.hide_gridlines(2)
+        self._cells.set_landscape()
+        self._cells.set_paper(9)  # A4
+        self._cells.fit_to_pages(1, 0)
+        self._cells.set_margins(0.4, 0.4, 0.5, 0.7)
+        self._cells.set_footer("&L&A&RPage &P of &N")
+        self._cells.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+
+    def heading(self, title: str, note: str) -> None:
+        self._cells.set_row(0, 24)
+        self._text(0, 0, title, self._style(bold=True, font_size=14, font_color=_INK))
+        self._note = note
+        self._text(1, 0, note, self._style(font_color=_MUTED))
+
+    def message(self, text: str) -> None:
+        self._text(_TOP + 1, 0, text, self._style(bold=True))
+
+    def paragraphs(self, title: str, lines: Sequence[tuple[str, str]], links: Sequence[tuple[str, str]] = ()) -> None:
+        """Labelled lines of prose under a title, then links to other sheets with what each holds."""
+        self._cells.set_column(0, 0, _LABEL_WIDTH)
+        self._cells.set_column(1, 1, _PROSE_WIDTH)
+        self._row += 1
+        self._cells.merge_range(self._row, 0, self._row, 1, "", self._style(**_HEADER))
+        self._text(self._row, 0, title, self._style(**_HEADER))
+        for i, (label, text) in enumerate([*lines, *links]):
+            self._row += 1
+            self._cells.set_row(self._row, _LINE * ceil(len(text) / _PROSE_WIDTH) + 3)
+            self._text(self._row, 1, text, self._style(text_wrap=True, valign="top"))
+            if i < len(lines):
+                self._text(self._row, 0, label, self._style(bold=label == "Warning", valign="top"))
+            else:
+                link = self._style(font_color=_MODEL, underline=1, valign="top")
+                self._cells.write_url(self._row, 0, f"internal:'{label}'!A1", link, label)
+        self._row += 1
+
+    def table(self, rows: pl.DataFrame, columns: Sequence[Column], labels: int) -> None:
+        """Rows under frozen headers with filters. The first `labels` columns stay in view as well."""
+        header = _TOP + any(column.group for column in columns)
+        index, total_width, lines = 0, 0.0, 1
+        for group, members in groupby(columns, lambda column: column.group):
+            own = list(members)
+            if group:
+                self._group(group, index, len(own))
+            for column in own:
+                edge = {"left": 1, "left_color": _RULE} if group and column is own[0] else {}
+                values = rows[column.key]
+                width = _width(column, values, len(own), last=column is columns[-1])
+                self._cells.set_column(index, index, width)
+                align = "left" if column.kind == "text" else "center"
+                self._text(header, index, column.heading, self._style(**_HEADER, **edge, align=align, bottom=1))
+                if header > _TOP and not group:
+                    self._cells.write_blank(_TOP, index, None, self._style(**_HEADER))
+                self._column(header + 1, index, column, values, edge | {"text_wrap": width == _PROSE_WIDTH})
+                index, total_width = index + 1, total_width + width
+                lines = max(lines, ceil((len(column.heading) + _FILTER_BUTTON) / width))
+        self._cells.set_row(header, _LINE * lines + 5)
+        if len(self._note) > total_width > _PROSE_WIDTH / 2:
+            style = self._style(font_color=_MUTED, text_wrap=True, valign="top")
+            self._cells.merge_range(1, 0, 1, index - 1, "", style)
+            self._text(1, 0, self._note, style)
+            self._cells.set_row(1, _LINE * ceil(len(self._note) / total_width) + 3)
+        self._cells.autofilter(header, 0, header + rows.height, index - 1)
+        self._cells.freeze_panes(header + 1, labels)
+        self._cells.repeat_rows(_TOP, header)
+        if columns[0].key == "category" and labels > 1 and rows.height:
+            rule = {"type": "formula", "criteria": f"=$A{header + 2}<>$A{header + 1}"}
+            line = self._style(top=1, top_color=_RULE)
+            self._cells.conditional_format(header + 1, 0, header + rows.height, index - 1, rule | {"format": line})
+
+    def _group(self, title: str, first: int, size: int) -> None:
+        style = self._style(**_HEADER, align="center", left=1, left_color=_RULE)
+        if size > 1:
+            self._cells.merge_range(_TOP, first, _TOP, first + size - 1, "", style)
+        self._text(_TOP, first, title, style)
+        self._cells.set_row(_TOP, _LINE + 5)
+
+    def _column(self, top: int, index: int, column: Column, values: pl.Series, extra: dict[str, Any]) -> None:
+        filled = zip((values.is_not_null().arg_true() + top).to_list(), values.drop_nulls().to_list(), strict=True)
+        if column.kind == "flag":
+            flags = {
+                name: (text, self._style(bg_color=shade, align="center")) for name, (text, shade) in _FLAGS.items()
+            }
+            for row, flag in filled:
+                self._cells.write_string(row, index, *flags[flag])
+        elif column.kind == "text":
+            # The prefix keeps a name such as =1+1 text even after the cell is edited.
+            style = self._style(**extra, quote_prefix=True, valign="top")
+            for row, text in filled:
+                self._text(row, index, text, style)
+        else:
+            colour = {"font_color": _MODEL} if column.heading == "T" or column.group.endswith("(T)") else {}
+            style = self._style(**extra, **colour, num_format=_number_format(column, values), valign="top")
+            write = self._cells.write_number
+            for row, number in filled:
+                write(row, index, number, style)
+
+    def _text(self, row: int, index: int, text: str, style: Format) -> None:
+        if text.startswith("<r>") and text.endswith("</r>"):
+            # XlsxWriter would paste this into the file as markup of its own.
+            self._cells.write_rich_string(row, index, text[0], self._style(), text[1:], style)
+        elif text:
+            self._cells.write_string(row, index, text, style)
+
+
+def _number_format(column: Column, values: pl.Series) -> str:
+    if column.kind == "count" and (values.abs() < 100).all() and (values != values.round()).any():
+        return "0.0"
+    return _NUMBERS[column.kind]
+
+
+def _width(column: Column, values: pl.Series, neighbours: int, *, last: bool) -> float:
+    """In characters: room for the values, the heading's longest word, and a part of the group's heading."""
+    if column.kind == "text":
+        # Bytes, since the scripts whose letters take three are also twice as wide.
+        longest = int(((values.str.len_bytes() + values.str.len_chars()) * 0.6).fill_null(0).to_numpy().max(initial=0))
+        content = min(longest + 1, _PROSE_WIDTH if last else _NAME_WIDTH)
+    elif column.kind == "flag":
+        content = 8
+    else:
+        content = max(8, len(f"{values.abs().fill_null(0).to_numpy().max(initial=0):,.0f}") + 4)
+    heading = max(map(len, column.heading.split()), default=0) + _FILTER_BUTTON + 1
+    return float(max(content, heading, (len(column.group) + 2) / neighbours))
