@@ -1,6 +1,7 @@
 """A field as it stands in one file, and how that file writes its dates and numbers."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -14,9 +15,9 @@ from repeatbuy.pipelines.queries import Sql
 from repeatbuy.pipelines.timeline import Resolution
 
 WHOLE = r"-?[0-9]{1,15}"
-WITH_POINT = r"-?([0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,})|(0|[0-9]{4,15})\.[0-9]{3})"
+WITH_POINT = r"-?([0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,})|(0|[0-9]{4,15})\.[0-9]{3}|[0-9]\.[0-9]+[eE]-[0-9]{1,3})"
 """Numbers whose point cannot be a thousands mark, as it could be in 1.234."""
-ANY_POINT = r"-?[0-9]{1,15}(\.[0-9]+)?"
+ANY_POINT = r"-?[0-9]{1,15}(\.[0-9]+)?([eE]-[0-9]{1,3})?"
 ISO_DATE = r"(19|2[01])[0-9][0-9]-[0-9][0-9]-[0-9][0-9]([ T][0-9][0-9]:[0-9][0-9].*)?"
 NOTHING = r"[^\s\S]"
 
@@ -40,14 +41,14 @@ class Column:
     mark: str | None
     """The decimal mark, where it is known."""
     pattern: str | None
-    """The `date_format` that binds it."""
+    """The `date_format` that applies."""
     expected: str
     """What its cells should be, for messages."""
     resolution: Resolution
     seen_point: bool = False
     """Whether its first cells show a decimal point."""
-    shows_empty_rows: bool = False
-    """Whether, in a file with no required column, a blank here is the sign of an empty row."""
+    has_text: bool = False
+    """Whether it has ids that are not plainly whole numbers."""
 
     @classmethod
     def find(cls, field: Field, table: RawTable, reading: Reading) -> "Column":
@@ -62,7 +63,7 @@ class Column:
             form,
             None if zone == "UTC" else zone,
             mark="." if index in table.numeric or form == "other" else reading.format.decimal,
-            pattern=reading.format.date_format,
+            pattern=reading.format.date_format or reading.inherited.date_format,
             expected={"date": "a date", "period": "a whole number"}.get(field.kind, "a number"),
             resolution="period" if field.kind == "period" else "day",
         )
@@ -74,6 +75,14 @@ class Column:
     @property
     def cell(self) -> Sql:
         return Sql(f"{self.name}_cell")
+
+    @property
+    def text(self) -> Sql:
+        return Sql(f"{self.name}_text")
+
+    @property
+    def keeps_text(self) -> bool:
+        return self.has_text and self.field.text is not None
 
     @property
     def kind(self) -> Kind:
@@ -95,14 +104,14 @@ class Column:
             return WHOLE
         return ANY_POINT if self.mark or self.seen_point else f"{WHOLE}|{WITH_POINT}"
 
-    def decide(self, texts: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-        """Choose one reading from all the column's texts and their `lines`. Returns each text's `value`."""
-        rows = dict(texts.iter_rows())
+    def decide(self, rows: Mapping[str, int], reading: Reading) -> pl.DataFrame:
+        """Choose one reading, given the rows that hold each text. Returns the `value` of each `text` that it reads."""
+        self.seen_point = False
         values: dict[str, int] | dict[str, float]
         try:
             if self.kind == "date":
-                pattern, _ = without_time(self.pattern or reading.inherited.date_format)
-                dates = read_dates(rows, pattern, binding=bool(self.pattern))
+                pattern, _ = without_time(self.pattern)
+                dates = read_dates(rows, pattern, binding=bool(reading.format.date_format))
                 values, self.resolution = dates.ticks, dates.resolution
                 self.expected = f"a date like {dates.example}" if values or pattern else "a date"
             else:

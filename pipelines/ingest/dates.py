@@ -12,7 +12,10 @@ from repeatbuy.pipelines.timeline import Resolution, date_of, tick_of
 
 FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2199, 12, 31)
 
-TIME_OF_DAY = r"(?:,? at |[ T,_:]+)\d\d?:\d\d.*$|^(\d{5}|\d{8})[.,]\d*$|^(\d{8})(?:T\d{4}.*|\d{4}|\d{6})$"
+TIME_OF_DAY = (
+    r"(?:,? at |[ T,_:]+)\d\d?:\d\d.*$|(?: ?[+-]\d\d:\d\d| [+-]\d{4}|Z)$"
+    r"|^(\d{5}|\d{8})[.,]\d*$|^(\d{8})(?:[ T]\d{4}.*|\d{4}|\d{6})$"
+)
 """Replaced by `\\1\\2`, in Python or SQL, this leaves the date as written."""
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -135,7 +138,7 @@ def _read(rows: Mapping[str, int], example: str, resolution: Resolution, reader:
     for text in rows:
         try:
             day = reader(" ".join(unicodedata.normalize("NFKC", text).split())) if len(text) < 80 else None
-        except (ValueError, OverflowError):
+        except (ValueError, OverflowError, re.error):
             continue
         if day and FIRST_DAY <= day <= LAST_DAY:
             ticks[text] = tick_of(day, resolution)

@@ -74,7 +74,7 @@ def read_text(reading: Reading, scratch: Path) -> Iterator[RawTable]:
         rows=text.lines - dialect.header_line,
         separator=dialect.separator,
         header_line=dialect.header_line,
-        blank_tail=text.blank_tail,
+        blank_tail=min(text.blank_tail, text.lines - dialect.header_line),
         open_line=text.lines if text.ends_open else None,
         last_text=text.last_text,
         notes=text.notes,

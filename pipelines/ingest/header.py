@@ -56,8 +56,9 @@ def find_header(reading: Reading, rows: Rows) -> Header:
             raise reading.error("the file has no header: its first row holds values", remedy)
     names = [published_name(cell) for cell in rows[index]]
     reading.check_width(len(names))
+    shapes = Counter(map(_shape, rows))
     for number, row in enumerate(rows[:index], 1):
-        if _filled(row) >= max(3, 0.75 * _filled(names)) and any(_VALUE.fullmatch(cell.strip()) for cell in row):
+        if _filled(row) >= max(3, 0.75 * _filled(names)) and any(_shape(row)) and shapes[_shape(row)] > 1:
             remedy = "Move the header to the top, or delete the rows above it if they are not data."
             raise reading.error("a row that looks like data is above the header", remedy, number)
     return Header(names, index)
@@ -77,8 +78,13 @@ def _filled(row: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
+def _shape(row: list[str]) -> tuple[bool, ...]:
+    """Which cells hold a number or a date."""
+    return tuple(bool(_VALUE.fullmatch(cell.strip())) for cell in row)
+
+
 def _has_values(row: list[str]) -> bool:
-    return sum(bool(_VALUE.fullmatch(cell.strip())) for cell in row) >= max(1, _filled(row) / 5)
+    return sum(_shape(row)) >= max(1, _filled(row) / 5)
 
 
 def _first_full_row(rows: Rows) -> int:

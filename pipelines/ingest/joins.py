@@ -33,6 +33,8 @@ def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, obje
         return layout.joins(keys, with_roster=True)
 
     described = [roles.get("trip"), *(field for _, field in coded), *(wheres[slot] for slot in line_slots)]
+    owners = [layout.owner(field) for _, field in coded]
+    labelling = next((part for part in lookups if owners == [part, part]), None)
     return {
         "layout": layout,
         "household": roles["household"],
@@ -48,6 +50,8 @@ def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, obje
         "looked_up": [column for part in lookups for column in (*codes(part), *matches(part, line_slots))],
         "deciding": to_lines(),
         "describing": to_lines(*described),
+        "labelling": labelling,
+        "before_labelling": to_lines(*(key.name for key in labelling.keys)) if labelling else [],
         "personal": layout.joins([Sql("weight"), *(wheres[slot] for slot in household_slots)], from_household=True),
     }
 

@@ -39,6 +39,10 @@ class Field:
         return bool(self.roles & {"date", "period", "units", "member"})
 
     @property
+    def type(self) -> Sql:
+        return Sql({"id": "bigint", "label": "varchar", "date": "int", "period": "int"}.get(self.kind, "double"))
+
+    @property
     def text(self) -> Sql | None:
         """The column that keeps an id's spelling. Nobody is shown a trip's."""
         return Sql(f"{self.name}_text") if self.kind == "id" and self.roles != {"trip"} else None

@@ -30,7 +30,8 @@ def resolve(warehouse: Warehouse, panel: Panel, layout: Layout, stored: list[Sto
 
     warehouse.view("ingest/candidates", **values)
     overlap = settle_overlap(warehouse, panel, files, used)
-    warehouse.view("ingest/kept", newest_only=not overlap.superseded.is_empty())
+    values["newest_only"] = not overlap.superseded.is_empty()
+    warehouse.view("ingest/kept", **values)
     warehouse.view("ingest/purchases", **values)
     moved = [
         overlap.superseded.with_columns(lines=sign * pl.col("lines"), outcome=pl.lit(outcome)).select(*_TALLY)
@@ -38,7 +39,7 @@ def resolve(warehouse: Warehouse, panel: Panel, layout: Layout, stored: list[Sto
     ]
     outcomes = pl.concat([tallies.select(*_TALLY), *moved])
 
-    spellings = warehouse.query("ingest/spelling_counts")
+    spellings = warehouse.query("ingest/spelling_counts", **values)
     write_names(warehouse, layout, spellings)
     warehouse.write("uncategorized", spellings.filter(pl.col("category_spelling").is_null()).select(pl.sum("lines")))
     shoppers = _write_households(warehouse, panel, values)

@@ -24,19 +24,19 @@ from repeatbuy.pipelines.ingest.layout import Field, Layout, Part, locate_column
 from repeatbuy.pipelines.ingest.parsing import Parsed, parse
 from repeatbuy.pipelines.ingest.raw import Reading
 from repeatbuy.pipelines.ingest.readers import column_names
+from repeatbuy.pipelines.ingest.scan import Target
 from repeatbuy.pipelines.queries import Sql
 from repeatbuy.pipelines.warehouse import Warehouse
 
-LINES, LOOKUPS = Sql("stored_lines"), Sql("stored_lookups")
+_LINES, _LOOKUPS = Sql("file_lines"), Sql("file_lookups")
 
 _TABLES = {
     "stored_headers": "recipe varchar, names varchar",
     "stored_files": "file integer, recipe varchar, labels varchar, parsed varchar",
     "stored_rejects": "file integer, line bigint, reason varchar, text varchar",
-    LINES: "file integer",
-    LOOKUPS: "file integer",
+    _LINES: "file integer",
+    _LOOKUPS: "file integer",
 }
-_TYPES = {"id": "bigint", "label": "varchar", "date": "integer", "period": "integer"}
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,6 @@ class Store:
         ]
         entries = self._reusable(due)
         self._forget_others({number for number, _ in entries.values()})
-        for part in layout.parts:
-            self._add_columns(part)
         stored: list[Stored] = []
         first_names: dict[tuple[int, str], str] = {}
         failed = set()
@@ -105,6 +103,8 @@ class Store:
                 first = first_names.setdefault((part.number, recipe), file.name)
                 stored.append(Stored(file, part, number, parsed, None if first == file.name else first))
                 failed.remove(recipe)
+        self._make_view("stored_lines", _LINES, layout.parts[:1])
+        self._make_view("stored_lookups", _LOOKUPS, layout.parts[1:])
         return stored
 
     def _reusable(self, due: list[tuple[InputFile, Part, str]]) -> dict[str, tuple[int, Parsed]]:
@@ -120,30 +120,26 @@ class Store:
         files = {"kept": sorted(kept)}
         is_kept = "list_contains($kept::integer[], file)"
         self._connection.execute(f"delete from stored_files where not {is_kept}", files)
-        for table in ("stored_rejects", LINES, LOOKUPS):
+        for table in ("stored_rejects", _LINES, _LOOKUPS):
             present = {row[0] for row in self._connection.execute(f"select distinct file from {table}").fetchall()}
             if present & kept and present - kept:
                 self._connection.execute(f"delete from {table} where not {is_kept}", files)
             elif present - kept:
                 self._connection.execute(f"create or replace table {table} ({_TABLES[table]})")
 
-    def _add_columns(self, part: Part) -> None:
-        table = _table(part)
-        present = set(self._connection.table(table).columns)
-        columns = {"line": "bigint"} if part.source.role == "summary" else {}
-        for each in part.fields:
-            columns[each.name] = _TYPES.get(each.kind, "double")
-            if each.text:
-                columns[each.text] = "varchar"
-        for name in columns:
-            if name not in present:
-                self._connection.execute(f"alter table {table} add column {name} {columns[name]}")
+    def _make_view(self, name: str, table: Sql, parts: list[Part]) -> None:
+        """A table's lines with every field of these parts, whether or not a file has had need of it."""
+        types = {each.name: each.type for part in parts for each in part.fields}
+        types |= {each.text: Sql("varchar") for part in parts for each in part.fields if each.text}
+        present = self._connection.table(table).columns
+        absent = "".join(f", null::{types[column]} as {column}" for column in types if column not in present)
+        self._connection.execute(f"create or replace view {name} as select *{absent} from {table}")
 
     def _load(self, file: InputFile, part: Part, recipe: str, number: int) -> Parsed:
         scratch = scratch_folder(self._panel)
         scratch.mkdir(parents=True, exist_ok=True)
         try:
-            parsed = parse(self._connection, self._reading(file, part), part, _table(part), number, scratch)
+            parsed = parse(Target(self._connection, _table(part), number), self._reading(file, part), part, scratch)
             file.confirm_unchanged()
         except DataError:
             for table in ("stored_rejects", _table(part)):
@@ -211,7 +207,7 @@ class Store:
 
 
 def _table(part: Part) -> Sql:
-    return LOOKUPS if part.number else LINES
+    return _LOOKUPS if part.number else _LINES
 
 
 def _is_optional(field: Field, part: Part) -> bool:

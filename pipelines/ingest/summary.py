@@ -3,9 +3,9 @@
 import polars as pl
 
 from repeatbuy.pipelines.ingest.layout import Layout
-from repeatbuy.pipelines.ingest.parsing import TOTAL
+from repeatbuy.pipelines.ingest.scan import TOTAL
 from repeatbuy.pipelines.ingest.spellings import commonest
-from repeatbuy.pipelines.ingest.store import LINES, Stored
+from repeatbuy.pipelines.ingest.store import Stored
 from repeatbuy.pipelines.keys import match_key
 from repeatbuy.pipelines.warehouse import Warehouse
 
@@ -16,7 +16,7 @@ _FIGURES = ("penetration", "frequency", "share")
 def write_figures(warehouse: Warehouse, layout: Layout, stored: list[Stored]) -> pl.DataFrame:
     """Make `summary_figures`. Returns `lines` by `file` and `outcome`."""
     names = {each.file: each.input.name for each in stored if not each.copy_of}
-    rows = warehouse.read(LINES).select("file", "line", *layout.roles)
+    rows = warehouse.read("stored_lines").select("file", "line", *layout.roles)
     absent = {"category": pl.lit("all"), **dict.fromkeys(_FIGURES, pl.lit(None, pl.Float64))}
     rows = rows.with_columns(value.alias(name) for name, value in absent.items() if name not in layout.roles)
     for label in _LABELS:

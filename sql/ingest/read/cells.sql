@@ -3,12 +3,11 @@ select
     {% if careful %}
     line,
     flaw,
-    coalesce(
+    case
         {% for n in searched %}
-        nullif(trim(c{{ n }}::varchar, getvariable('blanks')), ''),
+        when regexp_matches(c{{ n }}::varchar, '[^{{ blank }}]') then ltrim(c{{ n }}::varchar)
         {% endfor %}
-        null
-    ) as first_cell,
+    end as first_cell,
     {% elif kind == "tidy" %}
     flaw,
     {% endif %}
@@ -20,8 +19,11 @@ select
     {% elif column.kind == "label" %}
     nullif(trim(c{{ column.index }}::varchar), '')
     {% elif careful and column.kind != "id" %}
-    case when trim(c{{ column.index }}::varchar) not in (''{% for word in missing_values %}, {{ word }}{% endfor %})
-        then trim(c{{ column.index }}::varchar) end
+    case
+        when c{{ column.index }}::varchar between '0' and ':' then rtrim(c{{ column.index }}::varchar)
+        when trim(c{{ column.index }}::varchar) not in ({{ missing }}, {{ doubtful }})
+            then trim(c{{ column.index }}::varchar)
+    end
     {% else %}
     c{{ column.index }}::varchar
     {% endif %}

@@ -14,8 +14,11 @@ end
 case
     when {{ cell }} is null or regexp_full_match({{ cell }}, '[0-9]{1,18}') then null
     when regexp_full_match({{ cell }}, '[!-~]*[!-+\-/:-~][!-~]*') then {{ cell }}
+    when regexp_full_match({{ cell }}, '[0-9]{1,15}\.0*') then null
     else nullif(regexp_replace(
-        nfc_normalize(trim({{ cell }}, getvariable('blanks'))), '^0*([0-9]+)(\.0*|,00?)?$', '\1'
+        nfc_normalize(regexp_replace({{ cell }}, '^[{{ blank }}]+|[{{ blank }}]+$', '', 'g')),
+        '^0*([0-9]+)(\.0*|,00?)?$',
+        '\1'
     ), '')
 end
 {% endif %}

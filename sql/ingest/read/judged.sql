@@ -5,7 +5,7 @@ with filled as (
         {% for column in fills %}
         coalesce(typed.{{ column.name }}, trips.{{ column.name }}) as {{ column.name }},
         {% if column.kind == "id" %}
-        coalesce(typed.{{ column.name }}_text, trips.{{ column.name }}_text) as {{ column.name }}_text,
+        coalesce(typed.{{ column.text }}, trips.{{ column.text }}) as {{ column.text }},
         {% endif %}
         {% endfor %}
     )
@@ -16,7 +16,7 @@ with filled as (
             {% for column in fills %}
             max({{ column.name }}) as {{ column.name }},
             {% if column.kind == "id" %}
-            max({{ column.name }}_text) as {{ column.name }}_text,
+            max({{ column.text }}) as {{ column.text }},
             {% endif %}
             {% endfor %}
         from typed
@@ -41,19 +41,19 @@ select
             {% if time %}
             or {{ time.name }} is null and (
                 line = {{ last_line }}
-                {% if household %}or {{ household.name }} is null or {{ household.name }}_text = total_cell{% endif %}
+                {% if household %}or {{ household.name }} is null or {{ household.text }} = total_cell{% endif %}
 
             )
             {% endif %}
-            {% if sums_everything %}
-            or line = {{ last_line }} and regexp_full_match(total_cell, getvariable('total'))
+            {% if may_sum_times %}
+            or line = {{ last_line }} and regexp_full_match(total_cell, '{{ total }}')
                 {% for column in columns if column.kind == "label" %}
                 and {{ column.name }} is distinct from total_cell
                 {% endfor %}
             {% endif %}
         ) then 'total'
         {% if household %}
-        when line = {{ last_line }} and regexp_full_match({{ household.name }}_text, getvariable('total')) then 'total'
+        when line = {{ last_line }} and regexp_full_match({{ household.text }}, '{{ total }}') then 'total'
         {% endif %}
         when flaw is not null or unreadable is not null then 'rejected'
         {% if household and not household.field.required %}

@@ -6,8 +6,8 @@ select
     {% endif %}
     {% for column in columns %}
     {{ column.name }},
-    {% if column.field.text %}
-    {{ column.name }}_text,
+    {% if column.keeps_text %}
+    {{ column.text }},
     {% endif %}
     {% endfor %}
 from judged

@@ -2,13 +2,13 @@
 with spelled as (
     select
         *,
-        {% for column in columns if column.kind == "id" %}
+        {% for column in ids if column.has_text or column.form in ("double", "float") %}
         {% set cell = column.cell %}
-        {% include "ingest/read/id_text.sql" %} as {{ column.name }}_text,
+        {% include "ingest/read/id_text.sql" %} as {{ column.text }},
         {% endfor %}
     from cells
     {% if kind == "tidy" %}
-    where flaw is null or error('irregular')
+    where case when flaw is null then true else error('not plain') end
     {% endif %}
 )
 
@@ -16,28 +16,30 @@ select
     {{ number }} as file,
     {% for column in columns %}
     {% set cell = column.cell %}
-    {% if column.kind == "label" %}
-    {{ cell }}
-    {% elif column.kind == "id" %}
-    {% if column.field.text %}
-    {{ column.name }}_text,
+    {% if column.keeps_text %}
+    {{ column.text }},
     {% endif %}
-    case
-        when regexp_full_match({{ column.name }}_text, $suspect_{{ column.name }}) then error('irregular')
-        {% if column.shows_empty_rows or column.field.required %}
-        else coalesce({% include "ingest/read/id.sql" %}, error('irregular'))
-        {% else %}
-        else {% include "ingest/read/id.sql" %}
-
-        {% endif %}
-    end
-    {% else %}
     coalesce(
-        {% include "ingest/read/measure.sql" %},
-        {% if not column.field.required %}case when {{ cell }} is not null then error('irregular') end{% else %}error('irregular'){% endif %}
-
-    )
-    {% endif %}
-        as {{ column.name }},
+        {% if column.kind == "label" %}
+        {{ cell }}
+        {% elif column.kind != "id" %}
+        {% include "ingest/read/measure.sql" %}
+        {% elif column.has_text %}
+        case when {{ column.text }} is null or not regexp_full_match({{ column.text }}, $suspect_{{ column.name }})
+            then {% include "ingest/read/id.sql" %} end
+        {% elif column.is_text %}
+        case when regexp_full_match({{ cell }}, '[0-9]{1,18}') then {{ cell }}::bigint end
+        {% elif column.form == "integer" %}
+        case when {{ cell }} between 0 and 999999999999999999 then {{ cell }}::bigint end
+        {% else %}
+        case when {{ column.text }} is null then try_cast({{ cell }} as bigint) end
+        {% endif %}
+        ,
+        {% if column in required %}
+        error('not plain')
+        {% else %}
+        case when {{ cell }} is not null then error('not plain') end
+        {% endif %}
+    ) as {{ column.name }},
     {% endfor %}
 from spelled

@@ -11,16 +11,18 @@ select
     regexp_replace(cell, $time_of_day, '\1\2') as text,
     {% elif column.kind == "date" and seconds %}
     coalesce(try((floor(cell::double / 86400) * 86400)::bigint::varchar), cell) as text,
-    {% elif column.kind == "date" %}
-    cell as text,
     {% else %}
-    -- One of them stands for all the numbers that can only have a decimal point.
-    case when regexp_full_match(cell, $with_point) then min(cell) filter (regexp_full_match(cell, $with_point)) over ()
-        else cell end as text,
+    cell as text,
     {% endif %}
     cell,
     lines
 from cells_counted
 {% if column.kind != "date" %}
-where not regexp_full_match(cell, $whole)
+where not regexp_full_match(cell, $whole) and not regexp_full_match(cell, $with_point)
+union all
+-- One of them speaks for all the numbers that can only have a decimal point.
+select min(cell), null, sum(lines)
+from cells_counted
+where regexp_full_match(cell, $with_point)
+having count(*) > 0
 {% endif %}

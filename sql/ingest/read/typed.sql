@@ -2,15 +2,15 @@
 with spelled as (
     select
         *,
-        {% for column in columns if column.kind == "id" %}
+        {% for column in ids %}
         {% set cell = column.cell %}
-        {% if column is sameas household %}
-        case when {{ cell }} is not null and trim({{ cell }}::varchar) not in ({% for word in missing %}{{ word }}, {% endfor %}'')
+        {% if column is sameas household and column.is_text %}
+        case when {{ cell }} between '0' and ':' or trim({{ cell }}) not in ({{ missing }})
             then {% include "ingest/read/id_text.sql" %} end
         {% else %}
         {% include "ingest/read/id_text.sql" %}
         {% endif %}
-            as {{ column.name }}_text,
+            as {{ column.text }},
         {% endfor %}
     from cells
 ),
@@ -53,7 +53,7 @@ select
     then true{% for column in columns %} and regexp_full_match({{ column.cell }}, $name_{{ column.name }}){% endfor %} end
     {% endif %}
         as is_same_header,
-    case when regexp_matches(first_cell, $total_first) then first_cell end as total_cell,
+    case when regexp_matches(first_cell, '^{{ total }}(\s|$)') then rtrim(first_cell) end as total_cell,
     case
         when false then null
         {% for column in measures %}
@@ -67,7 +67,7 @@ select
     {% for column in columns %}
     {{ column.name }},
     {% if column.kind == "id" %}
-    {{ column.name }}_text,
+    {{ column.text }},
     {% endif %}
     {% endfor %}
 from valued

@@ -1,0 +1,18 @@
+-- What in a file's typed rows calls for a decision. One row.
+select
+    {% for column in ids %}
+    {% set text = column.text %}
+    count({{ text }}) as {{ column.name }}_has_text,
+    min({'line': line, 'text': {{ text }}})
+        filter (regexp_full_match({{ text }}, $rounded) and flaw is null) as {{ column.name }}_rounded,
+    {% endfor %}
+    {% if household %}
+    min({{ household.text }}) filter ({{ household.text }} in ({{ doubtful }})) as doubtful_id,
+    count(*) filter (
+        {{ household.name }} < 0 and {{ household.text }} not in ({{ doubtful }})
+        and flaw is null and unreadable is null and is_same_header is null and total_cell is null
+    ) as text_ids,
+    {% endif %}
+    min(line) filter (not is_same_header) as moved_header,
+    coalesce(max(line) filter (not is_empty), 0) as last_line
+from typed
