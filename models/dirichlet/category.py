@@ -34,7 +34,13 @@ class Distribution:
     """These three are (model, length)."""
     steps: Floats
     running: Floats
-    """f(steps) @ running is f(1) + ... + f(n - 1) for each n in `purchases`."""
+    """(step, count)"""
+
+    def accumulate(self, terms: Floats) -> Floats:
+        """From f at `steps`, the sum f(1) + ... + f(n - 1) for each n in `purchases`."""
+        # One matrix product is several times as fast as a stack of small ones.
+        sums = terms.reshape(-1, self.steps.size) @ self.running
+        return sums.reshape(*terms.shape[:-1], self.purchases.size)
 
 
 @dataclass(frozen=True)

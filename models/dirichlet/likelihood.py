@@ -167,7 +167,7 @@ def chi_square(data: Histograms, nbd: Nbd) -> tuple[float, int, float] | None:
     households, mean, scale = data.households[0], nbd.mean[0], nbd.scale[0]
     counts = np.arange(data.purchases[-1])
     growth = np.log((mean + scale * counts) / ((1 + scale) * (counts + 1)))
-    log_chances = log_non_buyers(nbd.mean, nbd.scale)[0] + np.cumsum(growth) - growth
+    log_chances = log_non_buyers(nbd.mean, nbd.scale)[0] + growth.cumsum() - growth
     expected_up_to = (households * np.exp(log_chances).cumsum()).tolist()
 
     ends, expected = [], [0.0]
@@ -179,8 +179,9 @@ def chi_square(data: Histograms, nbd: Nbd) -> tuple[float, int, float] | None:
     freedom = len(ends) - (2 if scale else 1)
     if freedom < 1:
         return None
-    due = np.diff([*expected, households])
-    seen = np.bincount(np.searchsorted(ends, data.purchases), data.category[0], due.size)
+    cumulative = np.array([*expected, households])
+    due = cumulative[1:] - cumulative[:-1]
+    seen = np.bincount(np.array(ends).searchsorted(data.purchases), data.category[0], due.size)
     seen[0] += households - seen.sum()
     statistic = float(((seen - due) ** 2 / due).sum())
     return statistic, freedom, float(chdtrc(freedom, statistic))

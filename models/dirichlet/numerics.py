@@ -32,8 +32,11 @@ def positive_root(equation: Callable[[Floats], tuple[Floats, Floats]], start: Fl
         value, slope = equation(np.exp(x))
         low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
         step = -value / np.maximum(slope, np.abs(value) / _LONGEST_STEP + 1e-300)
-        inside = ((low < x + step) & (x + step < high)) | (np.abs(step) < 1e-12)
-        step = np.where(inside, step, (low + high) / 2 - x)
-        x = np.where(moving, x + step, x)
-        moving &= np.abs(step) > np.where(inside, _LAST_STEP, 1e-11)
+        target, far = x + step, np.abs(step) > _LAST_STEP
+        outside = far & ((target <= low) | (target >= high))
+        if outside.any():
+            target = np.where(outside, (low + high) / 2, target)
+            far &= high - low > 1e-11
+        x = np.where(moving, target, x)
+        moving &= far
     raise ArithmeticError("the estimate did not converge")

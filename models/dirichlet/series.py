@@ -55,15 +55,22 @@ class Grid:
 
 def grid_for(largest: float, shape: float = 0) -> Grid:
     """A grid past `largest`, fine enough for peaks as narrow as an NBD of that `shape` can have."""
+    doublings = max(int(largest) // EXACT, 1).bit_length()
+    return _grid(doublings, _blocks(min(shape, EXACT << doublings)))
+
+
+@lru_cache(maxsize=32)
+def _grid(doublings: int, most_blocks: int) -> Grid:
     edges = [EXACT]
-    while (start := edges[-1]) <= max(largest, EXACT):
-        spreads = math.sqrt(min(shape, start)) / _BLOCK_SPREADS
-        blocks = min(2 ** math.ceil(math.log2(max(spreads, 1))), _MOST_BLOCKS)
+    for start in (EXACT << i for i in range(doublings)):
+        blocks = min(_blocks(start), most_blocks)  # no peak is narrower than a Poisson's
         edges.extend(start + start // blocks * (i + 1) for i in range(blocks))
-    return _grid(tuple(edges))
+    return Grid(tuple(edges))
 
 
-_grid = lru_cache(maxsize=24)(Grid)
+def _blocks(shape: float) -> int:
+    """How many a doubling needs, as a power of two, where a peak's spread is its place over sqrt(shape)."""
+    return min(1 << math.ceil(math.log2(max(math.sqrt(shape) / _BLOCK_SPREADS, 1))), _MOST_BLOCKS)
 
 
 def _chebyshev(x: Floats) -> Floats:

@@ -32,8 +32,8 @@ def match_penetrations(category: Distribution, shares: Floats, penetrations: Flo
         """The way from the one limit to the other, as log odds: nearly a straight line in log S."""
         fade = 1 / (1 + category.steps / s[..., None, None])
         chance = share * fade
-        log_never = _running(np.log1p(-chance), category)
-        log_slope = _running(chance * (1 - fade) / (1 - chance), category)
+        log_never = category.accumulate(np.log1p(-chance))
+        log_slope = category.accumulate(chance * (1 - fade) / (1 - chance))
         missed = weights * np.expm1(log_never)
         gained = -missed.sum((-2, -1))
         left = np.maximum(most - gained, 1e-16 * most)
@@ -41,8 +41,3 @@ def match_penetrations(category: Distribution, shares: Floats, penetrations: Flo
         return np.log(gained / left) - target, slope * most / (gained * left)
 
     return np.where(inside, positive_root(equation, np.where(inside, start, np.nan)), limit)
-
-
-def _running(terms: Floats, category: Distribution) -> Floats:
-    """As one matrix product, which is several times as fast as a stack of small ones."""
-    return (terms.reshape(-1, terms.shape[-1]) @ category.running).reshape(*terms.shape[:-1], -1)

@@ -42,7 +42,7 @@ class Theory:
         self._shares = np.minimum(models.shares, ALMOST_ONE)
         self._fade = self._s / (self._s + self.category.steps)
         # Given n purchases and a first of another brand: the brand is never bought, or is bought later.
-        self._log_never = np.log1p(-self._shares[..., None] * self._fade) @ self.category.running
+        self._log_never = self.category.accumulate(np.log1p(-self._shares[..., None] * self._fade))
         self._never = np.exp(self._log_never)
         self._later = -np.expm1(self._log_never)
         self._beta = self._s * (1 - self._shares[..., None])
@@ -63,13 +63,14 @@ class Theory:
     def _sole(self, shares: Floats) -> Floats:
         """The chance that all n purchases are of the brand."""
         steps, share = self.category.steps, shares[..., None]
-        again: Floats = share * self._fade + steps / (self._s + steps)
-        return share * np.exp(np.log(again) @ self.category.running)
+        again = share * self._fade + steps / (self._s + steps)
+        return share * np.exp(self.category.accumulate(np.log(again)))
 
     @cached_property
     def _log_only_once(self) -> Floats:
         """Given that one of n purchases is of the brand, the chance that no other is."""
-        return self._log_never - np.log1p((self.category.purchases - 1) / self._beta)
+        others: Floats = (self.category.purchases - 1) / self._beta
+        return self._log_never - np.log1p(others)
 
     @cached_property
     def penetration(self) -> Floats:
@@ -92,7 +93,7 @@ class Theory:
             "frequency": share * mean / buyers,
             "category_frequency": category_purchases / buyers,
             "share_of_requirements": np.minimum(ratio(share * mean, category_purchases), 1),
-            "sole_buyers": np.minimum(sole_buyers / buyers, 1),
+            "sole_buyers": np.clip(sole_buyers / buyers, 0, 1),
             "sole_frequency": ratio(self._purchases(sole), sole_buyers),
             "once_only": np.minimum(once / buyers, 1),
             "once_only_sales": np.minimum(ratio(once, share * mean), 1),
@@ -126,7 +127,7 @@ class Theory:
         bought, sole = penetration.sum(-1), np.nansum(penetration * self.brands["sole_buyers"], -1)
         rest = np.maximum(1 - self._shares.sum(-1, keepdims=True), 0)
         if (rest > 1e-12).any():
-            later = -np.expm1(np.log1p(-rest[..., None] * self._fade) @ self.category.running)
+            later = -np.expm1(self.category.accumulate(np.log1p(-rest[..., None] * self._fade)))
             bought = bought + self._penetration(rest, later)[..., 0]
             sole = sole + self._buyers(self._sole(rest))[..., 0]
         buyers = self.category.penetration
@@ -146,7 +147,7 @@ class Theory:
 
         def both_later(i: Ints, j: Ints) -> Floats:
             # How far missing both brands falls short of missing each independently.
-            log_overlap = np.log1p(-np.minimum(odds[:, i] * odds[:, j], ALMOST_ONE)) @ self.category.running
+            log_overlap = self.category.accumulate(np.log1p(-np.minimum(odds[:, i] * odds[:, j], ALMOST_ONE)))
             return self._buyers(later[:, i] * later[:, j] + never[:, i] * never[:, j] * np.expm1(log_overlap))
 
         batches = (slice(start, start + _PAIRS_AT_ONCE) for start in range(0, x.size + 1, _PAIRS_AT_ONCE))
@@ -178,8 +179,7 @@ class Theory:
         chances[..., 0, :] = (1 - self._shares[..., None]) * self._never
         np.divide(np.maximum(n - r + 1, 0) / r, self._beta[..., None] + np.maximum(n - r, 0), chances[..., 1:, :])
         chances[..., 1:, :] *= alpha + (r - 1)
-        np.cumprod(chances, axis=-2, out=chances)
-        return chances
+        return np.cumprod(chances, axis=-2, out=chances)
 
     def brand_counts(self) -> Floats:
         """(model, length, brand, class): the share of the base by its number of the brand's purchases."""
@@ -188,7 +188,8 @@ class Theory:
         shares = self._buyers(given).reshape(*penetration.shape, CLASSES)
         shares[..., 0] += self.category.non_buyers[..., None]
         last = penetration - shares[..., 1:].sum(-1)
-        return np.clip(np.concatenate([shares, last[..., None]], axis=-1), 0, 1)
+        counts: Floats = np.concatenate([shares, last[..., None]], axis=-1)
+        return np.clip(counts, 0, 1)
 
     def proportions(self) -> Floats:
         """Table C5: (model, length, brand, category class, brand class), as shares of the base."""

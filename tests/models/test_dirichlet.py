@@ -5,11 +5,13 @@ import subprocess
 import sys
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy import optimize, stats
 
 from repeatbuy.models.dirichlet import Dirichlet, NotEstimable, fit, fit_counts, likelihood
-from repeatbuy.models.dirichlet.category import Nbd
+from repeatbuy.models.dirichlet.category import Nbd, ObservedCounts
+from repeatbuy.models.dirichlet.theory import Models, Theory
 
 BOOK = {
     "penetration": 0.1,
@@ -96,6 +98,20 @@ def test_goodhardts_tail_gives_tables_c1_and_c5():
     assert (category.sum(), category @ counts) == pytest.approx((1, 0.28), rel=1e-12)
     assert (matrix.sum(), matrix.sum(0) @ counts) == pytest.approx((1, 0.125), rel=1e-12)
     assert matrix.sum(1) == pytest.approx(category, abs=1e-15)
+
+
+def test_the_printed_tail_does_not_fit_the_exact_head():
+    """Joining them, as a hand check might, counts too many households and gives figures a little off."""
+    counts = np.array([1.0, 2, 3, 4, 5, 6, 10, 11])
+    chances = np.append(fit(**BOOK).model.purchase_counts()[1:7], [0.00776, 0.00127])
+    surplus = chances.sum() - 0.1
+    assert surplus == pytest.approx(0.00006, abs=1e-6)
+    models = Models(ObservedCounts(counts, chances[None]), np.array([22.8062]), np.array([[25 / 56]]))
+    x = {name: values.item() for name, values in Theory(models).brands.items()}
+    b = x["penetration"] - surplus  # one less the non-buyers
+    assert b == pytest.approx(0.065243, abs=5e-7)
+    rates = 0.125 / b, x["category_frequency"] * x["penetration"] / b, x["sole_frequency"]
+    assert rates == pytest.approx((1.91592, 3.52467, 1.32306), abs=5e-6)
 
 
 @pytest.mark.parametrize("tail", [0.3, 0.01, 1e-6])
@@ -189,6 +205,13 @@ def test_log_likelihood_and_chi_square_equal_scipys():
     data = likelihood.Histograms.of(table.astype(float), np.ones(n.size))
     found = likelihood.chi_square(data, Nbd(np.array([fitted.model.M]), np.array([fitted.model.A])))
     assert found == pytest.approx((test.statistic, edges.size - 4, test.pvalue), rel=1e-9)
+
+
+def test_edible_grocerys_nbd_likelihood_equals_rs(reference):
+    lines = pl.read_csv(reference / "edible_grocery.csv").filter(pl.col("week") <= 52)
+    counts = lines.unique(["panel_id", "week", "trans_id", "brand"]).group_by("panel_id").len()["len"].to_numpy()
+    table = np.append(counts, np.zeros(5021 - counts.size))[:, None]
+    assert fit_counts(table, ["all"]).log_likelihood == pytest.approx(-12218.8427, abs=5e-5)
 
 
 def hard_panels():

@@ -2,17 +2,19 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from repeatbuy.models.dirichlet.fitting import Method
 from repeatbuy.pipelines import limits
 from repeatbuy.pipelines.config import Listed, StudySettings, Text
 
+_Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
+
 
 class DirichletSettings(StudySettings):
     top_brands: Annotated[int, Field(ge=1, le=limits.TOP_BRANDS)] = 10
     min_purchases: Annotated[float, Field(ge=0)] = 0
-    methods: Annotated[tuple[Method, ...], Listed, Field(min_length=1)] = (
+    methods: Annotated[tuple[Method, ...], Listed, _Distinct, Field(min_length=1)] = (
         "pooled",
         "means_zeros",
         "empirical",
@@ -21,5 +23,5 @@ class DirichletSettings(StudySettings):
     drop_brands: Annotated[tuple[Text, ...], Listed] = ()
     s: Annotated[float, Field(gt=0)] | None = None
     tail: Annotated[float, Field(gt=0, lt=1)] | None = None
-    lengths: Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], Listed] = (0.25, 0.5, 1, 2)
+    lengths: Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], Listed, _Distinct] = (0.25, 0.5, 1, 2)
     matrix: bool = False

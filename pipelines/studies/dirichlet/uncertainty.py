@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.fitting import Method, NotEstimable
+from repeatbuy.models.dirichlet.numerics import ratio
 from repeatbuy.models.dirichlet.theory import Theory
 from repeatbuy.pipelines.studies.base import FOLDS
 from repeatbuy.pipelines.studies.dirichlet.observed import Measures, Tabulated
@@ -28,6 +29,8 @@ _GROUPS = {
     "new_frequency": "sample_new_buyers",
 }
 _PROPORTIONS = {"sole_buyers", "once_only", "repeat_rate"}
+_FROM_PENETRATION = {"buyers", "penetration", "frequency", "category_frequency", "share_of_requirements"}
+"""Given the share, these vary only with the category's buyers who passed the brand over."""
 _RATES = {"frequency", "sole_frequency", "repeat_frequency", "new_frequency"}
 
 
@@ -77,9 +80,21 @@ def _enough(category: Tabulated, measures: tuple[str, ...], observed: Floats, ex
     An outcome that is rare by the model and absent from the sample has almost no spread, and would always be
     flagged. For a rate, the outcome is a purchase beyond a buyer's first.
     """
-    households = np.array([category.totals[_GROUPS.get(name, "sample_buyers")][0] for name in measures])
+    totals = {name: values[0] for name, values in category.totals.items()}
+    households = np.array([totals[_GROUPS.get(name, "sample_buyers")] for name in measures])
     most, least = np.maximum(observed, expected), np.minimum(observed, expected)
-    proportion = np.array([[name in _PROPORTIONS] for name in measures])
-    rate = np.array([[name in _RATES] for name in measures])
-    cases = households * np.where(proportion, np.minimum(most, 1 - least), np.where(rate, most - 1, 1))
-    return np.asarray((households >= FEWEST_BUYERS) & (cases >= FEWEST_CASES))
+    cases = np.ones_like(most)  # per household
+    for i, name in enumerate(measures):
+        if name in _PROPORTIONS:
+            cases[i] = np.minimum(most[i], 1 - least[i])
+        elif name in _RATES:
+            cases[i] = most[i] - 1
+        elif name == "once_only_sales":
+            cases[i] = np.minimum(most[i], 1 - least[i]) * ratio(totals["purchases"], totals["buyers"])
+        elif name == "new_buyers":
+            cases[i] = most[i] * ratio(category.households, totals["buyers"])
+    category_penetration = category.summary.category_counts.households.sum() / category.households
+    passed_over = ratio(category_penetration, least[measures.index("penetration")]) - 1
+    tied = [name in _FROM_PENETRATION for name in measures]
+    cases[tied] = np.minimum(cases[tied], passed_over)
+    return np.asarray((households >= FEWEST_BUYERS) & (households * cases >= FEWEST_CASES))

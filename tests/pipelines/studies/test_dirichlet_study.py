@@ -157,6 +157,16 @@ def test_awkward_categories_do_not_stop_the_others(tmp_path):
         assert [*totals["observed"], *totals["theoretical"]] == pytest.approx([1] * 2 * totals.height)
 
 
+def test_an_outcome_too_rare_to_be_seen_is_not_flagged(tmp_path):
+    shares = {"a": 0.6, "b": 0.38, "c": 0.02}
+    heavy = Dirichlet(M=80, A=8, S=40, shares=shares).simulate(100, 1, [0.5, 0.5])
+    settings = panel(tmp_path, {"all": heavy}, {"study": {"methods": ["empirical"] * 2}}, panel_size=101)
+    tested = build(tmp_path, settings)["brand_measures"].drop_nulls("std_error")
+    assert tested.filter(measure="penetration")["brand"].to_list() == ["c"]
+    assert "a" not in tested["brand"]
+    assert "sole_buyers" not in tested["measure"]
+
+
 def test_a_calculation_that_fails_is_one_fit_lost(tmp_path, monkeypatch):
     def fail(data):
         raise ArithmeticError("the estimate did not converge")
