@@ -14,11 +14,12 @@ def _folded(text: str) -> str:
 def match_key(text: str) -> str:
     """The form in which brands, categories and `where` values are compared.
 
-    Letter case, letter width and stray spaces do not count, and `007`, `7` and `7.0` are one number.
+    Letter case and width, stray spaces and a closing full stop do not count, and `007`, `7` and `7.0` are
+    one number.
     """
     folded = " ".join(_folded(text).split())
     number = _WHOLE_NUMBER.fullmatch(folded)
-    return (number[1].lstrip("0") or "0") if number else folded
+    return (number[1].lstrip("0") or "0") if number else re.sub(r"(?<=[^\W\d])\.$", "", folded)
 
 
 def published_name(text: str) -> str:

@@ -26,8 +26,8 @@ _TYPED: dict[Kind, tuple[Form, ...]] = {
     "label": (),
     "date": ("date",),
     "period": ("integer", "double", "float"),
-    "number": ("integer", "double", "float"),
-    "figure": ("integer", "double", "float"),
+    "number": ("integer", "double", "float", "decimal"),
+    "figure": ("integer", "double", "float", "decimal"),
 }
 
 
@@ -62,7 +62,7 @@ class Column:
             index,
             form,
             None if zone == "UTC" else zone,
-            mark="." if index in table.numeric or form == "other" else reading.format.decimal,
+            mark="." if index in table.numeric else reading.format.decimal,
             pattern=reading.format.date_format or reading.inherited.date_format,
             expected={"date": "a date", "period": "a whole number"}.get(field.kind, "a number"),
             resolution="period" if field.kind == "period" else "day",

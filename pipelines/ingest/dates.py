@@ -58,7 +58,7 @@ def _compact(text: str) -> date | None:
 
 
 def _serial(text: str) -> date | None:
-    return date(1899, 12, 30) + timedelta(int(text)) if re.fullmatch(r"[2-6]\d{4}", text) else None
+    return date(1899, 12, 30) + timedelta(int(text)) if re.fullmatch(r"[3-6]\d{4}", text) else None
 
 
 def _iso_week(text: str) -> date | None:

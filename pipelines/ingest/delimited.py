@@ -46,7 +46,10 @@ def sniff(reading: Reading) -> Dialect:
         width, share = usual_width(rows[index:])
         if hits:
             return hits, width == len(rows[index]), width > 1, separator != " ", share, separator == ","
-        return 0, width > 1 and share >= 0.5, separator != " ", width > 1 and share, width == 1 and separator == ","
+        fits = width == len(reading.format.header or ())
+        if width == 1:
+            return 0, False, fits, separator == ","
+        return 0, share >= 0.5, fits, separator != " " and share >= 0.5, share
 
     separator = max(splits, key=merit, default=",")
     rows, ends = splits.get(separator) or _first_rows(lines, separator)

@@ -56,7 +56,7 @@ class InputFile:
 def sources(panel: Panel) -> list[Source]:
     if panel.summary:
         return [Source("summary", "summary", (panel.summary,))]
-    found = [Source("files", "files", panel.files or ())]
+    found = [Source("files", "purchase_files", panel.files or ())]
     found += [Source("lookup", f"lookup_{n}", (each.file,)) for n, each in enumerate(panel.lookups, 1)]
     if panel.households:
         found.append(Source("households", "households_file", (panel.households.file,)))
@@ -76,19 +76,12 @@ def matches(panel: Panel, source: Source, pattern: str) -> list[Path]:
             return [named]
         wildcard = f"{glob.escape(str(named))}/**" if named.is_dir() else _expanded(pattern)
         hits = glob.glob(wildcard, root_dir=panel.root, recursive=True)  # noqa: PTH207 (may be absolute)
-        start = locate(panel, re.split(r"[^/\\]*[*?[]", wildcard)[0])
-        ours = [each for each in (panel.published.parent, panel.warehouse.parent) if not _within(start, each)]
-        ours += [panel.published, scratch_folder(panel)]
         others = sources(panel)[1:] if source.role == "files" else []
         taken = {path for other in others for path in matching(panel, other)}
         return [
             path
             for path in (locate(panel, hit) for hit in hits)
-            if path.is_file()
-            and path not in taken
-            and not _NOT_DATA.fullmatch(path.name)
-            and ".duckdb" not in path.suffixes
-            and not any(_within(path, folder) for folder in ours)
+            if path.is_file() and path not in taken and not (_NOT_DATA.fullmatch(path.name) or _is_ours(panel, path))
         ]
     except (OSError, ValueError):
         return []
@@ -164,6 +157,18 @@ def _name(panel: Panel, source: Source, path: Path) -> str:
     absolute = all(Path(_expanded(pattern)).is_absolute() for pattern in source.patterns)
     name = path if absolute and not _within(path, panel.root) else Path(os.path.relpath(path, panel.root))
     return os.fsencode(name.as_posix()).decode(errors="backslashreplace")
+
+
+def _is_ours(panel: Panel, path: Path) -> bool:
+    """Whether a file is the product's own. Its folders may hold input files too, so they are not skipped whole."""
+
+    def below(folder: Path) -> str:
+        return path.relative_to(os.path.normpath(folder)).as_posix() if _within(path, folder) else ""
+
+    return bool(
+        re.match(r"(dagster|running)/|[^/]+\.duckdb", below(panel.warehouse.parent))
+        or re.match(r"[^/]+/(latest|versions)/", below(panel.published.parent))
+    )
 
 
 def _expanded(pattern: str) -> str:

@@ -92,5 +92,5 @@ def _first_full_row(rows: Rows) -> int:
     counts = sorted(count for row in rows if (count := _filled(row)))
     full = counts[-1] if len(counts) < 8 else counts[len(counts) * 3 // 4]
     index = next(n for n, row in enumerate(rows) if _filled(row) > 0.6 * full)
-    following = rows[index + 1] if index + 1 < len(rows) else []
-    return index + (_filled(following) > _filled(rows[index]) + 1 and not _has_values(following))
+    second, third = [*rows[index + 1 : index + 3], [], []][:2]
+    return index + (_filled(second) > _filled(rows[index]) and not _has_values(second) and _has_values(third))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from repeatbuy.pipelines import limits
 from repeatbuy.pipelines.config import Format, Panel
 from repeatbuy.pipelines.errors import Problem
 from repeatbuy.pipelines.ingest.files import Source, sources
@@ -241,7 +242,10 @@ class _Planner:
         remedy = f"Did you mean `{names[nearest[0]]}`? " if nearest else ""
         remedy += f"The columns are: {listed}."
         if not names.keys() & wanted_columns(self.panel):
-            remedy += " If that is not the header, set `format.header` or `format.separator`."
+            remedy += (
+                f" If that is not the header (which must be in the first {limits.TITLE_ROWS} rows), "
+                "set `format.header` or `format.separator`."
+            )
         if setting is None:
             remedy += " A summary needs `brand`, `penetration`, and `frequency` or `share`."
         files = ", ".join(list(headers)[:3]) + ", ..." * (len(headers) > 3)

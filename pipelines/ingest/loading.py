@@ -132,7 +132,7 @@ def _gone(warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...]) -> l
         and not locate(panel, name).is_file()
         and is_asked_for(source, locate(panel, name))
         # A lookup's new edition may well come under a new name.
-        and (source == "files" or not any(file.source == source for file in files))
+        and (source == sources(panel)[0].name or not any(file.source == source for file in files))
     ]
 
 

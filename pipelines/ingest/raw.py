@@ -11,7 +11,7 @@ from repeatbuy.pipelines import limits
 from repeatbuy.pipelines.config import Format
 from repeatbuy.pipelines.errors import DataError, Problem
 
-Form = Literal["text", "integer", "double", "float", "date", "other"]
+Form = Literal["text", "integer", "double", "float", "decimal", "date", "other"]
 """How a column's cells are typed. `other` is read through its text."""
 
 COPY_AGAIN = "Export or copy it again, in full."

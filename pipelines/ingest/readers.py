@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import duckdb
 import polars as pl
@@ -34,6 +34,8 @@ _UNREAD = {
 _FORMS: dict[str, Form] = {
     "VARCHAR": "text",
     "U?(TINY|SMALL|BIG)INT|U?INTEGER": "integer",
+    r"DECIMAL\(\d+, ?0\)": "integer",
+    "DECIMAL.*": "decimal",
     "DOUBLE": "double",
     "FLOAT": "float",
     "DATE|TIMESTAMP.*": "date",
@@ -130,17 +132,21 @@ def _parquet(connection: duckdb.DuckDBPyConnection, reading: Reading) -> RawTabl
         index: next((form for types, form in _FORMS.items() if re.fullmatch(types, column[1])), "other")
         for index, column in enumerate(described)
     }
+    names, zones = [column[0] for column in described], {}
     instants = [index for index, column in enumerate(described) if column[1].endswith("WITH TIME ZONE")]
-    zones = _zones(reading, instants) if instants else {}
-    return RawTable("parquet", reading.path, [column[0] for column in described], rows, forms=forms, zones=zones)
+    folded = {name.lower() for name in names}
+    # DuckDB renames a second `brand` to `brand_1`, and does not read the note that gives a time zone.
+    if instants or any(f"{name}_1" in folded for name in folded):
+        schema = _arrow_schema(reading)
+        names = schema.names
+        zones = {index: getattr(schema.types[index], "tz", None) or "UTC" for index in instants}
+    return RawTable("parquet", reading.path, names, rows, forms=forms, zones=zones)
 
 
-def _zones(reading: Reading, columns: list[int]) -> dict[int, str]:
-    """Parquet holds instants in UTC. The shopper's own time zone is in a note that DuckDB does not read."""
+def _arrow_schema(reading: Reading) -> Any:
     import pyarrow.parquet
 
     try:
-        types = pyarrow.parquet.read_schema(reading.path).types
+        return pyarrow.parquet.read_schema(reading.path)
     except (pyarrow.ArrowException, OSError):
         raise reading.error("the file's schema is damaged", COPY_AGAIN) from None
-    return {index: getattr(types[index], "tz", None) or "UTC" for index in columns}

@@ -26,7 +26,7 @@ def write_figures(warehouse: Warehouse, layout: Layout, stored: list[Stored]) ->
         rows = rows.with_columns(pl.col(label).replace_strict(spellings, default=None, return_dtype=pl.String))
     rows = rows.sort("file", "line").with_columns(
         # A printed table names each category once, on the first of its rows.
-        pl.col("category").forward_fill().over("file")
+        pl.col("category").forward_fill().over("file").fill_null("all")
     )
     rows = rows.with_columns(outcome=pl.when(_is_total()).then(pl.lit("total")).otherwise(pl.lit("used")))
     figures = rows.filter(outcome="used").with_columns(pl.col("file").replace_strict(names, return_dtype=pl.String))

@@ -1,5 +1,6 @@
 """Excel workbooks. The sheet that holds the data is copied to tidy text."""
 
+import errno
 import re
 import zipfile
 import zlib
@@ -18,6 +19,7 @@ from repeatbuy.pipelines.ingest.numbers import LARGEST
 from repeatbuy.pipelines.ingest.raw import COPY_AGAIN, RawTable, Reading
 from repeatbuy.pipelines.keys import column_key
 
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError)
 _FAR_COLUMN = re.compile(rb"""c [^<>]*?r=["']([A-Z]{2,})""")
 _FAR_ROW = re.compile(rb"""row r=["'](\d{5,})""")
 
@@ -70,7 +72,11 @@ def _open(reading: Reading) -> Iterator[tuple[_Sheet, Header]]:
         with reading.path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
             sheet = _choose(reading, book)
             yield sheet, find_header(reading, sheet.head)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError) as error:
+    except BaseException as error:
+        # A wild offset in the archive fails as a seek, and calamine panics at some damage.
+        is_seek = isinstance(error, OSError) and error.errno == errno.EINVAL
+        if not (isinstance(error, _DAMAGE) or is_seek or type(error).__name__ == "PanicException"):
+            raise
         raise reading.error(f"the workbook is cut short or damaged ({error})", COPY_AGAIN) from None
 
 

@@ -12,8 +12,11 @@ select
     flaw,
     {% endif %}
     {% for column in columns %}
-    {% if column.form == "float" and column.kind != "id" %}
-    c{{ column.index }}::varchar{% if column.kind != "label" %}::double{% endif %}
+    {% if column.form in ("double", "float") and column.kind in ("label", "date") %}
+    case when not isnan(c{{ column.index }}) then c{{ column.index }}::varchar end
+    {% elif column.form == "float" and column.kind != "id" %}
+    -- Through its text, a 32-bit 3.99 stays 3.99.
+    c{{ column.index }}::varchar::double
     {% elif not column.is_text %}
     c{{ column.index }}
     {% elif column.kind == "label" %}

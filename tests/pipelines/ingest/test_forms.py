@@ -108,6 +108,9 @@ FORMS = {
     ),
     "parquet": parquet(),
     "parquet of text": parquet(pl.all().cast(pl.String)),
+    "parquet from a data warehouse": parquet(
+        pl.col("household_id").cast(pl.Decimal(38, 0)), pl.col("date").cast(pl.Datetime("ns", "UTC"))
+    ),
     "parquet of other types": parquet(
         pl.col("household_id").cast(pl.Float64),
         pl.col("date").dt.strftime("%Y%m%d").cast(pl.Int32),
@@ -146,6 +149,10 @@ REFUSALS = {
     "header below data": ("1,2024-03-05,A,1\n" + HEAD + "2,2024-03-05,A,1\n", "line 1", "above the header"),
     "header in a new order": (HEAD + "1,2024-03-05,A,1\nunits,date,brand,household\n1,2024-03-05,A,7\n", "line 3"),
     "column twice": ("household,date,Brand,BRAND,units\n1,2024-03-05,A,B,1\n", "both called `brand`"),
+    "column twice in parquet": (
+        parquet(pl.lit(1).alias("Household"), pl.lit(2).alias("HOUSEHOLD")),
+        "both called `household`",
+    ),
     "column missing": ("household,date,brands,units\n1,2024-03-05,A,1\n", "no column `brand`", "`brands`?"),
     "empty": ("", "empty"),
     "only a header": (HEAD, "empty"),

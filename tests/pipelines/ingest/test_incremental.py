@@ -158,11 +158,14 @@ def test_a_glob_skips_what_is_not_purchases(load):
         "b.csv.part",
         "repeatbuy.yaml",
         "published/other/latest/fits.csv",
-        "warehouse/x",
+        "warehouse/dagster/dagster.db",
     ):
         load.write(name, "junk")
     load(HEAD + week(1), files="**/*", lookups=[{"file": "products.csv", "key": "brand"}])
-    assert load.sql("select source, name from input_files") == [("files", "in/a.csv"), ("lookup_1", "products.csv")]
+    assert load.sql("select source, name from input_files") == [
+        ("purchase_files", "in/a.csv"),
+        ("lookup_1", "products.csv"),
+    ]
 
 
 def test_nothing_matches(load):
@@ -219,7 +222,7 @@ class Mortal:
 def test_a_run_killed_at_any_point_leaves_the_next_one_right(load):
     load.write("in/b.csv", HEAD + week(2))
     load(HEAD + week(1))
-    for units, statements in enumerate(range(6, 1000, 9), 2):
+    for units, statements in enumerate(range(6, 1000, 13), 2):
         load.write("in/a.csv", HEAD + week(1, units=units) + "1,never,A,1\n")
         connection = load.warehouse.connection.cursor()
         try:

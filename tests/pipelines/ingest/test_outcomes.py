@@ -1,6 +1,7 @@
 """Every row is used or left out for a reason, and spellings of one thing are one thing."""
 
 import hashlib
+import random
 
 import polars as pl
 import pytest
@@ -29,6 +30,26 @@ def test_rows_read_equal_rows_used_plus_rows_left_out(load):
     assert load.outcomes == {"used": 2, "rejected": 1, **left_out}
     assert load.outcomes.total() == len(rows)
     assert load.sql("select lines, households from coverage") == [(2, 1)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_route_through_the_reader_gives_the_values_written(load, seed):
+    """The quick pass, the careful one (for a bad row), the tidy copy (for a blank line) and Parquet."""
+    rng = random.Random(seed)
+    pools = [
+        rng.sample([("7", "7"), ("007", "7"), ("8.0", "8"), ("x 1", "x 1"), ("1e2", "1e2"), (" 9", "9")], 2),
+        [("2024-02-29", "2024-02-29"), ("1999-12-31T23:59:59-08:00", "1999-12-31")],
+        [("A", "A"), (" B ", "B"), ('"C, ""D"""', 'C, "D"')],
+        rng.sample([("1", 1), ("02", 2), ("0.125", 0.125), ("2.50", 2.5), ("1.5e-3", 0.0015)], 2),
+    ]
+    rows = [[rng.choice(pool) for pool in pools] for _ in range(8)]
+    content = HEAD + "".join(",".join(text for text, _ in row) + "\n" for row in rows)
+    frame = pl.read_csv(content.encode(), infer_schema=False)
+    expected = sorted(tuple(value for _, value in row) for row in rows)
+    for extra in ("", "1,x,A,1\n", " \n"):
+        assert load(content + extra, max_rejected=1).purchases() == expected
+    frame.write_parquet(load.folder / "in/a.csv")
+    assert load().purchases() == expected
 
 
 def test_rejected_rows_have_their_true_lines(load):
