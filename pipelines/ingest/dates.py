@@ -159,17 +159,21 @@ def _patterned(pattern: str, text: str) -> date | None:
         if pattern.startswith("%y"):
             pattern, text = f"%G{pattern[2:]}", f"20{text}"
         pattern = pattern.replace("%Y", "%G")
-    written = pattern
-    if _resolution(pattern) == "week":
-        pattern, text = f"{pattern} %u", f"{text} 1"
-    day = datetime.strptime(text, pattern).date()
-    if re.fullmatch(r"(%[YyGmdVWU])+", written):
-        # Digits with nothing between them must all be there: 2024111 is 1 November or 11 January.
-        digits, full = text.partition(" ")[0], day.strftime(written)
-        lost_zero = full.lstrip("0") == digits
-        week_zero = digits.endswith("00") and len(digits) == len(full) and "%V" not in written
-        return day if digits == full or lost_zero or week_zero else None
-    return day
+    is_week, from_sunday = _resolution(pattern) == "week", "%U" in pattern
+    if not is_week:
+        day = datetime.strptime(text, pattern).date()
+    else:
+        day = datetime.strptime(f"{text} {7 if from_sunday else 1}", f"{pattern} %u").date()
+    full = day.strftime(pattern)
+    if is_week and "%V" not in pattern and re.search(r"(00|\D0)$", text):
+        full = text  # Week 0 starts in the year before.
+    # Digits with nothing between them must all be there: 2024111 is 1 November or 11 January.
+    if re.fullmatch(r"(%[YyGmdVWU])+", pattern) and text not in (full, full.lstrip("0")):
+        return None
+    # strptime lets a week 53 that the year does not have run on into the next.
+    if is_week and text.endswith("53") and not full.endswith("53"):
+        return None
+    return day + timedelta(days=is_week and from_sunday)
 
 
 def _refuse_doubt(rows: Mapping[str, int], best: Dates, found: dict[str, Dates]) -> None:

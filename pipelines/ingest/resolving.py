@@ -110,7 +110,8 @@ def _write_attributes(warehouse: Warehouse, layout: Layout) -> None:
 def _nothing_used(panel: Panel, tallies: pl.DataFrame) -> Problem:
     counts = tallies.group_by("outcome").agg(pl.sum("lines")).sort("lines", "outcome", descending=True)
     if counts.is_empty():
-        return Problem(panel.place("files"), "the files are empty: they have no rows to use", "Export them again.")
+        cause = "the files are empty, or none of their rows can be read"
+        return Problem(panel.place("files"), cause, "Export them again, or lower `max_rejected` to be shown why.")
     remedies = {
         "no_household": "Check `columns.household` and, if it comes from a lookup, that lookup's `key`.",
         "not_a_purchase": "Check `columns.units`: a purchase has more than 0.",

@@ -16,13 +16,13 @@ def given_once_a_trip(scan: Scan, table: Sql, file: int | None) -> list[Column]:
     if not scan.row("any_blank", **lines)["found"]:
         return []
     found = scan.row("trip_gaps", **lines)
-    if found["shared"] > 0.01 * found["trips"]:
+    is_shopify = any(column_key(name).startswith("lineitem") for name in scan.table.columns)
+    if found["shared"] > 0.01 * found["trips"] and not is_shopify:
         return []  # Such trip numbers are reused, so they do not say whose a line is.
 
     def is_once(column: Column) -> bool:
         return bool(found[f"{column.name}_gaps"]) and found[f"{column.name}_most"] == 1
 
-    is_shopify = any(column_key(name).startswith("lineitem") for name in scan.table.columns)
     is_by_order = is_shopify or any(map(is_once, identifying))
     # A blank may be a line's own value, as in a promotion flag, so the file must show otherwise.
     return [column for column in identifying if found[f"{column.name}_gaps"]] + [
