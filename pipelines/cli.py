@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -106,6 +108,10 @@ def restore(panel: str, version: int, config: Config = None) -> None:
 
 
 def main() -> None:
+    # The fits multiply small matrices, where more threads only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million objects that live for ever, which Python's default would look through many times.
+    gc.set_threshold(100_000, 50, 100)
     try:
         app(prog_name="repeatbuy")
     except UserError as error:

@@ -1,7 +1,7 @@
 """The units of work. Loading and each study describe theirs, and each becomes one Dagster asset or check."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import polars as pl
@@ -33,7 +33,7 @@ class Check:
     """What to do when it does not."""
     step: str
     """The step after which it can run."""
-    offending: Callable[[Warehouse], pl.DataFrame]
+    offending: Callable[[Warehouse], pl.DataFrame] = field(compare=False)
     """The rows that break it; none when it holds."""
     blocking: bool
     """Whether a failure stops publication, or only warns."""

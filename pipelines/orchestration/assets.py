@@ -60,6 +60,8 @@ class PanelAssets:
         )
         def asset(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
             with self._ready(context, self.plan.upstream(step), "/".join(self._key(step).path[1:])) as warehouse:
+                if step is self.plan.load:
+                    _session(context).checked.clear()
                 stamp, rebuilt = self.plan.run(step, warehouse)
                 metadata = describe(step, warehouse.within(step.study)) | {"rebuilt": rebuilt}
             return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp))
@@ -71,7 +73,7 @@ class PanelAssets:
 
         @dg.asset(
             key=[self.panel.name, "published"],
-            deps=[self._key(step) for step in benchmarks],
+            deps=[self._key(step) for step in (self.plan.load, *benchmarks)],
             description="The version in `latest`: every table, the report, the workbook and the manifest.",
             group_name=f"{self._group(None)}_published",
             kinds={"parquet", "csv", "excel"},
@@ -80,7 +82,7 @@ class PanelAssets:
         )
         def published(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
             with self._ready(context, self.plan.steps, "published") as warehouse:
-                version, is_new = publish(self.plan, warehouse)
+                version, is_new = publish(self.plan, warehouse, _session(context).checked)
             manifest = version.manifest
             if not is_new:
                 context.log.info(f"Nothing new: version {manifest['version']} stays published.")
@@ -109,6 +111,7 @@ class PanelAssets:
             selected = {check_key.name for check_key in context.selected_asset_check_keys}
             with self._ready(context, [*self.plan.upstream(step), step], None) as warehouse:
                 results = [(c, c.offending(warehouse.within(c.study))) for c in checks if c.name in selected]
+            _session(context).checked.update(results)
             if problems := [
                 blocked(self.panel, check, rows) for check, rows in results if check.blocking and rows.height
             ]:

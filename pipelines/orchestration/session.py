@@ -5,12 +5,14 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
 import dagster as dg
+import polars as pl
 from filelock import FileLock, Timeout
 
 from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.errors import UserError
 from repeatbuy.pipelines.faults import machine_faults
 from repeatbuy.pipelines.orchestration.interrupted import alive
+from repeatbuy.pipelines.steps import Check
 from repeatbuy.pipelines.warehouse import Warehouse, open_warehouse
 
 RESOURCE = "repeatbuy"
@@ -25,6 +27,8 @@ class Session:
     """Told what the run is about to do."""
     error: Exception | None = None
     """What stopped the run."""
+    checked: dict[Check, pl.DataFrame] = field(default_factory=dict)
+    """The offending rows of the checks that have run on the held panel since it was last loaded."""
     _held: tuple[Panel, Warehouse] | None = None
     _exits: ExitStack = field(default_factory=ExitStack)
 
@@ -45,6 +49,7 @@ class Session:
 
     def close(self) -> None:
         self._held = None
+        self.checked.clear()
         self._exits.close()
 
     def _open(self, panel: Panel, run_id: str) -> Warehouse:

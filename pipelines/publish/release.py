@@ -1,6 +1,7 @@
 """Publishes what a warehouse holds as a new version, if its checks allow."""
 
 import json
+from collections.abc import Mapping
 
 import polars as pl
 
@@ -31,8 +32,12 @@ def blocked(panel: Panel, check: Check, rows: pl.DataFrame) -> Problem:
     return Problem(place, cause + examples, check.remedy)
 
 
-def publish(plan: Plan, warehouse: Warehouse) -> tuple[Version, bool]:
-    """The version that holds the warehouse's tables, and whether it is new. Every step must be up to date."""
+def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFrame]) -> tuple[Version, bool]:
+    """The version that holds the warehouse's tables, and whether it is new. Every step must be up to date.
+
+    `checked` has the results of checks already run on these tables. The rest are run here, since a selection
+    of assets can leave them out.
+    """
     panel = plan.panel
     if stale := plan.stale(warehouse):
         raise RuntimeError(f"{[step.name for step in stale]} must run before publishing")
@@ -40,8 +45,10 @@ def publish(plan: Plan, warehouse: Warehouse) -> tuple[Version, bool]:
     if version := versions.current(panel, fingerprint):
         return version, False
 
-    # Run here as well as in Dagster, where a selection of assets can leave the checks out.
-    results = [(check, check.offending(warehouse.within(check.study))) for check in all_checks(plan)]
+    results = [
+        (check, checked[check] if check in checked else check.offending(warehouse.within(check.study)))
+        for check in all_checks(plan)
+    ]
     failed = [(check, rows) for check, rows in results if rows.height]
     if problems := [blocked(panel, check, rows) for check, rows in failed if check.blocking]:
         raise DataError(*problems)

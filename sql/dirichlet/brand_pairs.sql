@@ -2,17 +2,15 @@
 -- One row per category and ordered pair of places with a buyer in common, a brand with itself included.
 with repertoires as (
     select
-        brand.category,
-        brand.place,
+        category,
+        place,
 {% for word in words %}
-        whole.brands_{{ loop.index0 }},
+        brands_{{ loop.index0 }},
 {% endfor %}
-        sum(brand.weight) as buyers,
-        sum(brand.weight * brand.purchases) as purchases
-    from household_brands as brand
-    inner join household_categories as whole
-        on brand.household = whole.household and brand.category = whole.category
-    group by brand.category, brand.place{% for word in words %}, whole.brands_{{ loop.index0 }}{% endfor %}
+        sum(weight) as buyers,
+        sum(weight * purchases) as purchases
+    from household_brands
+    group by category, place{% for word in words %}, brands_{{ loop.index0 }}{% endfor %}
 
 ),
 

@@ -4,8 +4,8 @@ with totals as (
     select
         category,
         brand,
-        round(sum(weight * purchases), 6) as purchases
-    from household_purchases
+        round(sum(weight), 6) as purchases
+    from brand_purchases
     inner join members using (household)
     group by category, brand
 ),
@@ -35,7 +35,6 @@ select
     category,
     brand,
     cast(least(position, listed) as integer) as place,
-    position >= listed as pooled,
     case when position < listed then name else $other end as name
 from ranked
 where category_purchases >= $min_purchases

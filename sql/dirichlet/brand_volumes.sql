@@ -1,25 +1,23 @@
--- Units and spend. One row per category, place and jackknife group.
+-- Units and spend. One row per category and place.
 -- They are added up as whole millionths, whose sum does not depend on the order of the rows.
 with totals as (
     select
         category,
         brand,
-        fold,
-        sum(weight * round(units * 1e6)) as units,
-        sum(weight * round(spend * 1e6)) as spend
+        sum(weight * floor(units * 1e6 + 0.5)) as units,
+        sum(weight * floor(spend * 1e6 + 0.5)) as spend
     from selected
     inner join members using (household)
     where tick between $first and $last
-    group by category, brand, fold
+    group by category, brand
 )
 
 select
     places.category,
     places.place,
-    totals.fold,
     sum(totals.units) as units,
     sum(totals.spend) as spend
 from totals
 inner join brand_places as places
     on totals.category = places.category and totals.brand is not distinct from places.brand
-group by places.category, places.place, totals.fold
+group by places.category, places.place

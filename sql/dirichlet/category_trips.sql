@@ -5,8 +5,7 @@ with trips as (
         category,
         tick,
         trip
-    from selected
-    where category is not null and tick between $first and $last
+    from brand_purchases
 )
 
 select

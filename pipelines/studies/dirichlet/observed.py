@@ -135,13 +135,16 @@ class Tabulated(Observed):
             "new_buyers": ratio(totals["new_buyers"], base) * halved,
             "repeat_frequency": ratio(totals["repeat_purchases"], totals["repeat_buyers"]),
             "new_frequency": ratio(totals["new_purchases"], totals["new_buyers"]),
-            "units_per_purchase": ratio(totals["units"], purchases),
-            "spend_per_buyer": ratio(totals["spend"], buyers),
-            "value_share": ratio(totals["spend"], totals["spend"].sum(-1, keepdims=True)),
         }
 
     def brand_measures(self) -> Measures:
-        return {name: values[0] for name, values in self.jackknife_measures.items()}
+        measures = {name: values[0] for name, values in self.jackknife_measures.items()}
+        spend = self.summary.spend
+        return measures | {
+            "units_per_purchase": ratio(self.summary.units, measures["purchases"]),
+            "spend_per_buyer": ratio(spend, measures["buyers"]),
+            "value_share": ratio(spend, spend.sum(keepdims=True)),
+        }
 
     def category_measures(self) -> dict[str, float]:
         buyers = self.summary.category_counts.households.sum()

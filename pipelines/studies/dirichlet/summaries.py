@@ -47,8 +47,11 @@ class CategorySummary:
     brands: tuple[str, ...]
     """In order of purchases, with `(other)` last if there is one."""
     trips: float
+    units: Floats
+    spend: Floats
+    """These two are by brand."""
     totals: Mapping[str, Floats]
-    """Every column of brand_penetration, brand_volumes, sole_buyers and repeat_buyers, by group and brand."""
+    """Every column of brand_penetration, sole_buyers and repeat_buyers, by group and brand."""
     category_counts: Histogram
     """By group."""
     brand_counts: Histogram
@@ -133,11 +136,9 @@ def _summary(
     count = len(brands)
     totals = {
         column: _spread(rows[table], column, fold=FOLDS, place=count)
-        for table in ("brand_penetration", "brand_volumes", "sole_buyers", "repeat_buyers")
+        for table in ("brand_penetration", "sole_buyers", "repeat_buyers")
         for column in rows[table].keys() - {"fold", "place"}
     }
-    totals["units"] /= _MILLIONTHS
-    totals["spend"] /= _MILLIONTHS
     category_counts = _histogram(rows["category_frequencies"], fold=FOLDS)
 
     half = rows["first_half_frequencies"]
@@ -156,6 +157,8 @@ def _summary(
         name=name,
         brands=brands,
         trips=float(rows["category_trips"]["trips"][0]),
+        units=_spread(rows["brand_volumes"], "units", place=count) / _MILLIONTHS,
+        spend=_spread(rows["brand_volumes"], "spend", place=count) / _MILLIONTHS,
         totals=totals,
         category_counts=category_counts,
         brand_counts=_histogram(rows["brand_frequencies"], fold=FOLDS, place=count),

@@ -1,5 +1,7 @@
 """The Dirichlet study's SQL steps: from selected purchases to summaries of every category at once."""
 
+import polars as pl
+
 from repeatbuy.pipelines import limits
 from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.periods import Calendar
@@ -25,14 +27,23 @@ def spans_of(calendar: Calendar, lengths: tuple[float, ...]) -> list[range]:
     return [*halves, *dict.fromkeys(span for span in parts if span not in (*halves, calendar.ticks))]
 
 
-def _tallies(spans: list[range]) -> list[list[dict[str, int]]]:
+def _tallies(count: int) -> list[list[dict[str, int]]]:
     """Lay the sub-windows' counts out as fields of 64-bit integers, each wide enough for the heaviest buyer."""
     bits = limits.HOUSEHOLD_PURCHASES.bit_length()
-    fields = [
-        {"index": i, "first": span.start, "last": span.stop - 1, "shift": i % _FIELDS * bits, "mask": 2**bits - 1}
-        for i, span in enumerate(spans)
-    ]
-    return [fields[start : start + _FIELDS] for start in range(0, len(fields), _FIELDS)]
+    fields = [{"index": index, "shift": index % _FIELDS * bits, "mask": 2**bits - 1} for index in range(count)]
+    return [fields[start : start + _FIELDS] for start in range(0, count, _FIELDS)]
+
+
+def _tick_tallies(calendar: Calendar, spans: list[range]) -> pl.DataFrame:
+    """What one purchase adds to each tally. One row per tick."""
+    tick = pl.col("tick")
+    return pl.DataFrame({"tick": pl.Series(calendar.ticks, dtype=pl.Int32)}).with_columns(
+        pl.sum_horizontal(
+            tick.is_between(span.start, span.stop, closed="left").cast(pl.Int64) * 2 ** field["shift"]
+            for field, span in zip(tally, spans[number * _FIELDS :], strict=False)
+        ).alias(f"tally_{number}")
+        for number, tally in enumerate(_tallies(len(spans)))
+    )
 
 
 class Tabulation:
@@ -47,13 +58,13 @@ class Tabulation:
                 "household_counts",
                 "Each household's purchases of each category and brand, with small brands pooled as (other).",
                 self._count,
-                ("household_brands", "household_categories", "brand_places"),
+                ("household_brands", "household_categories", "brand_places", "category_trips"),
                 ("base",),
             ),
             self._summary(
                 "penetration",
-                "Buyers, purchases, units and spend of each brand, and trips of each category.",
-                ("brand_penetration", "brand_volumes", "category_trips"),
+                "Buyers, purchases, units and spend of each brand.",
+                ("brand_penetration", "brand_volumes"),
             ),
             self._summary(
                 "frequency",
@@ -96,7 +107,7 @@ class Tabulation:
         return {
             "first": calendar.start,
             "last": calendar.end,
-            "tallies": _tallies(spans),
+            "tallies": _tallies(len(spans)),
             "measured": [index for index, span in enumerate(spans) if span in measured],
             "words": [range(start, start + _WORD) for start in range(0, self.settings.top_brands + 1, _WORD)],
             "top_brands": self.settings.top_brands,
@@ -106,12 +117,20 @@ class Tabulation:
 
     def _count(self, warehouse: Warehouse) -> None:
         values = self._values(warehouse)
-        with warehouse.scratch("dirichlet/household_purchases", **values):
+        calendar = self.study.calendar(warehouse)
+        warehouse.write("tick_tallies", _tick_tallies(calendar, spans_of(calendar, self.settings.lengths)))
+        with warehouse.scratch("dirichlet/brand_purchases", **values):
             warehouse.summarize("dirichlet/brand_places", **values)
             if not warehouse.peek("brand_places", 0)[0]:
                 raise DataError(self._no_category())
-            warehouse.build("dirichlet/household_brands", **values)
-            warehouse.build("dirichlet/household_categories", **values)
+            warehouse.summarize("dirichlet/category_trips", **values)
+            with (
+                warehouse.scratch("dirichlet/brand_tallies", **values),
+                warehouse.scratch("dirichlet/category_tallies", **values),
+            ):
+                warehouse.build("dirichlet/household_tallies", **values)
+        warehouse.view("dirichlet/household_brands", **values)
+        warehouse.view("dirichlet/household_categories", **values)
         for household, category, purchases in warehouse.query(
             "dirichlet/heaviest_buyer", most=limits.HOUSEHOLD_PURCHASES
         ).rows():

@@ -60,7 +60,7 @@ def deviations(
     theory = brand_theory(Theory(refits, lengths), households)
 
     unknown = np.full_like(theory["share"], np.nan)
-    observed = np.array([category.jackknife_measures[name] for name in measures])
+    observed = np.array([category.jackknife_measures.get(name, unknown) for name in measures])
     expected = np.array([theory.get(name, unknown) for name in measures])
     gaps = observed - expected
     # A total shrinks with the sample that it is counted in.

@@ -121,8 +121,8 @@ def test_every_summary_equals_a_count_by_hand(tmp_path, seed, brands, top):
         }.items():
             assert_allclose(found.totals[name], in_fold @ by_household, err_msg=name)
         assert_allclose(found.totals["sample_buyers"].sum(0), (r > 0).sum(0))
-        assert_allclose(found.totals["units"].sum(0), hand.total("units"))
-        assert_allclose(found.totals["spend"].sum(0), hand.total("spend"))
+        assert_allclose(found.units, hand.total("units"))
+        assert_allclose(found.spend, hand.total("spend"))
 
         assert_allclose(found.both, ((r > 0).T * w) @ (r > 0))
         assert_allclose(found.other_purchases, ((r > 0).T * w) @ r)

@@ -1,0 +1,21 @@
+-- A member's purchases of a brand beside those of its category, so that no summary needs a join.
+-- One row per household, category and place.
+select
+    brand.household,
+    brand.category,
+    brand.place,
+    members.weight,
+    members.fold,
+{% for word in words %}
+    whole.brands_{{ loop.index0 }},
+{% endfor %}
+{% for tally in tallies %}
+    brand.tally_{{ loop.index0 }},
+    whole.tally_{{ loop.index0 }} as category_tally_{{ loop.index0 }},
+{% endfor %}
+    brand.place = whole.first_place as is_first,
+    brand.purchases,
+    whole.purchases as category_purchases
+from brand_tallies as brand
+inner join category_tallies as whole on brand.household = whole.household and brand.category = whole.category
+inner join members on brand.household = members.household
