@@ -185,7 +185,7 @@ def _file_notes(stored: list[Stored]) -> list[str]:
         elif each.parsed.rows == sum(each.parsed.skipped.values()):
             notes = ["has no rows to use"]
         elif each.part.number and (rejected := each.parsed.skipped.get("rejected")):
-            notes = [*notes, f"has {rejected:,} rows that cannot be read, which are in rejected_rows"]
+            notes = [*notes, f"has rows that cannot be read ({rejected:,}), which are in rejected_rows"]
         for note in notes:
             said.setdefault(note, []).append(each.input.name)
     return [

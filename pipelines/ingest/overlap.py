@@ -49,7 +49,7 @@ def settle_overlap(warehouse: Warehouse, panel: Panel, files: dict[int, Stored],
             tie = " Both end on the same date, so remove the one that is out of date." * (
                 last_tick[file] == last_tick[other]
             )
-            notes.append(f"{name} has {count:,} purchases that are taken from {others} instead.{tie}")
+            notes.append(f"The purchases that {name} shares with {others} ({count:,}) are taken from the newer.{tie}")
         elif count > TOLERATED * totals[file]:
             cause = f"{count:,} of its {totals[file]:,} purchases are also in {others}, so units would double"
             remedy = (
@@ -58,7 +58,7 @@ def settle_overlap(warehouse: Warehouse, panel: Panel, files: dict[int, Stored],
             )
             problems.append(Problem(name, cause, remedy))
         else:
-            notes.append(f"{name} has {count:,} purchases that are also in {others}. Their units are added up.")
+            notes.append(f"A few purchases in {name} ({count:,}) are also in {others}. Their units are added up.")
     if problems:
         raise DataError(*sorted(problems, key=str)[:10])
     return Overlap(superseded.select(nothing.columns).cast(nothing.schema) if panel.overlap else nothing, sorted(notes))

@@ -58,7 +58,7 @@ def resolve(warehouse: Warehouse, panel: Panel, layout: Layout, stored: list[Sto
     )
     notes = overlap.notes
     if without_spend := int(used["without_spend"].sum()):
-        notes.append(f"{without_spend:,} lines have no spend. They count as purchases, and add nothing to spend.")
+        notes.append(f"Lines with no spend ({without_spend:,}) count as purchases, and add nothing to spend.")
     return outcomes.group_by("file", "outcome").agg(pl.sum("lines")), notes
 
 

@@ -53,7 +53,11 @@ select
             {% endif %}
         ) then 'total'
         {% if household %}
-        when line = {{ last_line }} and regexp_full_match({{ household.text }}, '{{ total }}') then 'total'
+        when regexp_full_match({{ household.text }}, '{{ total }}')
+            {% if not may_sum_times %}
+            and line = {{ last_line }}
+            {% endif %}
+            then 'total'
         {% endif %}
         when flaw is not null or unreadable is not null then 'rejected'
         {% if household and not household.field.required %}

@@ -226,6 +226,19 @@ def test_parquet_instants_fall_on_the_shoppers_own_day(load, zone):
     assert load().purchases() == [("1", "2024-03-05", "A", 1.234)]
 
 
+def test_a_file_with_its_own_header_among_files_with_none(load):
+    load.write("in/b.csv", "units,brand,date,household\n2,B,2024-03-06,7\n")
+    load("1,2024-03-05,A,1\n", format={"header": HEAD.strip().split(",")})
+    assert load.purchases() == [("1", "2024-03-05", "A", 1), ("7", "2024-03-06", "B", 2)]
+
+
+def test_column_names_stay_text(load):
+    columns = {"household": 'ho$use "x"', "date": "d'; drop table t;--", "brand": "{{ 1 }}"}
+    load(",".join(columns.values()) + "\n1,2024-03-05,A\n1,x,A\n", columns=columns, max_rejected=1)
+    assert load.purchases() == [("1", "2024-03-05", "A", 1)]
+    assert load.rejected[0][1].startswith("d'; drop table t;-- is 'x'")
+
+
 PERIODS = {"household": "household", "period": "week"}
 
 

@@ -138,7 +138,7 @@ def test_missing_spend_keeps_the_purchase_and_is_said(load):
     columns = {"household": "household", "date": "date", "spend": "spend"}
     load("household,date,spend\n1,2024-03-05,n/a\n1,2024-03-05,\n1,2024-03-05,2\n", columns=columns)
     assert load.column("spend") == [2, None, None]
-    assert "2 lines have no spend" in load.notes
+    assert "no spend (2)" in load.notes
 
 
 @pytest.mark.parametrize("last", ["Total,1,2024-03-05,2", "Total Care,1,2024-03-05,2"])
@@ -147,8 +147,8 @@ def test_total_is_also_a_brand(load, last):
 
 
 def test_a_total_row_that_adds_up_the_weeks_too(load):
-    content = "store,household,week\nx,1,1\nx,2,2\nTotal,3,3\n"
-    assert load(content, columns={"household": "household", "period": "week"}).outcomes == {"used": 2, "total": 1}
+    content = "store,household,week\nx,1,1\n,Subtotal,1\nx,2,2\nTotal,3,3\n"
+    assert load(content, columns={"household": "household", "period": "week"}).outcomes == {"used": 2, "total": 2}
 
 
 def test_a_guest_does_not_join_a_household_whose_trip_number_is_reused(load):
