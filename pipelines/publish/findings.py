@@ -17,6 +17,8 @@ CHANCE = 0.05
 # Student's t on the jackknife's 19 degrees of freedom, two-sided, at 5% and at 0.1%.
 _LIKELY, _SURE = 2.093, 3.883
 _OF_BUYERS = ("sole_buyers", "repeat_rate")
+_NOTICEABLE = 0.02
+"""A brand that is nearly all its category can be flagged for a gap far smaller than this, which nobody would act on."""
 _NEARLY_ALL = 0.8
 _BRAND = ("category", "brand")
 _THEME = ("category", "theme")
@@ -68,7 +70,7 @@ class Findings:
         )
         # Flags tend to come in pairs, which doubles the variance of their number.
         if 0 < self.flagged <= expected + 2 * sqrt(2 * expected):
-            text += " So these flags may all be chance: treat them as leads at most."
+            text += " That is within what chance can give, so trust only findings with strong evidence."
         paragraphs = [text]
         if self.misfits:
             paragraphs.append(
@@ -87,8 +89,9 @@ def find(measures: pl.DataFrame) -> Findings:
     tested = judged.filter(pl.col("std_error").is_not_null())
     gaps = _gaps(tested)
     reach = judged.filter(measure="penetration").select(*_BRAND, reach="observed", normal_reach="theoretical")
+    stands_out = (pl.col("margin") > 0) & (pl.col("brands") > 2)  # of two brands, one is always the further
     stories = (
-        gaps.filter(pl.col("flag").is_not_null(), ~pl.col("shared") | (pl.col("margin") > 0))
+        gaps.filter(pl.col("flag").is_not_null(), pl.col("size") >= _NOTICEABLE, ~pl.col("shared") | stands_out)
         .join(reach, on=_BRAND, how="left")
         # By the gap alone, the list would be all brands with a few dozen buyers.
         .with_columns(score=pl.col("score") * pl.col("reach").sqrt())
@@ -129,7 +132,7 @@ def _gaps(tested: pl.DataFrame) -> pl.DataFrame:
         themes.with_columns(alike=alike, shared=(alike >= _NEARLY_ALL * brands) & many_flagged)
         .with_columns(yardstick=pl.when("shared").then(norm * usual).otherwise(norm))
         .with_columns(margin=beyond - _LIKELY * pl.col("std_error"), certainty=beyond / pl.col("std_error"))
-        .with_columns(score=pl.col("margin") / scale)
+        .with_columns(size=beyond / scale, score=pl.col("margin") / scale)
     )
 
 

@@ -23,7 +23,7 @@ FLAGS = (
 )
 RANKING = (
     "Findings are ranked by the size of the gap, less what sampling noise could explain, with more weight for "
-    "brands with more buyers."
+    "brands with more buyers. Gaps under 2% are left out."
 )
 EVIDENCE = (
     "Chance gives a gap with strong evidence less than once in 1,000 comparisons, and one with moderate evidence "
@@ -73,7 +73,7 @@ OUTCOMES = {
     "empty": "empty",
     "no_household": "with no household",
     "not_a_purchase": "with units of 0 or less",
-    "not_in_lookup": "with a key that a lookup does not have",
+    "not_in_lookup": "with no date or units in their lookup",
     "not_in_panel": "of households outside the panel",
     "rejected": "unreadable (listed in rejected_rows.csv)",
     "header": "repeating the header",

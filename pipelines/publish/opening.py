@@ -70,8 +70,8 @@ def opening_of(version: Version, sections: Sequence[Section]) -> Opening:
 
 
 def _warning(warning: dict[str, Any], section: Section | None) -> str:
-    if section and warning["check"] == "fits_well":
-        return section.poor_fit()
+    if section and warning["check"] == "fits_well" and (why := section.poor_fit()):
+        return why
     examples = "; ".join(
         ", ".join(f"{key.replace('_', ' ')} {_value(value)}" for key, value in row.items() if value is not None)
         for row in warning["examples"][:_EXAMPLES]

@@ -1,7 +1,11 @@
-"""Numbers as the report's sentences give them. report/numbers.js rounds the tables alike."""
+"""How the report's sentences give numbers and lists. report/numbers.js rounds the tables alike."""
 
+import re
 from collections.abc import Sequence
 from math import floor
+
+SETTING = re.compile(r"`([a-z_]+(?:: true)?)`")
+"""How a message names a setting."""
 
 _MOST_DECIMALS = 4
 

@@ -5,7 +5,6 @@ scripts beside this file draw each when it is first shown.
 """
 
 import json
-import re
 from base64 import b64encode
 from hashlib import sha256
 from importlib.resources import files
@@ -21,13 +20,12 @@ from repeatbuy.pipelines.publish.versions import Version
 
 REPORT = "report.html"
 
-_SCRIPTS = ("numbers.js", "dom.js", "tables.js", "axes.js", "charts.js", "blocks.js", "category.js", "page.js")
-_SETTING = re.compile(r"`([a-z_]+(?:: true)?)`")
+_SCRIPTS = ("numbers", "dom", "tables", "axes", "charts", "blocks", "duplication", "category", "page")
 
 
 def write_report(version: Version) -> None:
     sections = sections_of(version)
-    style, script = _source("report.css"), '"use strict";\n' + "\n".join(map(_source, _SCRIPTS))
+    style, script = _source("report.css"), '"use strict";\n' + "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"data": _data, "prose": _prose, "fragment": lambda name: quote(name, safe="")}
     environment.filters |= {"figure": wording.figure, "count": wording.count, "counted": wording.counted}
@@ -37,12 +35,12 @@ def write_report(version: Version) -> None:
         glossary=glossary,
         style=Markup(style),
         script=Markup(script),
-        policy=(
+        policy=Markup(
             f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; "
             "img-src data:; base-uri 'none'; form-action 'none'"
         ),
     )
-    (version.folder / REPORT).write_text(page, encoding="utf-8", newline="\n")
+    (version.folder / REPORT).write_text(page.lstrip(), encoding="utf-8", newline="\n")
 
 
 def _source(name: str) -> str:
@@ -61,4 +59,4 @@ def _data(value: object) -> Markup:
 
 def _prose(text: str) -> Markup:
     """A message, with the `settings` that it names set as code."""
-    return Markup(_SETTING.sub(r"<code>\1</code>", str(escape(text))))
+    return Markup(wording.SETTING.sub(r"<code>\1</code>", str(escape(text))))

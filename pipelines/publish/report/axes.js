@@ -17,17 +17,18 @@ function ticksWithin(low, high, step) {
   });
 }
 
-/** An axis from 0 to a round number at or above the largest value. */
-function fromZero(values, kind) {
-  const most = scaled(largest([0, ...values.filter(known)]), kind) || 1;
-  const step = roundStep(most, 5);
-  const high = Math.ceil(most / step - 1e-9) * step;
+/** An axis from `low` to a round number at or above the largest value. */
+function linear(values, kind, low = 0) {
+  const span = scaled(largest([low, ...values.filter(known)]), kind) - low || 1;
+  const step = roundStep(span, 5);
+  const high = Math.ceil((low + span) / step - 1e-9) * step;
   const per = kind === "percent" ? 100 : 1;
-  const ticks = ticksWithin(0, high, step).map(({ value, label }) => ({
+  const ticks = ticksWithin(low, high, step).map(({ value, label }) => ({
     value: value / per,
     label: label + (kind === "percent" ? "%" : ""),
   }));
-  return { low: 0, high: high / per, ticks };
+  if (ticks[0].value > low + 1e-9) ticks.unshift({ value: low, label: fixed(low, 0) });
+  return { low, high: high / per, ticks };
 }
 
 /** An axis of proportions on which equal ratios are equal distances. */
@@ -56,7 +57,12 @@ function scale({ low, high, warp = (value) => value }, from, to) {
 function frame(width, title, across, up) {
   const height = Math.round(Math.min(300, Math.max(220, width * 0.56)));
   const left = 10 + LETTER * largest(up.ticks.map((tick) => tick.label.length));
-  const box = { left, right: width - 14, top: 24, bottom: height - 40 };
+  const box = {
+    left,
+    right: width - 14,
+    top: 24,
+    bottom: height - 40 - largest([0, ...across.ticks.map((tick) => tick.drop ?? 0)]),
+  };
   const [x, y] = [scale(across, box.left, box.right), scale(up, box.bottom, box.top)];
   const ground = svg("g");
   const picture = svg(
@@ -64,12 +70,13 @@ function frame(width, title, across, up) {
     { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title },
     ground,
     up.ticks.map(({ value, label }) => [
-      svg("line", { class: value ? "grid" : "axis", x1: box.left, x2: box.right, y1: y(value), y2: y(value) }),
+      svg("line", { class: "grid", x1: box.left, x2: box.right, y1: y(value), y2: y(value) }),
       svg("text", { class: "end", x: box.left - 6, y: y(value) + 4 }, label),
     ]),
-    across.ticks.map(({ value, label }) => [
-      svg("line", { class: "axis", x1: x(value), x2: x(value), y1: box.bottom, y2: box.bottom + 4 }),
-      svg("text", { class: "middle", x: x(value), y: box.bottom + 17 }, label),
+    svg("line", { class: "axis", x1: box.left, x2: box.right, y1: box.bottom, y2: box.bottom }),
+    across.ticks.map(({ value, label, drop = 0 }) => [
+      svg("line", { class: "axis", x1: x(value), x2: x(value), y1: box.bottom, y2: box.bottom + 4 + drop }),
+      svg("text", { class: "middle", x: x(value), y: box.bottom + 17 + drop }, label),
     ]),
     svg("text", { class: "middle", x: (box.left + box.right) / 2, y: height - 5 }, across.title),
     up.title && svg("text", { x: 0, y: 11 }, up.title),

@@ -9,11 +9,16 @@
 
 const TABLES = { table: drawTable, heat: drawHeat };
 const CHARTS = { lines: drawLines, bars: drawBars, jeopardy: drawJeopardy };
-const PAPER = { half: 345, wide: 710 }; // pixels across a printed chart
+const PAPER = { half: 345, wide: 710, type: 0.72 }; // a printed block's width in pixels, and its type against the screen's
 
 const painters = new WeakMap();
 
-const drawBlocks = (blocks) => html("div", { class: "blocks" }, blocks.filter(Boolean).map((block) => drawBlock(block)));
+const drawBlocks = (blocks) =>
+  html(
+    "div",
+    { class: "blocks" },
+    blocks.filter(Boolean).map((block) => drawBlock(block)),
+  );
 
 function drawBlock(block, control) {
   return guarded(`“${block.title}”`, () => {
@@ -24,7 +29,11 @@ function drawBlock(block, control) {
       control,
       chart ? [drawLegend(block), drawPlot(block), block.x && drawNumbers(block)] : TABLES[block.kind](block),
       block.terms?.length > 0 &&
-        html("ul", { class: "terms" }, block.terms.map(([label, meaning]) => html("li", {}, html("b", {}, label), " ", meaning))),
+        html(
+          "ul",
+          { class: "terms" },
+          block.terms.map(([label, meaning]) => html("li", {}, html("b", {}, label), " ", meaning)),
+        ),
     ];
     const half = block.kind === "heat" ? block.columns.length < 11 && block.unit !== "count" : !(block.wide ?? !chart);
     const attributes = { class: classes("block", !half && "wide"), "data-title": block.title };
@@ -35,7 +44,11 @@ function drawBlock(block, control) {
 }
 
 function drawChoice({ label, options }) {
-  const select = html("select", {}, options.map((option) => html("option", {}, option.label)));
+  const select = html(
+    "select",
+    {},
+    options.map((option) => html("option", {}, option.label)),
+  );
   const control = html("label", { class: "choice" }, `${label} `, select);
   let shown = drawBlock(options[0].block, control);
   select.addEventListener("change", () => {
@@ -65,6 +78,14 @@ function paintCharts(printing = false) {
   for (const plot of document.querySelectorAll(".plot")) painters.get(plot)(printing);
 }
 
+/** Sets how far each table must shrink on paper, which cannot scroll. */
+function fitTables() {
+  for (const table of document.querySelectorAll(".block table")) {
+    const room = PAPER[table.closest(".block").matches(".wide") ? "wide" : "half"];
+    table.style.setProperty("--fit", Math.min(1, room / (PAPER.type * table.offsetWidth)));
+  }
+}
+
 function drawLegend(block) {
   const any = (values) => values?.some(known);
   const bar = (side) => svg("rect", { class: side, x: 10, y: 1, width: 10, height: 10 });
@@ -81,9 +102,13 @@ function drawLegend(block) {
     : [
         any(block.observed) && ["Observed", sample("observed")],
         any(block.theoretical) && ["Theoretical", sample("theoretical")],
-        any(block.lower) && ["90% range, if the model is right", svg("rect", { class: "range", width: 22, height: 12 })],
+        any(block.lower) && [
+          "90% range, if the model is right",
+          svg("rect", { class: "range", width: 22, height: 12 }),
+        ],
       ];
-  const key = ([label, shape]) => html("span", {}, svg("svg", { viewBox: "0 0 22 12", "aria-hidden": "true" }, shape), label);
+  const key = ([label, shape]) =>
+    html("span", {}, svg("svg", { viewBox: "0 0 22 12", "aria-hidden": "true" }, shape), label);
   return html("p", { class: "legend" }, keys.filter(Boolean).map(key));
 }
 
@@ -103,7 +128,11 @@ function drawNumbers(block) {
         ...sides.map((side) => ({ heading: headings[side] + suffix, kind: block.unit, name: side })),
       ],
       rows: (block.x.labels ?? block.x.values).map((label, i) => ({
-        cells: [label, ...(block.x.dates ? [block.x.dates[i]] : []), ...sides.map((side) => ({ value: block[side][i], extra }))],
+        cells: [
+          label,
+          ...(block.x.dates ? [block.x.dates[i]] : []),
+          ...sides.map((side) => ({ value: block[side][i], extra })),
+        ],
       })),
     });
   details.addEventListener("toggle", () => details.append(guarded("The table", table)), { once: true });

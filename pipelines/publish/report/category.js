@@ -1,17 +1,24 @@
 // A category's page. `page` is a row of DirichletSection._pages, and `shared` is DirichletSection.shared.
 
-/** Steps of shading: the least ratio between observed and expected, and the least gap. */
-const DUPLICATION_STEPS = [[1.2, 0.02], [1.5, 0.05]];
-
 function drawCategory(page, shared) {
   const all = page.brands.brand.map((_, i) => i);
   const named = all.filter((i) => page.brands.brand[i] !== shared.other);
   const errors = Object.keys(page.brands).filter((key) => key.endsWith(".se"));
   const tested = all.filter((i) => errors.some((key) => known(page.brands[key][i])));
-  // Where tests are possible at all, a brand has none only for want of buyers.
+  // Nothing is tested without a fit, in summary figures or for a lone brand, however many buyers there are.
   const thin = page.headline && known(page["buyers.o"]) && all.length > 1 ? all.filter((i) => !tested.includes(i)) : [];
   const view = { page, shared, brands: page.brands, all, named, tested, thin };
-  const blocks = [classicTable, jeopardy, distribution, duplication, growthChart, growthTable, repeatTable, valueTable, methodsTable];
+  const blocks = [
+    classicTable,
+    jeopardy,
+    distribution,
+    duplication,
+    growthChart,
+    growthTable,
+    repeatTable,
+    valueTable,
+    methodsTable,
+  ];
   return [drawFacts(view), drawVerdict(view), drawBlocks(blocks.map((block) => block(view)))];
 }
 
@@ -20,7 +27,12 @@ function drawFacts({ page, shared }) {
     const { label, kind, meaning } = shared.terms[name];
     const norm = ["brands_per_buyer", "one_brand_buyers"].includes(name) && page[`${name}.t`];
     const value = [withUnit(page[`${name}.o`], kind), norm && html("small", {}, ` norm ${withUnit(norm, kind)}`)];
-    return html("div", { title: meaning }, html("dt", {}, label), html("dd", { "data-measure": name }, value.filter(Boolean)));
+    return html(
+      "div",
+      { title: meaning },
+      html("dt", {}, label),
+      html("dd", { "data-measure": name }, value.filter(Boolean)),
+    );
   };
   const names = ["penetration", "frequency", "buyers", "purchases", "brands_per_buyer", "one_brand_buyers"];
   return html("dl", { class: "facts" }, names.filter((name) => known(page[`${name}.o`])).map(fact));
@@ -37,15 +49,25 @@ function drawVerdict({ page, tested }) {
     page.misfits.length > 0 && "A gap that brands share is the model not fitting, and no brand's own story.",
   ].filter(Boolean);
   const finding = ({ subject, sentences, evidence }) =>
-    html("li", {}, html("b", {}, html("bdi", {}, subject)), " ", html("span", { class: "tag" }, `${evidence} evidence`),
-      html("p", {}, sentences[0], " ", html("span", { class: "muted" }, sentences.slice(1).join(" "))));
+    html(
+      "li",
+      {},
+      html("b", {}, html("bdi", {}, subject)),
+      " ",
+      html("span", { class: "tag" }, `${evidence} evidence`),
+      html("p", {}, sentences[0], " ", html("span", { class: "muted" }, sentences.slice(1).join(" "))),
+    );
   const [first, rest] = [page.findings.slice(0, 3), page.findings.slice(3)];
   return [
     cautions.length > 0 && html("p", { class: "warning" }, prose(cautions.join(" "))),
     first.length > 0 && html("ol", { class: "findings" }, first.map(finding)),
     rest.length > 0 &&
-      html("details", { class: "more" }, html("summary", {}, `${rest.length} more`),
-        html("ol", { class: "findings", start: 4 }, rest.map(finding))),
+      html(
+        "details",
+        { class: "more" },
+        html("summary", {}, `${rest.length} more`),
+        html("ol", { class: "findings", start: 4 }, rest.map(finding)),
+      ),
     tested.length > 0 && !first.length && html("p", {}, "No brand stands out from what is normal for its size."),
   ];
 }
@@ -57,17 +79,24 @@ function drawVerdict({ page, tested }) {
 function brandTable({ brands, shared, all, named, thin }, measures) {
   const columns = [{ heading: "Brand", kind: "text" }];
   const rows = all.map((i) => ({ role: thin.includes(i) && "thin", cells: [brands.brand[i]] }));
-  const average = { role: "average", cells: ["Average brand"] };
+  const average = { role: "average", cells: ["Average"] };
   for (const { name, label, kind, o, t, se, flag, bare } of measures) {
     const sides = Object.entries({ o, t }).filter(([, values]) => values?.some(known));
-    const heading = label + (kind === "percent" && !bare ? ", %" : "");
-    const extra = extraDigits(sides.flatMap(([, values]) => values), kind);
+    const heading = label + (kind === "percent" && !bare ? ",\u00a0%" : "");
+    const extra = extraDigits(
+      sides.flatMap(([, values]) => values),
+      kind,
+    );
     // O and T are averaged over the same brands.
     const complete = named.filter((i) => sides.every(([, values]) => known(values[i])));
     for (const [side, values] of sides) {
-      const place = t ? { group: heading, heading: side.toUpperCase() } : { heading };
+      const place = t?.some(known) ? { group: heading, heading: side.toUpperCase() } : { heading };
       columns.push({ ...place, kind, name: `${name}.${side}` });
-      average.cells.push({ value: mean(complete.map((i) => values[i])), extra, kind: kind === "count" ? "rate" : kind });
+      average.cells.push({
+        value: mean(complete.map((i) => values[i])),
+        extra,
+        kind: kind === "count" ? "rate" : kind,
+      });
       for (const i of all) {
         const mark = side === "o" ? flag?.[i] : null;
         const error = side === "o" && known(se?.[i]) ? `; standard error of the gap ${withUnit(se[i], kind)}` : "";
@@ -77,29 +106,46 @@ function brandTable({ brands, shared, all, named, thin }, measures) {
       }
     }
   }
-  const other = all.filter((i) => brands.brand[i] === shared.other).map((i) => ({ ...rows[i], role: classes(rows[i].role, "other") }));
-  return { kind: "table", columns, rows: [...named.map((i) => rows[i]), ...(named.length > 1 ? [average] : []), ...other] };
+  const other = all
+    .filter((i) => brands.brand[i] === shared.other)
+    .map((i) => ({ ...rows[i], role: classes(rows[i].role, "other") }));
+  return {
+    kind: "table",
+    columns,
+    rows: [...named.map((i) => rows[i]), ...(named.length > 1 ? [average] : []), ...other],
+  };
 }
 
 /** The brand table of published measures, each explained beneath it. Null if none has a value. */
 function measureTable(view, names) {
   const side = (name, key) => view.brands[`${name}.${key}`];
   const measures = names
-    .map((name) => ({ name, ...view.shared.terms[name], o: side(name, "o"), t: side(name, "t"), se: side(name, "se"), flag: side(name, "flag") }))
+    .map((name) => ({
+      name,
+      ...view.shared.terms[name],
+      o: side(name, "o"),
+      t: side(name, "t"),
+      se: side(name, "se"),
+      flag: side(name, "flag"),
+    }))
     .filter(({ o, t }) => o.some(known) || t?.some(known));
   const terms = measures.map(({ label, meaning }) => [`${label}.`, meaning]);
   if (measures.some(({ se }) => se?.some(known))) terms.push(["", view.shared.flags]);
-  if (view.thin.length) terms.push(["", "Brands in italics have too few buyers to be tested: read their figures as rough."]);
+  if (view.thin.length)
+    terms.push(["", "Brands in italics could not be tested, usually for want of buyers: read their figures as rough."]);
   return measures.length ? { ...brandTable(view, measures), terms } : null;
 }
 
 function classicTable(view) {
   const { page, shared, all, named } = view;
   const table = measureTable(view, ["share", "buyers", ...shared.tables.classic]);
+  if (named.length > 1) table.terms.push(["Average.", "The simple average of the named brands."]);
   if (named.length < all.length) {
-    table.terms.push([shared.other, "is all smaller brands, and purchases with no brand, taken together. It is not in the average."]);
+    table.terms.push([shared.other, "is all smaller brands, and purchases with no brand, taken together."]);
   }
-  const note = page.headline ? `O is observed. T is the norm for a brand of that size, by the method \`${page.method}\`.` : "O is observed.";
+  const note = page.headline
+    ? `O is observed. T is the norm for a brand of that size, by the method \`${page.method}\`.`
+    : "O is observed.";
   return { ...table, title: "Brand performance", note };
 }
 
@@ -110,7 +156,14 @@ function repeatTable(view) {
 
 function valueTable(view) {
   const table = measureTable(view, view.shared.tables.value);
-  return table && { ...table, title: "Spending and units", note: "Observed only: the model has no norms for these.", folded: true };
+  return (
+    table && {
+      ...table,
+      title: "Spending and units",
+      note: "Observed only: the model has no norms for these.",
+      folded: true,
+    }
+  );
 }
 
 function jeopardy({ brands, named, all }) {
@@ -119,9 +172,15 @@ function jeopardy({ brands, named, all }) {
     return pair.every((value) => value > 0) ? pair : null;
   };
   const points = (named.length ? named : all)
-    .map((i) => ({ name: brands.brand[i], seen: point("o", i), norm: point("t", i), flag: brands["frequency.flag"][i] }))
+    .map((i) => ({
+      name: brands.brand[i],
+      seen: point("o", i),
+      norm: point("t", i),
+      flag: brands["frequency.flag"][i],
+    }))
     .filter((brand) => brand.seen);
-  const note = "Small brands normally have fewer buyers, who also buy them a little less often. A brand above the line is bought more often than normal for its size.";
+  const note =
+    "Small brands normally have fewer buyers, who also buy them a little less often. A brand above the line is bought more often than normal for its size.";
   return points.length > 1 && { kind: "jeopardy", title: "Double jeopardy", note, brands: points };
 }
 
@@ -137,30 +196,40 @@ function byBrand({ page, brands, all }, name, chart) {
 function distribution(view) {
   const none = (side, share) => (known(share) ? `${withUnit(share, "percent")} ${side}` : null);
   const drawable = [view.page["counts.o"], view.page["counts.t"]].some((shares) => shares?.slice(1).some(known));
-  return drawable && byBrand(view, "counts", (observed, theoretical) => ({
-    kind: "bars",
-    title: "Frequency distribution",
-    note: `The part of all households that made each number of purchases. Non-buyers are not drawn: ${
-      [none("observed", observed[0]), none("theoretical", theoretical[0])].filter(Boolean).join(", ")}.`,
-    x: { name: "Purchases", labels: view.shared.classes.slice(1) },
-    unit: "percent",
-    observed: observed.slice(1),
-    theoretical: theoretical.slice(1),
-  }));
+  return (
+    drawable &&
+    byBrand(view, "counts", (observed, theoretical) => ({
+      kind: "bars",
+      title: "Frequency distribution",
+      note: `The part of all households that made each number of purchases. Non-buyers are not drawn: ${[
+        none("observed", observed[0]),
+        none("theoretical", theoretical[0]),
+      ]
+        .filter(Boolean)
+        .join(", ")}.`,
+      x: { name: "Purchases", labels: view.shared.classes.slice(1) },
+      unit: "percent",
+      observed: observed.slice(1),
+      theoretical: theoretical.slice(1),
+    }))
+  );
 }
 
 const grows = ({ page }) => [page["growth.o"], page["growth.t"]].some((values) => values?.filter(known).length > 1);
 
 function growthChart(view) {
-  return grows(view) && byBrand(view, "growth", (observed, theoretical) => ({
-    kind: "lines",
-    title: "Penetration growth",
-    note: "A longer period finds more buyers, but not in proportion.",
-    x: { name: "Length", title: "Length of period (1 is the study's window)", values: view.shared.lengths },
-    unit: "percent",
-    observed,
-    theoretical,
-  }));
+  return (
+    grows(view) &&
+    byBrand(view, "growth", (observed, theoretical) => ({
+      kind: "lines",
+      title: "Penetration growth",
+      note: "A longer period finds more buyers, but not in proportion.",
+      x: { name: "Length", title: "Length of period (1 is the study's window)", values: view.shared.lengths },
+      unit: "percent",
+      observed,
+      theoretical,
+    }))
+  );
 }
 
 function growthTable(view) {
@@ -173,54 +242,10 @@ function growthTable(view) {
   return { ...brandTable(view, measures), title: "Penetration growth by brand, %", note, wide: measures.length > 4 };
 }
 
-function duplication(view) {
-  const { page, shared, brands, all, named, thin } = view;
-  const [observed, expected] = [brands["also.o"], brands["also.t"]];
-  const [seen, modelled] = [observed, expected].map((rows) => rows.some((row) => row?.some(known)));
-  if (!seen && !modelled) return null;
-  const across = all.slice(0, observed[0].length);
-  const shading = (i, j) => {
-    const [o, t] = [observed[i][j], expected[i][j]];
-    if (!known(o) || !known(t) || thin.includes(i)) return {};
-    const steps = DUPLICATION_STEPS.filter(([ratio, gap]) => Math.max(o, t) >= ratio * Math.min(o, t) && Math.abs(o - t) >= gap);
-    const mark = o > t ? "more" : "less";
-    return steps.length ? { mark, shade: mark + steps.length } : {};
-  };
-  const table = (values, shaded) => {
-    const hint = (i, j) => compared({ unit: "percent", observed: observed[i], theoretical: expected[i] }, j);
-    const row = (i) => ({ role: classes(thin.includes(i) && "thin", !named.includes(i) && "other"), cells: [brands.brand[i], ...across.map((j) => ({ value: values[i][j], hint: hint(i, j), ...(shaded && shading(i, j)) }))] });
-    const average = (label, rows) => ({ role: "average", cells: [label, ...across.map((j) => mean(named.map((i) => rows[i][j])))] });
-    const coefficient = shared.terms.duplication_coefficient;
-    return {
-      kind: "table",
-      style: "matrix",
-      title: "Duplication",
-      note: "Who else each brand's buyers buy. Normally that depends only on the other brand's size, so a column is nearly level." +
-        (across.length < all.length ? ` The ${across.length} largest brands have a column here; benchmarks.xlsx has more.` : ""),
-      columns: [
-        { heading: "Buyers of", kind: "text" },
-        ...across.map((j) => ({ heading: brands.brand[j], group: `Who also bought, % (${values === observed ? "observed" : "theoretical"})`, kind: "percent", name: `also${j}` })),
-      ],
-      rows: [
-        ...named.map(row),
-        ...(named.length > 2 ? [seen && average("Average, O", observed), modelled && average("Average, T", expected)] : []),
-        ...all.filter((i) => !named.includes(i)).map(row),
-        { role: "average", cells: ["Penetration", ...across.map((j) => brands["penetration.o"][j])] },
-      ].filter(Boolean),
-      terms: [
-        shaded && modelled && ["+ and −", "mark a figure above or below its norm by a ratio of 1.2 and 2 points (pale), or 1.5 and 5 points (dark). This shows size, and is no test of noise; brands with few buyers (in italics) are not marked."],
-        known(page["duplication_coefficient.o"]) && [`${coefficient.label}: ${figure(page["duplication_coefficient.o"], "rate")}.`, coefficient.meaning],
-      ].filter(Boolean),
-    };
-  };
-  if (!seen || !modelled) return table(seen ? observed : expected, false);
-  const options = [{ label: "Observed", block: table(observed, true) }, { label: "Theoretical", block: table(expected, false) }];
-  return { kind: "choice", title: "Duplication", label: "Show", options };
-}
-
 function methodsTable({ page, shared }) {
   const { methods } = page;
   const figures = ["K", "S", "penetration_mae"];
+  const remarks = methods.reason.some(known);
   const repertoire = ["brands_per_buyer", "one_brand_buyers"].filter((name) => known(page[`${name}.o`]));
   return {
     kind: "table",
@@ -231,14 +256,14 @@ function methodsTable({ page, shared }) {
       { heading: "Method", kind: "text" },
       { heading: "Status", kind: "text" },
       ...figures.map((name) => ({ heading: shared.terms[name].label, kind: shared.terms[name].kind, name })),
-      { heading: "Remarks", kind: "text" },
+      ...(remarks ? [{ heading: "Remarks", kind: "text" }] : []),
     ],
     rows: methods.method.map((method, i) => ({
       cells: [
         method + (page.headline && method === page.method ? " (headline)" : ""),
         shared.statuses[methods.status[i]],
         ...figures.map((name) => methods[name][i]),
-        methods.reason[i],
+        ...(remarks ? [methods.reason[i]] : []),
       ],
     })),
     terms: [

@@ -9,7 +9,10 @@ function runs(...series) {
 
 const hint = (text) => svg("title", {}, text);
 const compared = (block, i) =>
-  [["observed", block.observed[i]], ["theoretical", block.theoretical[i]]]
+  [
+    ["observed", block.observed[i]],
+    ["theoretical", block.theoretical[i]],
+  ]
     .filter(([, value]) => known(value))
     .map(([side, value]) => `${side} ${withUnit(value, block.unit)}`)
     .join(", ");
@@ -24,11 +27,15 @@ function drawLines(block, width) {
   const across = { low, high, ticks: ticksWithin(low, high, timed ? Math.max(1, step) : step), title: block.x.title };
   // A range that is far wider than the forecast is cut off, so that it does not flatten the lines.
   const reach = 3 * largest([0, ...observed, ...theoretical].filter(known));
-  const up = fromZero([...observed, ...theoretical, ...upper.map((value) => Math.min(value, reach))], block.unit);
+  const up = linear([...observed, ...theoretical, ...upper.map((value) => Math.min(value, reach))], block.unit);
   const { picture, ground, x, y, box } = frame(width, block.title, across, up);
   const points = (run, values) => run.map((i) => `${x(xs[i])},${y(Math.min(values[i], up.high))}`).join(" ");
   const span = (from, to, attributes, ...children) =>
-    svg("rect", { x: x(from), width: x(to) - x(from), y: box.top, height: box.bottom - box.top, ...attributes }, children);
+    svg(
+      "rect",
+      { x: x(from), width: x(to) - x(from), y: box.top, height: box.bottom - box.top, ...attributes },
+      children,
+    );
 
   if (timed) {
     const ends = [low, fitted + 0.5, (holdout ?? fitted) + 0.5, high];
@@ -52,10 +59,11 @@ function drawLines(block, width) {
     const [from, to] = [((xs[i - 1] ?? 2 * low - value) + value) / 2, ((xs[i + 1] ?? 2 * high - value) + value) / 2];
     return span(from, to, { class: "reading" }, hint(`${when}: ${compared(block, i)}`));
   };
-  return filled(picture, {}, [
+  const dense = xs.length * 3 > width && lower.some(known);
+  const lines = [line(theoretical, "theoretical"), line(observed, "observed")];
+  return filled(picture, { class: dense && "dense" }, [
     runs(lower, upper).map((run) => svg("polygon", { class: "range", points: range(run) })),
-    line(theoretical, "theoretical"),
-    line(observed, "observed"),
+    dense ? lines.reverse() : lines,
     xs.length < width && xs.map(reading),
   ]);
 }
@@ -63,32 +71,57 @@ function drawLines(block, width) {
 /** A solid bar for observed beside a hollow one for theoretical. */
 function drawBars(block, width) {
   const { labels, name } = block.x;
-  const every = Math.ceil((labels.length * (LETTER * mean(labels.slice(-2).map((label) => label.length)) + 4)) / (width - 60));
-  const ticks = labels.map((label, value) => ({ value, label })).filter(({ value }) => (labels.length - 1 - value) % every === 0);
+  const every = Math.ceil(
+    (labels.length * (LETTER * mean(labels.slice(-2).map((label) => label.length)) + 4)) / (width - 60),
+  );
+  // Classes of unequal width all need their labels, so these take turns on two lines.
+  const staggered = every === 2 && labels.length < 15;
+  const ticks = labels
+    .map((label, value) => ({ value, label, drop: staggered && value % 2 ? 13 : 0 }))
+    .filter(({ value }) => staggered || (labels.length - 1 - value) % every === 0);
   const across = { low: -0.5, high: labels.length - 0.5, ticks, title: name };
-  const up = fromZero([...block.observed, ...block.theoretical], block.unit);
+  const up = linear([...block.observed, ...block.theoretical], block.unit);
   const { picture, x, y } = frame(width, block.title, across, up);
   const thick = Math.min(26, 0.38 * (x(1) - x(0)));
   const bar = (side, i, left) => {
     const value = block[side][i];
     return known(value) && svg("rect", { class: side, x: left, y: y(value), width: thick, height: y(0) - y(value) });
   };
-  const both = (label, i) =>
-    svg("g", {}, hint(`${label}: ${compared(block, i)}`), bar("observed", i, x(i) - thick - 1), bar("theoretical", i, x(i) + 1));
+  const sides = ["observed", "theoretical"].filter((side) => block[side].some(known));
+  const both = (label, i) => {
+    const bars = sides.map((side, j) => bar(side, i, x(i) + (j - sides.length / 2) * (thick + 1.5)));
+    return svg("g", {}, hint(`${label}: ${compared(block, i)}`), bars);
+  };
   return filled(picture, {}, labels.map(both));
 }
 
 /** Each brand's frequency against its penetration, tied to its place on the line of norms. */
 function drawJeopardy(block, width) {
   const { brands } = block;
-  const norms = brands.map((brand) => brand.norm).filter(Boolean).sort((a, b) => a[0] - b[0]);
+  const norms = brands
+    .map((brand) => brand.norm)
+    .filter(Boolean)
+    .sort((a, b) => a[0] - b[0]);
   const all = [...brands.map((brand) => brand.seen), ...norms];
   const reach = all.map((point) => point[0]);
   // On a plain scale, a giant would push most of the brands into one corner.
   const spread = reach.filter((value) => 10 * value < largest(reach)).length > 0.6 * reach.length;
-  const across = spread ? logarithmic(reach, width) : fromZero(reach.map((value) => Math.min(1, value * 1.05)), "percent");
+  const across = spread
+    ? logarithmic(reach, width)
+    : linear(
+        reach.map((value) => Math.min(1, value * 1.05)),
+        "percent",
+      );
   across.title = spread ? "Penetration (ratio scale)" : "Penetration";
-  const up = { ...fromZero(all.map((point) => point[1] * 1.05), "rate"), title: "Purchases per buyer" };
+  // A buyer has bought at least once, so frequency starts at 1.
+  const up = {
+    ...linear(
+      all.map((point) => point[1] * 1.05),
+      "rate",
+      1,
+    ),
+    title: "Purchases per buyer",
+  };
   const { picture, x, y, box } = frame(width, block.title, across, up);
   const at = (point) => [x(point[0]), y(point[1])];
 
@@ -97,32 +130,53 @@ function drawJeopardy(block, width) {
     const tip = flag === "high" ? -1 : 1;
     const text = hint(`${name}: ${withUnit(seen[0], "percent")} bought, ${figure(seen[1], "rate")} times each`);
     const triangle = `${cx},${cy + 6 * tip} ${cx - 5.5},${cy - 4 * tip} ${cx + 5.5},${cy - 4 * tip}`;
-    return flag ? svg("polygon", { class: flag, points: triangle }, text) : svg("circle", { class: "observed", cx, cy, r: 3.5 }, text);
+    return flag
+      ? svg("polygon", { class: flag, points: triangle }, text)
+      : svg("circle", { class: "observed", cx, cy, r: 3.5 }, text);
   };
   return filled(picture, {}, [
     brands.map(({ seen, norm }) => norm && svg("polyline", { class: "tie", points: `${at(seen)} ${at(norm)}` })),
     svg("polyline", { class: "theoretical", points: norms.map(at).join(" ") }),
     norms.map(at).map(([cx, cy]) => svg("circle", { class: "theoretical", cx, cy, r: 2 })),
     brands.map(marker),
-    placeLabels(brands.map(({ name, seen }) => [name, ...at(seen)]), box),
+    placeLabels(
+      brands.map(({ name, seen, norm }) => [name, ...at(seen), norm && seen[1] < norm[1]]),
+      box,
+    ),
   ]);
 }
 
-/** Names beside their points, in the order given. One that would cover another name or point is left out. */
+/** Names beside their points, in the order given. One is left out if it would cover another, or seem to name another point. */
 function placeLabels(points, box) {
   const taken = points.map(([, x, y]) => [x - 4, y - 4, x + 4, y + 4]);
   const free = ([left, top, right, bottom]) =>
-    left > box.left && right < box.right + 14 && top > box.top - 10 && bottom < box.bottom &&
+    left > box.left &&
+    right < box.right + 14 &&
+    top > box.top - 10 &&
+    bottom < box.bottom &&
     taken.every((other) => right < other[0] || left > other[2] || bottom < other[1] || top > other[3]);
+  const distance = ([left, top, right, bottom], x, y) =>
+    Math.hypot(Math.max(left - x, 0, x - right), Math.max(top - y, 0, y - bottom));
   const ruler = document.createElement("canvas").getContext("2d");
   ruler.font = `12px ${getComputedStyle(document.body).fontFamily}`;
-  return points.map(([name, x, y]) => {
+  return points.map(([name, x, y, under]) => {
     const letters = [...name];
     const text = letters.length > 18 ? `${letters.slice(0, 17).join("")}…` : name;
     const size = ruler.measureText(text).width;
-    const spot = [[-size / 2, -19], [-size / 2, 8], [8, -6], [-size - 8, -6], [5, -17], [-size - 5, -17], [5, 6], [-size - 5, 6]]
+    const above = [
+      [-size / 2, -19],
+      [-size - 5, -17],
+      [5, -17],
+    ];
+    const below = [
+      [-size / 2, 8],
+      [5, 6],
+      [-size - 5, 6],
+    ];
+    const [away, towards] = under ? [below, above] : [above, below]; // from the line of norms
+    const spot = [...away, [8, -6], [-size - 8, -6], ...towards]
       .map(([dx, dy]) => [x + dx, y + dy, x + dx + size, y + dy + 11])
-      .find(free);
+      .find((spot) => free(spot) && points.every(([, ...other]) => distance(spot, ...other) >= distance(spot, x, y)));
     if (!spot) return null;
     taken.push(spot);
     return svg("text", { class: "name", x: spot[0], y: spot[3] - 1 }, text);

@@ -42,7 +42,8 @@ function digitsApart(one, other, kind, extra) {
   return extra;
 }
 
-const withUnit = (value, kind, extra = 0) => figure(value, kind, extra) + (kind === "percent" && known(value) ? "%" : "");
+const withUnit = (value, kind, extra = 0) =>
+  figure(value, kind, extra) + (kind === "percent" && known(value) ? "%" : "");
 
 /** The mean of the known values, or null. */
 function mean(values) {

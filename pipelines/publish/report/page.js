@@ -7,9 +7,14 @@ const failure = document.getElementById("failure");
 const overviewTitle = document.title;
 const places = new Map(); // by decoded address
 let lastOpened = null;
+let left = null; // where the overview was when a category took its place
 
 const dataOf = (script) => JSON.parse(script.textContent);
-const plain = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+const plain = (text) =>
+  text
+    .normalize("NFD")
+    .replace(/[\u0300-\u036f]/g, "")
+    .toLowerCase();
 
 function addressOf(hash) {
   try {
@@ -28,7 +33,10 @@ function startStudy(section) {
   links.forEach((link, i) => places.set(addressOf(link.hash), { section, links, i, shared, content }));
   filled(drawn, {}, [
     drawBlocks(dataOf(section.querySelector("script.own"))),
-    links.length === 1 && [html("h3", { class: "sole" }, "Category: ", html("bdi", {}, links[0].textContent)), content(0)],
+    links.length === 1 && [
+      html("h3", { class: "sole" }, "Category: ", html("bdi", {}, links[0].textContent)),
+      content(0),
+    ],
   ]);
   if (links.length > 1) startSearch(section, links);
 }
@@ -64,10 +72,13 @@ function showCategory({ section, links, i, shared, content }) {
   const heading = html("h1", { tabindex: -1, dir: "auto" }, links[i].textContent);
   opened.replaceChildren();
   filled(opened, {}, [
-    html("nav", { "aria-label": "Categories" },
+    html(
+      "nav",
+      { "aria-label": "Categories" },
       html("a", { href: `#${section.id}`, class: "back" }, "← All categories"),
       step(links[i - 1], "Previous"),
-      step(links[i + 1], "Next")),
+      step(links[i + 1], "Next"),
+    ),
     heading,
     html("p", { class: "muted" }, `${section.dataset.study}: ${shared.scope}`),
     content(i),
@@ -77,13 +88,14 @@ function showCategory({ section, links, i, shared, content }) {
   scrollTo(0, 0);
 }
 
-function route() {
+function route(event) {
   const address = addressOf(location.hash);
   const place = places.get(address);
   const apart = Boolean(place) && place.links.length > 1;
   const missing = !place && address.includes("/");
   failure.hidden = !missing;
   failure.textContent = missing ? `This report has no category “${address}”.` : "";
+  if (apart && !overview.hidden && event) left = { address: addressOf(new URL(event.oldURL).hash), top: scrollY };
   overview.hidden = apart;
   opened.hidden = !apart;
   if (apart) showCategory(place);
@@ -91,6 +103,7 @@ function route() {
   paintCharts();
   if (!apart) {
     (missing ? failure : (place?.section ?? document.getElementById(address)))?.scrollIntoView();
+    if (lastOpened && address === left?.address) scrollTo(0, left.top);
     if (address === lastOpened?.section.id) lastOpened.links[lastOpened.i].focus();
   }
   lastOpened = apart ? place : null;
@@ -114,6 +127,7 @@ function onPrint() {
   const folded = [...document.querySelectorAll("details.block:not([open]), #category details.more:not([open])")];
   folded.forEach((details) => (details.open = true));
   paintCharts(true);
+  fitTables();
   const restore = () => {
     folded.forEach((details) => (details.open = false));
     paintCharts();

@@ -8,9 +8,9 @@ const MARKS = {
 };
 
 const asCell = (cell) => (known(cell) && typeof cell === "object" ? cell : { value: cell });
-const decimalsOf = (text) => (/\.(\d+)$/.exec(text)?.[1].length ?? 0);
+const decimalsOf = (text) => /\.(\d+)$/.exec(text)?.[1].length ?? 0;
 
-/** {columns: [{heading, group, kind, name}], rows: [{cells, role}], title}. The first column names the row. */
+/** {columns: [{heading, group, kind, name, hint}], rows: [{cells, role}], title}. The first column names the row. */
 function drawTable({ columns, rows, title, style }) {
   const texts = rows.map((row) =>
     row.cells.map(asCell).map((cell, j) => figure(cell.value, cell.kind ?? columns[j].kind, cell.extra)),
@@ -36,7 +36,11 @@ function drawTable({ columns, rows, title, style }) {
     );
   };
   const body = rows.map((row, i) =>
-    html("tr", { class: row.role }, row.cells.map((cell, j) => drawCell(asCell(cell), i, j))),
+    html(
+      "tr",
+      { class: row.role },
+      row.cells.map((cell, j) => drawCell(asCell(cell), i, j)),
+    ),
   );
   const table = html("table", { class: style }, drawHead(columns, look), html("tbody", {}, body));
   return html("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": title }, table);
@@ -46,9 +50,9 @@ function drawHead(columns, look) {
   const grouped = columns.some((column) => column.group);
   const upper = [];
   const lower = [];
-  columns.forEach(({ heading, group }, j) => {
+  columns.forEach(({ heading, group, hint }, j) => {
     const attributes = { scope: "col", class: j ? look(j) : "text corner", rowspan: grouped && !group ? 2 : null };
-    (group ? lower : upper).push(html("th", attributes, html("bdi", { title: heading }, heading)));
+    (group ? lower : upper).push(html("th", attributes, html("bdi", { title: hint }, heading)));
     if (!group) return;
     if (group === columns[j - 1]?.group) upper.at(-1).colSpan += 1;
     else upper.push(html("th", { scope: "colgroup", class: "group" }, html("span", {}, group)));

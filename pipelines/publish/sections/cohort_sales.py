@@ -65,7 +65,7 @@ class CohortSalesSection(ForecastSection):
         term = Term("Customers", "count", "Customers who bought that many units in a period.")
         rows = self._classes(self.settings["max_units"]).rename({"observed": "n.o", "theoretical": "n.t"})
         columns = [Column("label", "Units", "text"), *pair("n", term)]
-        note = f"Added up over the fitted {self.period}s."
+        note = f"Customers by the units that they bought in a {self.period}, added up over the fitted {self.period}s."
         return [forecast, Listing("Fit by quantity", note, rows, columns, "cohort_fit"), *parameters]
 
     def _classes(self, most: int) -> pl.DataFrame:

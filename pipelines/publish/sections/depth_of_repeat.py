@@ -54,7 +54,7 @@ class DepthOfRepeatSection(ForecastSection):
         """A good total can hide parts that miss in opposite directions, so those are named."""
         outside = ~pl.col("observed").is_between("lower", "upper")
         misses = [
-            f"{term.label.lower()} had reached {count(row['observed'])} against a forecast of {count(row['theoretical'])}"
+            f"{term.label.lower()} was {count(row['observed'])} against a forecast of {count(row['theoretical'])}"
             for name, term in self.components.items()
             if name != "total"
             for row in self.forecast(name).filter(phase="holdout").tail(1).filter(outside).iter_rows(named=True)

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import polars as pl
 
-from repeatbuy.pipelines.publish.glossary import STATUSES, Term
+from repeatbuy.pipelines.publish.glossary import Term
 from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, Section, pair
 from repeatbuy.pipelines.publish.wording import count, counted, percent
 from repeatbuy.pipelines.studies.study import POOR_HOLDOUT_ERROR
 
 _SIDES = {"o": "observed", "t": "theoretical", "lower": "lower", "upper": "upper"}
 _USUALLY = 0.7
-_RANGE = "Where the actual figure should fall nine times in ten, if the model is right."
+_RANGE = "If the model is right, the actual figure falls within the 90% range nine times in ten."
 _PHASE = (
     "Calibration periods were fitted. Holdout periods were kept from the model, to test its forecast. "
     "Future periods have no complete data yet."
@@ -61,7 +61,8 @@ class ForecastSection(Section):
         return self.forecast().filter(phase=phase).height
 
     def method(self) -> str:
-        split = f"the first {counted(self.periods('calibration'), self.period)}"
+        fitted = self.periods("calibration")
+        split = f"the first {self.period if fitted == 1 else counted(fitted, self.period)}"
         if not self.fit["headline"]:
             return f"The model could not be fitted to {split}, so only observed figures are shown."
         reason = f" {self.fit['reason']}" if self.fit["reason"] else ""
@@ -104,7 +105,7 @@ class ForecastSection(Section):
             rows = rows.hstack(self.forecast(name).select(pl.col(v).alias(f"{name}.{k}") for k, v in _SIDES.items()))
             ends = (("lower", "90% from"), ("upper", "90% to"))
             columns += [*pair(name, term), *(Column(f"{name}.{k}", v, term.kind, group=term.label) for k, v in ends)]
-        note = f"{'Running totals' if self.cumulative else 'Each ' + self.period}. 90% from and to: {_RANGE.lower()}"
+        note = f"{'Running totals' if self.cumulative else 'Figures'} by {self.period}, observed and forecast. {_RANGE}"
         return Listing("Forecast", note, rows, columns, self.source)
 
     def tracking(self, component: str, title: str, *, running: bool = False, wide: bool = False) -> Block:
@@ -163,7 +164,7 @@ class ForecastSection(Section):
             Column("std_error", "Standard error", "exact", "How far an estimate typically is from the true value."),
             Column("meaning", "Meaning", "text"),
         ]
-        note = f"Method {self.fit['method']}: {STATUSES[self.fit['status']]}."
+        note = f"The estimates by the method {self.fit['method']}."
         note += " A parameter with no value is infinite or has no effect." * rows["value"].has_nulls()
         return Listing("Parameters", note, rows, columns, "parameters")
 

@@ -49,12 +49,13 @@ class Listing:
 
     def block(self) -> Block:
         assert isinstance(self.rows, pl.DataFrame)
+        columns = [column for column in self.columns if self.rows[column.key].count()]
         return {
             "kind": "table",
             "title": self.name,
             "note": self.note,
-            "columns": [{"heading": c.heading, "group": c.group, "kind": c.kind} for c in self.columns],
-            "rows": [{"cells": row} for row in self.rows.select(column.key for column in self.columns).rows()],
+            "columns": [{"heading": c.heading, "group": c.group, "kind": c.kind} for c in columns],
+            "rows": [{"cells": row} for row in self.rows.select(column.key for column in columns).rows()],
             "terms": [(f"{term}.", meaning) for term, meaning in self.terms().items()],
         }
 
@@ -90,6 +91,7 @@ class Section(ABC):
         self.settings: dict[str, Any] = version.manifest["settings"]["studies"][name]
         coverage = version.manifest["coverage"]
         self.numbered = bool(coverage) and coverage["resolution"] == "period"
+        self.weighted = "weight" in version.manifest["settings"].get("households", {})
 
     @abstractmethod
     def summary(self) -> list[str]:
@@ -101,7 +103,7 @@ class Section(ABC):
 
     @abstractmethod
     def poor_fit(self) -> str:
-        """Why the check `fits_well` warned."""
+        """Why the check `fits_well` warned, or nothing to leave the check its own words."""
 
     @abstractmethod
     def listings(self) -> list[Listing]:
@@ -132,15 +134,14 @@ class Section(ABC):
             return "From summary figures."
         parts = [f"{'Periods ' * self.numbered}{self.study['start']} to {self.study['end']}"]
         if self.study["base"]:
-            weighted = "weight" in self.version.manifest["settings"].get("households", {})
-            parts.append(f"{count(self.study['base'])} households{' (weighted)' * weighted}")
+            parts.append(f"{count(self.study['base'])} households{' (weighted)' * self.weighted}")
         if conditions := [f"{column} is {_any_of(values)}" for column, values in self.settings["where"].items()]:
             parts.append(f"where {listed(conditions)}")
         return "; ".join(parts) + "."
 
-    def table(self, name: str) -> pl.DataFrame:
-        """This study's rows of a published table."""
-        return self.version.table(name).filter(pl.col("study") == self.name).drop("study")
+    def table(self, name: str, **values: str) -> pl.DataFrame:
+        """This study's rows of a published table, or those of them that have the given values."""
+        return self.version.table(name).filter(study=self.name, **values).drop("study")
 
 
 def _any_of(values: Sequence[str]) -> str:

@@ -12,8 +12,8 @@ from repeatbuy.pipelines.publish.glossary import EVIDENCE, FLAGS, GENERAL, RANKI
 from repeatbuy.pipelines.publish.opening import Opening, opening_of
 from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Column, Listing, Section
-from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
 from repeatbuy.pipelines.publish.versions import Version
+from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
 
 WORKBOOK = "benchmarks.xlsx"
 
@@ -54,7 +54,8 @@ def _listings(section: Section) -> Iterator[Listing]:
         ]
         rows = [(rank, f.category, f.brand, f.evidence, " ".join(f.sentences)) for rank, f in enumerate(findings, 1)]
         frame = pl.DataFrame(rows, [column.key for column in columns], orient="row")
-        yield Listing("Findings", section.summary()[0], frame, columns, "brand_measures", labels=3)
+        note = f"One line for each brand that stands out. {section.summary()[0]}"
+        yield Listing("Findings", note, frame, columns, "brand_measures", labels=3)
     yield from section.listings()
 
 
@@ -62,11 +63,10 @@ def _sheet_names(listings: Sequence[tuple[Section, Listing]]) -> list[str]:
     """A name that several studies use is followed by the study's or, where that is too long, its number."""
     uses = Counter(listing.name for _, listing in listings)
     studies = list(dict.fromkeys(section.name for section, _ in listings))
-    alike = len({study.lower() for study in studies}) < len(studies)  # Excel ignores case
     names = []
     for section, listing in listings:
         name = listing.name if uses[listing.name] == 1 else f"{listing.name} ({section.name})"
-        if name != listing.name and (alike or len(name) > _NAME_LENGTH):
+        if len(name) > _NAME_LENGTH:
             name = f"{listing.name} {studies.index(section.name) + 1}"
         names.append(name)
     return names
@@ -96,7 +96,11 @@ def _about(
     for section in sections:
         found = [("Found", text) for text in section.summary()]
         lines = [("Covers", section.scope()), ("Method", section.method()), *found]
-        links = [(name, listing.note) for name, owner, listing in contents if owner is section]
+        links = [
+            (name, listing.note.split(". ")[0].rstrip(".") + ".")
+            for name, owner, listing in contents
+            if owner is section
+        ]
         sheet.paragraphs(f"{section.title}: {section.name}", lines, links)
 
 

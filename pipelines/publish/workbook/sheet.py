@@ -5,11 +5,14 @@ from itertools import groupby
 from math import ceil
 from typing import Any
 
+import numpy as np
 import polars as pl
 from xlsxwriter import Workbook
 from xlsxwriter.format import Format
 
+from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.publish.sections.section import Column
+from repeatbuy.pipelines.publish.wording import SETTING
 
 _INK, _MODEL, _MUTED, _RULE = "#1f2933", "#1c5d99", "#5a6572", "#b8c0c9"
 _HEADER = {"bold": True, "bg_color": "#eef1f4", "text_wrap": True, "valign": "vcenter"}
@@ -21,9 +24,9 @@ _NUMBERS = {
     "money": "#,##0.00",
     "exact": "#,##0.0000",
 }
-_FLAGS = {"high": ("▲ high", "#d9e9f7"), "low": ("▼ low", "#fbe3cf")}
-_LINE = 15
-"""The height of a line of text, in points."""
+_FLAGS = {"high": ("▲ high", "#e4ddf2"), "low": ("▼ low", "#fbe3cf")}
+_LINE, _TALLEST = 15, 409
+"""The height of a line of text, and the most that Excel allows a row, in points."""
 _NAME_WIDTH, _PROSE_WIDTH, _LABEL_WIDTH = 36, 110, 30
 _FILTER_BUTTON = 3
 _TOP = 2
@@ -77,7 +80,7 @@ class Sheet:
         for i, (label, text) in enumerate([*lines, *links]):
             self._row += 1
             self._cells.set_row(self._row, _LINE * ceil(len(text) / _PROSE_WIDTH) + 3)
-            self._text(self._row, 1, text, self._style(text_wrap=True, valign="top"))
+            self._text(self._row, 1, SETTING.sub(r"\1", text), self._style(text_wrap=True, valign="top"))
             if i < len(lines):
                 self._text(self._row, 0, label, self._style(bold=label == "Warning", valign="top"))
             else:
@@ -89,6 +92,7 @@ class Sheet:
         """Rows under frozen headers with filters. The first `labels` columns stay in view as well."""
         header = _TOP + any(column.group for column in columns)
         index, total_width, lines = 0, 0.0, 1
+        depths = np.ones(rows.height)
         for group, members in groupby(columns, lambda column: column.group):
             own = list(members)
             if group:
@@ -102,10 +106,14 @@ class Sheet:
                 self._text(header, index, column.heading, self._style(**_HEADER, **edge, align=align, bottom=1))
                 if header > _TOP and not group:
                     self._cells.write_blank(_TOP, index, None, self._style(**_HEADER))
-                self._column(header + 1, index, column, values, edge | {"text_wrap": width == _PROSE_WIDTH})
+                self._column(header + 1, index, column, values, edge)
+                if column.kind == "text":
+                    depths = np.maximum(depths, np.ceil(_lengths(values) / width))
                 index, total_width = index + 1, total_width + width
                 lines = max(lines, ceil((len(column.heading) + _FILTER_BUTTON) / width))
         self._cells.set_row(header, _LINE * lines + 5)
+        for row in np.flatnonzero(depths > 1).tolist():  # not every program makes room for wrapped text by itself
+            self._cells.set_row(header + 1 + row, min(_LINE * depths[row], _TALLEST))
         if len(self._note) > total_width > _PROSE_WIDTH / 2:
             style = self._style(font_color=_MUTED, text_wrap=True, valign="top")
             self._cells.merge_range(1, 0, 1, index - 1, "", style)
@@ -130,18 +138,20 @@ class Sheet:
         filled = zip((values.is_not_null().arg_true() + top).to_list(), values.drop_nulls().to_list(), strict=True)
         if column.kind == "flag":
             flags = {
-                name: (text, self._style(bg_color=shade, align="center")) for name, (text, shade) in _FLAGS.items()
+                name: (text, self._style(bg_color=shade, align="center", valign="top"))
+                for name, (text, shade) in _FLAGS.items()
             }
             for row, flag in filled:
                 self._cells.write_string(row, index, *flags[flag])
         elif column.kind == "text":
             # The prefix keeps a name such as =1+1 text even after the cell is edited.
-            style = self._style(**extra, quote_prefix=True, valign="top")
+            style = self._style(**extra, quote_prefix=True, align="left", valign="top", text_wrap=True)
             for row, text in filled:
                 self._text(row, index, text, style)
         else:
             colour = {"font_color": _MODEL} if column.heading == "T" or column.group.endswith("(T)") else {}
-            style = self._style(**extra, **colour, num_format=_number_format(column, values), valign="top")
+            place = {"align": "right", "indent": 1, "valign": "top"}
+            style = self._style(**extra, **colour, **place, num_format=_number_format(column, values))
             write = self._cells.write_number
             for row, number in filled:
                 write(row, index, number, style)
@@ -160,15 +170,21 @@ def _number_format(column: Column, values: pl.Series) -> str:
     return _NUMBERS[column.kind]
 
 
+def _lengths(texts: pl.Series) -> Floats:
+    """How wide each text is, in digits. Capitals and the letters of East Asian scripts are wider than others."""
+    wide = texts.str.count_matches(r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}]")
+    return (texts.str.len_chars() + 0.3 * texts.str.count_matches(r"\p{Lu}") + wide).fill_null(0).to_numpy()
+
+
 def _width(column: Column, values: pl.Series, neighbours: int, *, last: bool) -> float:
     """In characters: room for the values, the heading's longest word, and a part of the group's heading."""
     if column.kind == "text":
-        # Bytes, since the scripts whose letters take three are also twice as wide.
-        longest = int(((values.str.len_bytes() + values.str.len_chars()) * 0.6).fill_null(0).to_numpy().max(initial=0))
-        content = min(longest + 1, _PROSE_WIDTH if last else _NAME_WIDTH)
+        content = min(ceil(_lengths(values).max(initial=0)) + 1, _PROSE_WIDTH if last else _NAME_WIDTH)
     elif column.kind == "flag":
         content = 8
     else:
-        content = max(8, len(f"{values.abs().fill_null(0).to_numpy().max(initial=0):,.0f}") + 4)
+        content = max(
+            9, len(f"{values.abs().fill_null(0).to_numpy().max(initial=0):,.0f}") + (7 if column.kind == "exact" else 5)
+        )
     heading = max(map(len, column.heading.split()), default=0) + _FILTER_BUTTON + 1
     return float(max(content, heading, (len(column.group) + 2) / neighbours))

@@ -1,5 +1,6 @@
 """Brand benchmarks: the findings, the list of categories, and the data that report/category.js draws."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +11,12 @@ from repeatbuy.pipelines.publish.glossary import FLAGS, MEASURES, STATUSES
 from repeatbuy.pipelines.publish.sections.dirichlet.frames import CLASSIC, REPEAT, VALUE, Frames, beside
 from repeatbuy.pipelines.publish.sections.dirichlet.sheets import FIT, FIT_TERMS, sheets
 from repeatbuy.pipelines.publish.sections.section import Category, Listing, Section
-from repeatbuy.pipelines.publish.wording import count, counted, listed
+from repeatbuy.pipelines.publish.wording import apart, count, counted, listed
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 
 _METHODS = {
     "pooled": "matches the category's penetration and frequency, and the sum of its brands' penetrations",
-    "means_zeros": "matches the category's penetration and frequency, and averages a switching rate found for each brand",
+    "means_zeros": "matches the category's penetration and frequency, and averages each brand's own switching rate",
     "empirical": "takes category buying as observed, and matches the sum of the brands' penetrations",
     "mle": "fits category buying and every brand by maximum likelihood",
 }
@@ -40,7 +41,7 @@ class DirichletSection(Section):
         if not self.frames.fits["headline"].any():
             return [f"There are no norms to compare with. {self.frames.fits['reason'][0]}"]
         if "start" not in self.study:
-            return ["Summary figures say nothing of sampling noise, so no gap from a norm can be called real."]
+            return ["Summary figures say nothing of sampling noise, so no gap can be tested.", *self._widest_gap()]
         return self.found.summary()
 
     def findings(self) -> list[Finding]:
@@ -65,6 +66,8 @@ class DirichletSection(Section):
         fits = self.frames.fits
         words = {"poor": "fits poorly in", "at a limit": "is at one of its limits in", "none": "cannot be fitted in"}
         numbers = {fit: fits.filter(fit=fit).height for fit in words}
+        if not any(numbers.values()):
+            return ""
         if fits.height == 1:
             fit = fits.row(0, named=True)
             return f"The model {words[fit['fit']]} this category. {fit['reason'] or 'Treat its norms with care.'}"
@@ -84,6 +87,7 @@ class DirichletSection(Section):
             "fit": FIT,
             "flags": FLAGS,
             "other": OTHER,
+            "weight": self._mean_weight(),
             "classes": self.frames.classes,
             "lengths": self.frames.lengths,
         }
@@ -99,6 +103,21 @@ class DirichletSection(Section):
             pl.struct(pl.all()).struct.json_encode().alias("json"),
         )
         return [Category(*line) for line in lines.iter_rows()]
+
+    def _mean_weight(self) -> float:
+        """About how many weighted households one household of the sample stands for."""
+        return self.study["base"] / self.version.manifest["coverage"]["households"] if self.weighted else 1.0
+
+    def _widest_gap(self) -> Iterator[str]:
+        brands = self.frames.brands.filter(pl.col("brand") != OTHER, pl.col("frequency.t").is_not_null())
+        ratio = (pl.col("frequency.o") / pl.col("frequency.t")).log().abs()
+        for row in brands.sort(ratio, descending=True, maintain_order=True).head(1).iter_rows(named=True):
+            place = f" in {row['category']}" * (self.frames.fits.height > 1)
+            observed, normal = apart(row["frequency.o"], row["frequency.t"])
+            yield (
+                f"The frequency furthest from its norm is that of {row['brand']}{place}: "
+                f"{observed} purchases per buyer against {normal}."
+            )
 
     def _pages(self) -> pl.DataFrame:
         """One row a category. `brands` and `methods` are structs of lists, with an item a brand or method."""

@@ -25,7 +25,7 @@ _SIDES = {"o": "observed", "t": "theoretical"}
 
 
 class Frames:
-    def __init__(self, table: Callable[[str], pl.DataFrame]) -> None:
+    def __init__(self, table: Callable[..., pl.DataFrame]) -> None:
         self._table = table
 
     @cached_property
@@ -74,9 +74,12 @@ class Frames:
             .sort("order", pl.col("brand") == OTHER, -pl.col("observed"), maintain_order=True)
             .select(*_BRAND, place=pl.int_range(1, pl.len() + 1).over("category"))
         )
-        rows = _widened(rows, self.brand_measures, _BRAND, ("buyers", "share", *VALUE), {"o": "observed"})
+        rows = _widened(rows, self.brand_measures, _BRAND, ("buyers", *VALUE), {"o": "observed"})
         sides = _SIDES | {"se": "std_error", "flag": "flag"}
-        return _widened(rows, self.brand_measures, _BRAND, CLASSIC + REPEAT, sides)
+        rows = _widened(rows, self.brand_measures, _BRAND, ("share", *CLASSIC, *REPEAT), sides)
+        # Most methods take the shares as given, and then there is no norm for them.
+        fitted = ((pl.col("share.t") - pl.col("share.o")).abs() > 1e-9).any().over("category")
+        return rows.with_columns(pl.when(fitted).then("share.t"))
 
     @cached_property
     def duplication(self) -> pl.DataFrame:
@@ -111,7 +114,7 @@ class Frames:
         return self._headline("period_growth", "penetration").unique([*_BRAND, "length"])
 
     def _headline(self, name: str, measure: str | None = None) -> pl.DataFrame:
-        rows = self._table(name).filter(measure=measure) if measure else self._table(name)
+        rows = self._table(name, measure=measure) if measure else self._table(name)
         return rows.join(self.fits, on=["category", "method"], how="semi", maintain_order="left")
 
 

@@ -35,9 +35,17 @@ _FLAGS = "O is observed and T is the norm for a brand of that size. A flag marks
 
 def sheets(frames: Frames) -> list[Listing]:
     brands = frames.brands
-    classic = [*_observed(brands, ("share", "buyers")), *_compared(brands, CLASSIC), *_observed(brands, VALUE)]
+    share = (_compared if brands["share.t"].count() else _observed)(brands, ["share"])
+    classic = [*share, *_observed(brands, ["buyers"]), *_compared(brands, CLASSIC), *_observed(brands, VALUE)]
     return [
-        Listing("Brands", _FLAGS, brands, [*_NAMES, *classic], "brand_measures", labels=2),
+        Listing(
+            "Brands",
+            f"Each brand's size and loyalty. {_FLAGS}",
+            brands,
+            [*_NAMES, *classic],
+            "brand_measures",
+            labels=2,
+        ),
         Listing(
             "Repeat buying",
             f"The window's first half against its second. {_FLAGS}",
@@ -47,7 +55,6 @@ def sheets(frames: Frames) -> list[Listing]:
             labels=2,
         ),
         _duplication(frames),
-        _growth(frames),
         _categories(frames.categories),
     ]
 
@@ -77,7 +84,13 @@ def _categories(rows: pl.DataFrame) -> Listing:
         method=pl.when("headline").then("method"),
         remarks=pl.concat_str("reason", "notes", separator=" ", ignore_nulls=True),
     )
-    return Listing("Categories", "The largest first.", rows, columns, "category_measures")
+    return Listing(
+        "Categories",
+        "Each category's size and how well the model fits it, the largest first.",
+        rows,
+        columns,
+        "category_measures",
+    )
 
 
 def _duplication(frames: Frames) -> Listing:
@@ -102,16 +115,3 @@ def _duplication(frames: Frames) -> Listing:
     note = "Who else each brand's buyers buy. Brands are numbered by share within their category."
     note += f" Only the {DUPLICATED_BRANDS} largest have a column." * (most > DUPLICATED_BRANDS)
     return Listing("Duplication", note, rows, [*_NAMES, Column("place", "No.", "whole"), *columns], "duplication", 3)
-
-
-def _growth(frames: Frames) -> Listing:
-    rows = beside(frames.brands.select("category", "brand"), frames.growth).with_columns(
-        pl.col(f"growth.{side}").list.get(i).alias(f"{i}.{side}") for i in range(len(frames.lengths)) for side in "ot"
-    )
-    columns = [
-        column
-        for i, length in enumerate(frames.lengths)
-        for column in pair(str(i), Term(f"{length:g} \N{MULTIPLICATION SIGN} window", "percent", ""))
-    ]
-    note = "Penetration in shorter and longer periods than the study's window. A longer one cannot be observed."
-    return Listing("Penetration growth", note, rows, [*_NAMES, *columns], "period_growth", labels=2)
