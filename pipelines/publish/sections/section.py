@@ -17,7 +17,7 @@ Block = dict[str, Any]
 """A table or a chart for the browser to draw. report/blocks.js lists the kinds."""
 
 SHEET_ROWS = 100_000
-"""The most rows that a sheet gets. Excel would hold ten times as many, but they take a minute to write."""
+"""The most rows that a sheet gets. Excel would hold ten times as many, but the file would be slow to write and open."""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,8 @@ def write_workbook(version: Version) -> None:
             else:
                 sheet.table(listing.rows, listing.columns, listing.labels)
         _definitions(Sheet(book, styles, "Definitions"), [listing for _, listing in listings])
+    if any(sheet.unwritten for sheet in book.worksheets()):
+        raise RuntimeError("this release of XlsxWriter left the tables' rows out of the workbook")
     (version.folder / WORKBOOK).write_bytes(content.getvalue())
 
 

@@ -13,6 +13,7 @@ from xlsxwriter.format import Format
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.publish.sections.section import Column
 from repeatbuy.pipelines.publish.wording import SETTING
+from repeatbuy.pipelines.publish.workbook.body import BodySheet, number_cell, text_cell
 
 _INK, _MODEL, _MUTED, _RULE = "#1f2933", "#1c5d99", "#5a6572", "#b8c0c9"
 _HEADER = {"bold": True, "bg_color": "#eef1f4", "text_wrap": True, "valign": "vcenter"}
@@ -49,7 +50,7 @@ class Styles:
 
 class Sheet:
     def __init__(self, book: Workbook, styles: Styles, name: str) -> None:
-        self._cells = book.add_worksheet(name)
+        self._cells = book.add_worksheet(name, BodySheet)
         self._style = styles
         self._row = _TOP
         self._note = ""
@@ -63,12 +64,12 @@ class Sheet:
 
     def heading(self, title: str, note: str) -> None:
         self._cells.set_row(0, 24)
-        self._text(0, 0, title, self._style(bold=True, font_size=14, font_color=_INK))
+        self._cells.write_string(0, 0, title, self._style(bold=True, font_size=14, font_color=_INK))
         self._note = note
-        self._text(1, 0, note, self._style(font_color=_MUTED))
+        self._cells.write_string(1, 0, note, self._style(font_color=_MUTED))
 
     def message(self, text: str) -> None:
-        self._text(_TOP + 1, 0, text, self._style(bold=True))
+        self._cells.write_string(_TOP + 1, 0, text, self._style(bold=True))
 
     def paragraphs(self, title: str, lines: Sequence[tuple[str, str]], links: Sequence[tuple[str, str]] = ()) -> None:
         """Labelled lines of prose under a title, then links to other sheets with what each holds."""
@@ -76,13 +77,13 @@ class Sheet:
         self._cells.set_column(1, 1, _PROSE_WIDTH)
         self._row += 1
         self._cells.merge_range(self._row, 0, self._row, 1, "", self._style(**_HEADER))
-        self._text(self._row, 0, title, self._style(**_HEADER))
+        self._cells.write_string(self._row, 0, title, self._style(**_HEADER))
         for i, (label, text) in enumerate([*lines, *links]):
             self._row += 1
             self._cells.set_row(self._row, _LINE * ceil(len(text) / _PROSE_WIDTH) + 3)
-            self._text(self._row, 1, SETTING.sub(r"\1", text), self._style(text_wrap=True, valign="top"))
+            self._cells.write_string(self._row, 1, SETTING.sub(r"\1", text), self._style(text_wrap=True, valign="top"))
             if i < len(lines):
-                self._text(self._row, 0, label, self._style(bold=label == "Warning", valign="top"))
+                self._cells.write_string(self._row, 0, label, self._style(bold=label == "Warning", valign="top"))
             else:
                 link = self._style(font_color=_MODEL, underline=1, valign="top")
                 self._cells.write_url(self._row, 0, f"internal:'{label}'!A1", link, label)
@@ -92,7 +93,7 @@ class Sheet:
         """Rows under frozen headers with filters. The first `labels` columns stay in view as well."""
         header = _TOP + any(column.group for column in columns)
         index, total_width, lines = 0, 0.0, 1
-        depths = np.ones(rows.height)
+        cells, depths = [], np.ones(rows.height)
         for group, members in groupby(columns, lambda column: column.group):
             own = list(members)
             if group:
@@ -103,21 +104,24 @@ class Sheet:
                 width = _width(column, values, len(own), last=column is columns[-1])
                 self._cells.set_column(index, index, width)
                 align = "left" if column.kind == "text" else "center"
-                self._text(header, index, column.heading, self._style(**_HEADER, **edge, align=align, bottom=1))
+                self._cells.write_string(
+                    header, index, column.heading, self._style(**_HEADER, **edge, align=align, bottom=1)
+                )
                 if header > _TOP and not group:
                     self._cells.write_blank(_TOP, index, None, self._style(**_HEADER))
-                self._column(header + 1, index, column, values, edge)
+                cells.append(self._cell(index, column, values, edge))
                 if column.kind == "text":
                     depths = np.maximum(depths, np.ceil(_lengths(values) / width))
                 index, total_width = index + 1, total_width + width
                 lines = max(lines, ceil((len(column.heading) + _FILTER_BUTTON) / width))
         self._cells.set_row(header, _LINE * lines + 5)
-        for row in np.flatnonzero(depths > 1).tolist():  # not every program makes room for wrapped text by itself
-            self._cells.set_row(header + 1 + row, min(_LINE * depths[row], _TALLEST))
+        # Not every program makes room for wrapped text by itself.
+        heights = np.minimum(_LINE * depths, _TALLEST) * (depths > 1)
+        self._cells.set_body(header + 1, rows.select(column.key for column in columns), cells, heights)
         if len(self._note) > total_width > _PROSE_WIDTH / 2:
             style = self._style(font_color=_MUTED, text_wrap=True, valign="top")
             self._cells.merge_range(1, 0, 1, index - 1, "", style)
-            self._text(1, 0, self._note, style)
+            self._cells.write_string(1, 0, self._note, style)
             self._cells.set_row(1, _LINE * ceil(len(self._note) / total_width) + 3)
         self._cells.autofilter(header, 0, header + rows.height, index - 1)
         self._cells.freeze_panes(header + 1, labels)
@@ -131,37 +135,25 @@ class Sheet:
         style = self._style(**_HEADER, align="center", left=1, left_color=_RULE)
         if size > 1:
             self._cells.merge_range(_TOP, first, _TOP, first + size - 1, "", style)
-        self._text(_TOP, first, title, style)
+        self._cells.write_string(_TOP, first, title, style)
         self._cells.set_row(_TOP, _LINE + 5)
 
-    def _column(self, top: int, index: int, column: Column, values: pl.Series, extra: dict[str, Any]) -> None:
-        filled = zip((values.is_not_null().arg_true() + top).to_list(), values.drop_nulls().to_list(), strict=True)
+    def _cell(self, index: int, column: Column, values: pl.Series, edge: dict[str, Any]) -> pl.Expr:
+        value = pl.nth(index)
         if column.kind == "flag":
-            flags = {
-                name: (text, self._style(bg_color=shade, align="center", valign="top"))
-                for name, (text, shade) in _FLAGS.items()
-            }
-            for row, flag in filled:
-                self._cells.write_string(row, index, *flags[flag])
-        elif column.kind == "text":
+            cells = []
+            for flag, (text, shade) in _FLAGS.items():
+                style = self._style(bg_color=shade, align="center", valign="top")
+                cells.append(text_cell(index, pl.when(value == flag).then(pl.lit(text)), style))
+            return pl.coalesce(cells)
+        if column.kind == "text":
             # The prefix keeps a name such as =1+1 text even after the cell is edited.
-            style = self._style(**extra, quote_prefix=True, align="left", valign="top", text_wrap=True)
-            for row, text in filled:
-                self._text(row, index, text, style)
-        else:
-            colour = {"font_color": _MODEL} if column.heading == "T" or column.group.endswith("(T)") else {}
-            place = {"align": "right", "indent": 1, "valign": "top"}
-            style = self._style(**extra, **colour, **place, num_format=_number_format(column, values))
-            write = self._cells.write_number
-            for row, number in filled:
-                write(row, index, number, style)
-
-    def _text(self, row: int, index: int, text: str, style: Format) -> None:
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would paste this into the file as markup of its own.
-            self._cells.write_rich_string(row, index, text[0], self._style(), text[1:], style)
-        elif text:
-            self._cells.write_string(row, index, text, style)
+            style = self._style(**edge, quote_prefix=True, align="left", valign="top", text_wrap=True)
+            return text_cell(index, value, style)
+        colour = {"font_color": _MODEL} if column.heading == "T" or column.group.endswith("(T)") else {}
+        place = {"align": "right", "indent": 1, "valign": "top"}
+        style = self._style(**edge, **colour, **place, num_format=_number_format(column, values))
+        return number_cell(index, value, style)
 
 
 def _number_format(column: Column, values: pl.Series) -> str:
@@ -183,8 +175,7 @@ def _width(column: Column, values: pl.Series, neighbours: int, *, last: bool) ->
     elif column.kind == "flag":
         content = 8
     else:
-        content = max(
-            9, len(f"{values.abs().fill_null(0).to_numpy().max(initial=0):,.0f}") + (7 if column.kind == "exact" else 5)
-        )
+        digits = len(f"{np.nanmax(np.abs(values.to_numpy()), initial=0):,.0f}")
+        content = max(9, digits + (7 if column.kind == "exact" else 5))
     heading = max(map(len, column.heading.split()), default=0) + _FILTER_BUTTON + 1
     return float(max(content, heading, (len(column.group) + 2) / neighbours))

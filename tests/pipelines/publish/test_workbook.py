@@ -5,10 +5,14 @@ import shutil
 import openpyxl
 import polars as pl
 import pytest
+import xlsxwriter
+from python_calamine import CalamineWorkbook
 
 from repeatbuy.pipelines.publish.glossary import MEASURES
+from repeatbuy.pipelines.publish.sections.section import Column
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.workbook import write_workbook
+from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
 from support import editions
 
 pytestmark = pytest.mark.xdist_group("report")
@@ -71,6 +75,23 @@ def test_duplication_columns_follow_the_brands_numbers(shoppers, book):
         row, number = by_name[pair["category"], pair["brand"]], by_name[pair["category"], pair["other_brand"]]["No."]
         shown = [row[f"Also bought brand number ({side})", str(number)] for side in "OT"]
         assert shown == [exactly(pair["observed"]), exactly(pair["theoretical"])]
+
+
+def test_growth_columns_follow_the_lengths(shoppers, book):
+    rows = {(row["Category"], row["Brand"]): row for row in records(book["Penetration growth (year)"])}
+    true = shoppers.table("period_growth").filter(study="year", measure="penetration").drop_nulls("brand")
+    assert true.height == 4 * len(rows)
+    for own in true.iter_rows(named=True):
+        row, group = rows[own["category"], own["brand"]], f"{own['length']:g} \N{MULTIPLICATION SIGN} window"
+        assert [row[group, side] for side in "OT"] == [exactly(own["observed"]), exactly(own["theoretical"])]
+
+
+def test_any_text_comes_back_as_it_was(tmp_path):
+    texts = ["a & b <c>", "_x0041_", " padded ", "two\nlines\r", "bell\x07", "\uffff\U0001f600", "1e3", "TRUE"]
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        Sheet(book, Styles(book), "Names").table(pl.DataFrame({"name": texts}), [Column("name", "Name", "text")], 1)
+    rows = CalamineWorkbook.from_path(tmp_path / "book.xlsx").get_sheet_by_name("Names").to_python()
+    assert rows == [["Name"], *([text] for text in texts)]
 
 
 def test_a_study_has_only_its_headline_method(shoppers, book):

@@ -55,6 +55,7 @@ def sheets(frames: Frames) -> list[Listing]:
             labels=2,
         ),
         _duplication(frames),
+        *([_growth(frames)] if frames.lengths else []),
         _categories(frames.categories),
     ]
 
@@ -115,3 +116,13 @@ def _duplication(frames: Frames) -> Listing:
     note = "Who else each brand's buyers buy. Brands are numbered by share within their category."
     note += f" Only the {DUPLICATED_BRANDS} largest have a column." * (most > DUPLICATED_BRANDS)
     return Listing("Duplication", note, rows, [*_NAMES, Column("place", "No.", "whole"), *columns], "duplication", 3)
+
+
+def _growth(frames: Frames) -> Listing:
+    rows = beside(frames.brands.select("category", "brand"), frames.growth).with_columns(
+        pl.col(f"growth.{side}").list.get(i).alias(f"{i}.{side}") for i in range(len(frames.lengths)) for side in "ot"
+    )
+    terms = (Term(f"{length:g} \N{MULTIPLICATION SIGN} window", "percent", "") for length in frames.lengths)
+    columns = [column for i, term in enumerate(terms) for column in pair(str(i), term)]
+    note = "Penetration in shorter and longer periods than the study's window. A longer one cannot be observed."
+    return Listing("Penetration growth", note, rows, [*_NAMES, *columns], "period_growth", labels=2)
