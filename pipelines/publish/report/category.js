@@ -145,7 +145,7 @@ function classicTable(view) {
   }
   const note = page.headline
     ? `O is observed. T is the norm for a brand of that size, by the method \`${page.method}\`.`
-    : "O is observed.";
+    : "Observed figures only.";
   return { ...table, title: "Brand performance", note };
 }
 
@@ -180,7 +180,10 @@ function jeopardy({ brands, named, all }) {
     }))
     .filter((brand) => brand.seen);
   const note =
-    "Small brands normally have fewer buyers, who also buy them a little less often. A brand above the line is bought more often than normal for its size.";
+    "Small brands normally have fewer buyers, who also buy them a little less often." +
+    (points.some((brand) => brand.norm)
+      ? " A brand above the line is bought more often than normal for its size."
+      : "");
   return points.length > 1 && { kind: "jeopardy", title: "Double jeopardy", note, brands: points };
 }
 

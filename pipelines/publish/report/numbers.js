@@ -20,7 +20,7 @@ function figure(value, kind, extra = 0) {
   const shown = scaled(value, kind);
   const size = Math.abs(shown);
   if (kind === "exact") return size >= 1000 ? fixed(shown, 0) : shown.toPrecision(4).replace(/^-/, "−");
-  if (size === 0 || (kind === "count" && Number.isInteger(shown))) return fixed(shown, 0);
+  if (size < 1e-9 || (kind === "count" && Number.isInteger(shown))) return fixed(shown, 0);
   const decimals = extra + (size >= 9.95 ? 0 : 1);
   if (size < 0.5 / 10 ** decimals) return `<${fixed(10 ** -decimals, decimals)}`;
   const text = fixed(shown, decimals);

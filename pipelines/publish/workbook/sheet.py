@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 from math import ceil
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,7 @@ class Sheet:
                 if column.kind == "text":
                     depths = np.maximum(depths, np.ceil(_lengths(values) / width))
                 index, total_width = index + 1, total_width + width
-                lines = max(lines, ceil((len(column.heading) + _FILTER_BUTTON) / width))
+                lines = max(lines, len(wrap(column.heading, int(width) - _FILTER_BUTTON)))
         self._cells.set_row(header, _LINE * lines + 5)
         # Not every program makes room for wrapped text by itself.
         heights = np.minimum(_LINE * depths, _TALLEST) * (depths > 1)
@@ -151,14 +152,16 @@ class Sheet:
             style = self._style(**edge, quote_prefix=True, align="left", valign="top", text_wrap=True)
             return text_cell(index, value, style)
         colour = {"font_color": _MODEL} if column.heading == "T" or column.group.endswith("(T)") else {}
-        place = {"align": "right", "indent": 1, "valign": "top"}
-        style = self._style(**edge, **colour, **place, num_format=_number_format(column, values))
+        place = {"align": "center"} if column.kind == "whole" else {"align": "right", "indent": 1}
+        style = self._style(**edge, **colour, **place, valign="top", num_format=_number_format(column, values))
         return number_cell(index, value, style)
 
 
 def _number_format(column: Column, values: pl.Series) -> str:
     if column.kind == "count" and (values.abs() < 100).all() and (values != values.round()).any():
         return "0.0"
+    if column.kind == "exact" and values.abs().is_between(0, 0.001, closed="none").any():
+        return "#,##0.000000"
     return _NUMBERS[column.kind]
 
 
@@ -176,6 +179,6 @@ def _width(column: Column, values: pl.Series, neighbours: int, *, last: bool) ->
         content = 8
     else:
         digits = len(f"{np.nanmax(np.abs(values.to_numpy()), initial=0):,.0f}")
-        content = max(9, digits + (7 if column.kind == "exact" else 5))
+        content = max(9, digits + (9 if column.kind == "exact" else 5))
     heading = max(map(len, column.heading.split()), default=0) + _FILTER_BUTTON + 1
     return float(max(content, heading, (len(column.group) + 2) / neighbours))

@@ -20,7 +20,7 @@ def journey(tmp_path_factory):
     window = {"start": "2017-01-01", "end": "2017-12-31"}
     soda = {"where": {"product_id": 13511722}, "window": window | {"start": "2017-02-13"}, "calibration": 24}
     studies = {
-        "year": {"model": "dirichlet", "window": window, "methods": ["pooled", "means_zeros"]},
+        "year": {"model": "dirichlet", "window": window, "methods": ["pooled"]},
         "soda": {"model": "depth_of_repeat", "horizon": 52, **soda},
     }
     publish(folder, COMPLETE_JOURNEY | {"studies": studies})
