@@ -7,7 +7,7 @@ INSTALL := $(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -
 .PHONY: demo ui test lint bench lock example tools
 
 demo: example  ## Run all four models on public data
-	@$(BIN)/repeatbuy run
+	@$(BIN)/repeatbuy run cdnow complete_journey
 
 ui: example  ## Browse the demo in Dagster
 	@$(BIN)/repeatbuy ui

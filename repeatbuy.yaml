@@ -46,7 +46,6 @@ panels:
       # Which customers are still with us?
       customers:
         model: bg_bb
-        grain: month
-        calibration: 9
-        horizon: 18
+        calibration: 39
+        horizon: 78
         starts_at_launch: true
