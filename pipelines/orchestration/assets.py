@@ -63,7 +63,7 @@ class PanelAssets:
                 if step is self.plan.load:
                     _session(context).checked.clear()
                 stamp, rebuilt = self.plan.run(step, warehouse)
-                metadata = describe(step, warehouse.within(step.study)) | {"rebuilt": rebuilt}
+                metadata = describe(self.panel, step, warehouse) | {"rebuilt": rebuilt}
             return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp))
 
         return asset
@@ -141,7 +141,7 @@ class PanelAssets:
                     dg.AssetMaterialization(
                         self._key(step),
                         "Brought up to date for an asset downstream.",
-                        describe(step, warehouse.within(step.study)),
+                        describe(self.panel, step, warehouse),
                         tags={"dagster/data_version": stamp, "dagster/code_version": step_version(step)},
                     )
                 )

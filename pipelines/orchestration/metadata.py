@@ -1,11 +1,14 @@
 """What the Dagster UI shows of a table."""
 
 import re
+from base64 import b64encode
 from typing import Any
 
 import dagster as dg
 import polars as pl
 
+from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.publish.sections import SECTIONS
 from repeatbuy.pipelines.steps import Step
 from repeatbuy.pipelines.warehouse import Warehouse
 
@@ -13,8 +16,9 @@ PREVIEW_ROWS = 10
 PARAMETER_ROWS = 40
 
 
-def describe(step: Step, warehouse: Warehouse) -> dict[str, Any]:
-    """The row count, schema and a preview of a step's first table, and the parameters of a fit."""
+def describe(panel: Panel, step: Step, warehouse: Warehouse) -> dict[str, Any]:
+    """The row count, schema and a preview of a step's first table; a fit's parameters; the benchmarks' plot."""
+    warehouse = warehouse.within(step.study)
     rows, preview = warehouse.peek(step.tables[0], PREVIEW_ROWS)
     metadata = describe_frame(rows, preview) | {
         "dagster/table_name": f"{warehouse.schema}.{step.tables[0]}",
@@ -23,6 +27,11 @@ def describe(step: Step, warehouse: Warehouse) -> dict[str, Any]:
     if "parameters" in step.tables:
         overall = warehouse.read("parameters").filter(pl.col("brand").is_null()).drop("brand")
         metadata["parameters"] = markdown(overall.head(PARAMETER_ROWS))
+    if step.study and step.name == "benchmarks":
+        plot = SECTIONS[panel.studies[step.study].model].plot(warehouse.read)
+        metadata["plot"] = dg.MetadataValue.md(
+            f"![plot](data:image/svg+xml;base64,{b64encode(plot.svg().encode()).decode()})"
+        )
     return metadata
 
 

@@ -1,13 +1,14 @@
 """What the sections of the three forecasting models share."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
 import polars as pl
 
 from repeatbuy.pipelines.publish.glossary import Term
+from repeatbuy.pipelines.publish.plot import Plot
 from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, Section, pair
 from repeatbuy.pipelines.publish.wording import count, counted, percent
 from repeatbuy.pipelines.studies.study import POOR_HOLDOUT_ERROR
@@ -38,6 +39,21 @@ class ForecastSection(Section):
 
     @abstractmethod
     def charts(self) -> list[Block]: ...
+
+    @classmethod
+    def plot(cls, table: Callable[[str], pl.DataFrame]) -> Plot:
+        method = table("fits").sort("headline", descending=True, maintain_order=True)["method"][0]
+        rows = table(cls.source).rename({"period": "x"})
+        rows = rows.filter(method=method) if "method" in rows.columns else rows.filter(component="total")
+        fitted = rows.filter(phase="calibration").height
+        return Plot(
+            cls.title,
+            "Period",
+            f"{cls.unit.capitalize()}s {'so far' if cls.cumulative else 'in the period'}",
+            rows.select("x", y="observed"),
+            rows.select("x", "lower", "upper", y="theoretical"),
+            fitted + 0.5 if fitted < rows.height else None,
+        )
 
     @cached_property
     def fit(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What a study gives the report and the workbook."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -10,6 +10,7 @@ import polars as pl
 
 from repeatbuy.pipelines.publish.findings import Finding
 from repeatbuy.pipelines.publish.glossary import Kind, Term
+from repeatbuy.pipelines.publish.plot import Plot
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.wording import count, listed
 
@@ -92,6 +93,11 @@ class Section(ABC):
         coverage = version.manifest["coverage"]
         self.numbered = bool(coverage) and coverage["resolution"] == "period"
         self.weighted = "weight" in version.manifest["settings"].get("households", {})
+
+    @classmethod
+    @abstractmethod
+    def plot(cls, table: Callable[[str], pl.DataFrame]) -> Plot:
+        """The main plot, from the study's tables before they are published."""
 
     @abstractmethod
     def summary(self) -> list[str]:

@@ -71,6 +71,12 @@ def test_the_daemon_publishes_new_files_and_new_settings(served, tmp_path):
     assert purchases(folder) == before + added
     assert set(whole_version(folder)["fits"]["study"]) == {"brands", "top_two"}
 
+    statuses = "{assetNodes {staleStatus isMaterializable}}"
+    eventually(
+        lambda: all(n["staleStatus"] == "FRESH" for n in graphql(url, statuses)["assetNodes"] if n["isMaterializable"]),
+        60,
+    )
+
     runs = graphql(url, "{runsOrError {... on Runs {results {status tags {key}}}}}")["runsOrError"]["results"]
     by_sensor = [any(tag["key"] == "dagster/sensor_name" for tag in run["tags"]) for run in runs]
     assert by_sensor[0]
@@ -90,3 +96,12 @@ def test_the_asset_graph_shows_the_chain_from_files_to_publication(served):
             node.wait_for(timeout=120_000)
             lefts.append(node.bounding_box()["x"])
     assert lefts == sorted(set(lefts))
+
+
+def test_a_studys_asset_shows_its_plot(served):
+    _, url = served
+    with chromium_page(1600, 1200) as page:
+        page.route(lambda address: not address.startswith(url), lambda route: route.abort())
+        page.goto(f"{url}/assets/shop/brands/benchmarks?view=events")
+        page.get_by_role("row").filter(has_text="plot").get_by_text("Show Markdown").first.click(timeout=120_000)
+        page.wait_for_function("document.querySelector('img[alt=plot]')?.naturalWidth === 740")

@@ -1,6 +1,6 @@
 """Brand benchmarks: the findings, the list of categories, and the data that report/category.js draws."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,8 @@ import polars as pl
 
 from repeatbuy.pipelines.publish.findings import Finding, Findings, find
 from repeatbuy.pipelines.publish.glossary import FLAGS, MEASURES, STATUSES
-from repeatbuy.pipelines.publish.sections.dirichlet.frames import CLASSIC, REPEAT, VALUE, Frames, beside
+from repeatbuy.pipelines.publish.plot import Plot
+from repeatbuy.pipelines.publish.sections.dirichlet.frames import CLASSIC, REPEAT, VALUE, Frames, beside, leading_fit
 from repeatbuy.pipelines.publish.sections.dirichlet.sheets import FIT, FIT_TERMS, sheets
 from repeatbuy.pipelines.publish.sections.section import Category, Listing, Section
 from repeatbuy.pipelines.publish.wording import apart, count, counted, listed
@@ -28,6 +29,22 @@ _FINDING = pl.Struct({"subject": pl.String, "sentences": pl.List(pl.String), "ev
 class DirichletSection(Section):
     title = "Brand benchmarks"
     question = "Is each brand's loyalty normal for its size?"
+
+    @classmethod
+    def plot(cls, table: Callable[[str], pl.DataFrame]) -> Plot:
+        """Double jeopardy in the largest category."""
+        fit = leading_fit(table("fits"), table("category_measures"))
+        brands = table("brand_measures").filter(
+            pl.col("brand") != OTHER, category=fit["category"], method=fit["method"]
+        )
+        observed, theoretical = (
+            brands.filter(measure="penetration")
+            .select(label="brand", x=100 * pl.col(side))
+            .with_columns(y=brands.filter(measure="frequency")[side])
+            for side in ("observed", "theoretical")
+        )
+        title = f"Double jeopardy: {fit['category']}"
+        return Plot(title, "Penetration, %", "Purchases per buyer", observed, theoretical)
 
     @cached_property
     def frames(self) -> Frames:

@@ -5,6 +5,7 @@ A measure becomes the columns `measure.o` and `measure.t` and, for a brand, `mea
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import polars as pl
 
@@ -137,3 +138,13 @@ def _widened(
 def _lists(long: pl.DataFrame, order: str, name: str) -> pl.DataFrame:
     columns = (pl.col(column).alias(f"{name}.{side}") for side, column in _SIDES.items())
     return long.sort(order).group_by(_BRAND).agg(columns)
+
+
+def leading_fit(fits: pl.DataFrame, category_measures: pl.DataFrame) -> dict[str, Any]:
+    """The headline fit of a study's largest category, preferring one that could be fitted."""
+    # A summary panel has no count of purchases.
+    size = (pl.col("observed").filter(pl.col("measure") == name).first() for name in ("purchases", "penetration"))
+    ranked = fits.join(
+        category_measures.group_by("category").agg(size=pl.coalesce(size)), "category", maintain_order="left"
+    )
+    return ranked.sort("headline", "size", descending=True, maintain_order=True).row(0, named=True)
