@@ -142,9 +142,42 @@ class DuckDB(Settings):
     threads: PositiveInt | None = None
 
 
+def is_uri(location: str) -> bool:
+    """Whether a location has a scheme, as s3a://lake/sales has. Only Spark reads those."""
+    return bool(re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", location))
+
+
+def _as_spark_spells(value: object) -> object:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
 class Spark(Settings):
     master: Text
-    conf: dict[str, str] = {}
+    conf: dict[str, Annotated[str, BeforeValidator(_as_spark_spells)]] = {}
+    work: Text | None = None
+    start_timeout: PositiveInt = 90
+
+    @property
+    def time_zone(self) -> str | None:
+        """In which instants are read, where their file names none."""
+        return self.conf.get("spark.sql.session.timeZone")
+
+    @property
+    def is_connect(self) -> bool:
+        return self.master.startswith("sc://")
+
+    @property
+    def is_local(self) -> bool:
+        return self.master.startswith("local")
+
+    @property
+    def address(self) -> str:
+        """`master` without the parameters of a Spark Connect address, which may hold a token."""
+        return self.master.partition(";")[0]
+
+    @property
+    def is_on_this_machine(self) -> bool:
+        return self.is_local or bool(re.match(r"(sc|spark)://(localhost|127[.\d]+|\[::1])([:/]|$)", self.address))
 
 
 class Engine(Settings):

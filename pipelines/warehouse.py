@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -65,11 +65,11 @@ class Warehouse:
     def query(self, file: str, **values: object) -> pl.DataFrame:
         """As `summarize`, but hand the rows back and keep nothing."""
         query = render(file, **values)
-        return _plain(self.connection.sql(query.text, params=query.parameters or None).pl())
+        return plain_numbers(self.connection.sql(query.text, params=query.parameters or None).pl())
 
     def read(self, table: str) -> pl.DataFrame:
         """A small table. One stored by `write` keeps its row order; one made by SQL has none."""
-        return _plain(self.connection.sql(f"from {quote(table)}").pl())
+        return plain_numbers(self.connection.sql(f"from {quote(table)}").pl())
 
     def write(self, table: str, frame: pl.DataFrame) -> None:
         self._connection.register("incoming_frame", frame)
@@ -90,7 +90,7 @@ class Warehouse:
     def peek(self, table: str, rows: int = 10) -> tuple[int, pl.DataFrame]:
         """The number of rows in any table, and a few of them."""
         relation = self.connection.sql(f"from {quote(table)}")
-        return relation.count("*").fetchall()[0][0], _plain(relation.limit(rows).pl())
+        return relation.count("*").fetchall()[0][0], plain_numbers(relation.limit(rows).pl())
 
     def export(self, table: str, studies: list[str], columns: list[str], order: tuple[str, ...], path: Path) -> None:
         """Write one of the engine's tables, from each of these studies in turn, as Parquet."""
@@ -105,12 +105,18 @@ class Warehouse:
             params={f"study_{index}": study for index, study in enumerate(studies)},
         ).write_parquet(str(path))
 
+    def close(self) -> None:
+        """Let go of what the engine holds for this run."""
+
+    def destroy(self) -> None:
+        """Delete what the engine keeps outside the warehouse's file."""
+
     def _create(self, kind: str, query: Query) -> None:
         name = f"{quote(self.schema)}.{quote(query.table)}"
         self.connection.execute(f"create or replace {kind} {name} as\n{query.text}", query.parameters or None)
 
 
-def _plain(frame: pl.DataFrame) -> pl.DataFrame:
+def plain_numbers(frame: pl.DataFrame) -> pl.DataFrame:
     """DuckDB hands back a sum of integers as a decimal."""
     return frame.with_columns(
         pl.col(name).cast(pl.Float64 if dtype.scale else pl.Int64)
@@ -124,6 +130,9 @@ def connect(panel: Panel, database: str, **options: str) -> duckdb.DuckDBPyConne
     limits = panel.engine.duckdb.model_dump(exclude_none=True)
     connection = duckdb.connect(database, config={"autoinstall_known_extensions": False, **limits, **options})
     connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
+    if "threads" not in limits:
+        # With two threads or fewer DuckDB grows one large hash table, which costs more than partitioning.
+        connection.execute("set threads = greatest(current_setting('threads'), 4)")
     return connection
 
 
@@ -134,7 +143,17 @@ def open_warehouse(panel: Panel) -> Iterator[Warehouse]:
     with connect(panel, str(panel.warehouse)) as connection:
         warehouse = Warehouse(connection)
         _check_format(warehouse, panel)
-        yield warehouse
+        if uses_spark(panel):
+            from repeatbuy.pipelines.spark.warehouse import SparkWarehouse
+
+            warehouse = SparkWarehouse(connection, panel)
+        with closing(warehouse):
+            yield warehouse
+
+
+def uses_spark(panel: Panel) -> bool:
+    """A summary has nothing to tabulate, so it never does."""
+    return panel.engine.spark is not None and not panel.summary
 
 
 def _check_format(warehouse: Warehouse, panel: Panel) -> None:

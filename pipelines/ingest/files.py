@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.config import Panel, is_uri
 from repeatbuy.pipelines.errors import DataError, Problem
+from repeatbuy.pipelines.warehouse import uses_spark
 
 _NOT_DATA = re.compile(
     r"(?i)~\$.*|_success|_(committed|started)_.*|_(common_)?metadata|thumbs\.db|desktop\.ini"
@@ -44,6 +45,10 @@ class InputFile:
     sha256: str
     state: str
     """Its size, times and inode when it was hashed."""
+
+    @property
+    def memo_key(self) -> str:
+        return f"{self.path} {self.state}"
 
     def confirm_unchanged(self) -> None:
         with suppress(OSError):
@@ -81,10 +86,20 @@ def matches(panel: Panel, source: Source, pattern: str) -> list[Path]:
         return [
             path
             for path in (locate(panel, hit) for hit in hits)
-            if path.is_file() and path not in taken and not (_NOT_DATA.fullmatch(path.name) or _is_ours(panel, path))
+            if path.is_file() and path not in taken and is_data(path) and not _is_ours(panel, path)
         ]
     except (OSError, ValueError):
         return []
+
+
+def is_data(path: Path) -> bool:
+    """Whether a file in a folder of deliveries is one, and not a lock, a marker or an unfinished copy."""
+    return not _NOT_DATA.fullmatch(path.name)
+
+
+def uris(panel: Panel, source: Source) -> list[str]:
+    """The patterns that only Spark can list. `matching` does not see their files."""
+    return [pattern for pattern in source.patterns if uses_spark(panel) and is_uri(pattern)]
 
 
 def locate(panel: Panel, name: str) -> Path:
@@ -100,36 +115,64 @@ def is_glob(pattern: str) -> bool:
     return glob.escape(pattern) != pattern
 
 
+@dataclass
+class Stock:
+    """The input files that can be read, and what is wrong with the rest."""
+
+    files: tuple[InputFile, ...]
+    problems: list[Problem]
+    unmatched: list[str]
+    """The patterns that match no file."""
+
+
 def survey(panel: Panel) -> tuple[InputFile, ...]:
     """Every input file with its hash, by source and then by name."""
-    files, problems = take_stock(panel, remember=True)
-    if problems:
-        raise DataError(*problems)
-    return files
+    stock = take_stock(panel, remember=True)
+    if stock.problems:
+        raise DataError(*stock.problems)
+    return stock.files
 
 
-def take_stock(panel: Panel, *, remember: bool) -> tuple[tuple[InputFile, ...], list[Problem]]:
+def take_stock(panel: Panel, *, remember: bool) -> Stock:
     """As `survey`, but hands back the problems beside the files that have none."""
     memo = panel.warehouse.with_name(f"{panel.warehouse.name}.hashes")
-    known, settled = _recall(memo), {}
-    files, problems = [], []
+    known = _recall(memo)
+    listed = _listed(panel, known)
+    settled = {file.memo_key: file.sha256 for files in listed.values() for file in files}
+    stock = Stock((), [], [])
     for source in sources(panel):
-        paths = matching(panel, source)
-        problems += _unmatched(panel, source, bool(paths))
-        for name, path in sorted((_name(panel, source, path), path) for path in paths):
+        files = {file.name: file for pattern in uris(panel, source) for file in listed[source, pattern]}
+        paths = {pattern: matches(panel, source, pattern) for pattern in source.patterns}
+        unmatched = [pattern for pattern in source.patterns if not (paths[pattern] or listed.get((source, pattern)))]
+        stock.unmatched += unmatched
+        stock.problems += _unmatched(panel, source, unmatched)
+        for name, path in sorted({(_name(panel, source, path), path) for found in paths.values() for path in found}):
             try:
                 state, status = _state(path), path.stat()
                 is_settled = time.time_ns() - max(status.st_ctime_ns, status.st_mtime_ns) > _SETTLED_NS
                 sha256 = known.get(f"{path} {state}") or _hash(path)
             except OSError as error:
-                problems.append(unreadable(name, error))
+                stock.problems.append(unreadable(name, error))
                 continue
+            files[name] = InputFile(source.name, name, path, status.st_size, sha256, state)
             if is_settled:
-                settled[f"{path} {state}"] = sha256
-            files.append(InputFile(source.name, name, path, status.st_size, sha256, state))
+                settled[files[name].memo_key] = sha256
+        stock.files += tuple(files[name] for name in sorted(files))
     if remember and settled != known:
         _remember(memo, settled)
-    return tuple(files), problems
+    return stock
+
+
+def _listed(panel: Panel, hashes: dict[str, str]) -> dict[tuple[Source, str], list[InputFile]]:
+    """The files at each URI. A lookup that lies among the purchase files is not one of them."""
+    found: dict[tuple[Source, str], list[InputFile]] = {}
+    for source in reversed(sources(panel)):
+        taken = {file.name for files in found.values() for file in files if source.role == "files"}
+        for pattern in uris(panel, source):
+            from repeatbuy.pipelines.spark.listing import listed
+
+            found[source, pattern] = [file for file in listed(panel, source, pattern, hashes) if file.name not in taken]
+    return found
 
 
 def unreadable(name: str, error: OSError) -> Problem:
@@ -137,18 +180,23 @@ def unreadable(name: str, error: OSError) -> Problem:
     return Problem(name, f"the file cannot be opened ({error.strerror or error})", remedy)
 
 
-def _unmatched(panel: Panel, source: Source, others_match: bool) -> list[Problem]:
+def _unmatched(panel: Panel, source: Source, unmatched: list[str]) -> list[Problem]:
     """A glob may match nothing while another does. A named file may be absent only under `drop`."""
+    others_match = len(unmatched) < len(source.patterns)
+
+    def remedy(pattern: str) -> str:
+        if not is_uri(pattern):
+            return f"Check the path, which is relative to {panel.root}."
+        return "Check the address." if uses_spark(panel) else "Give a path, or set `engine.spark`, which reads URIs."
+
     return [
         Problem(
             panel.place(source.setting()),
             f"no file matches {pattern}" if is_glob(pattern) else f"there is no file {pattern}",
-            f"Check the path, which is relative to {panel.root}."
-            + (" If the file is gone for good, take it off the list." if others_match else ""),
+            remedy(pattern) + " If the file is gone for good, take it off the list." * others_match,
         )
-        for pattern in source.patterns
-        if not others_match
-        or (not is_glob(pattern) and panel.missing_files == "fail" and not matches(panel, source, pattern))
+        for pattern in unmatched
+        if not others_match or (not is_glob(pattern) and panel.missing_files == "fail")
     ]
 
 

@@ -2,10 +2,11 @@
 
 import glob
 import json
+import re
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ import polars as pl
 
 from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.errors import DataError, Problem
-from repeatbuy.pipelines.ingest.files import InputFile, locate, matches, sources, take_stock
+from repeatbuy.pipelines.ingest.files import InputFile, Stock, locate, sources, take_stock
 from repeatbuy.pipelines.ingest.joins import unsafe_joins
 from repeatbuy.pipelines.ingest.layout import Headers, lay_out, where_columns
 from repeatbuy.pipelines.ingest.resolving import resolve
@@ -22,7 +23,7 @@ from repeatbuy.pipelines.ingest.store import Store, Stored
 from repeatbuy.pipelines.ingest.summary import write_figures
 from repeatbuy.pipelines.steps import Step
 from repeatbuy.pipelines.tables import REJECTED_ROWS, ROW_COUNTS
-from repeatbuy.pipelines.warehouse import Warehouse, open_warehouse
+from repeatbuy.pipelines.warehouse import Warehouse, open_warehouse, uses_spark
 
 OUTCOMES = (
     "used",
@@ -44,7 +45,9 @@ _ACCOUNTS = ("row_counts", "rejected_rows", "load_notes", "input_files")
 
 def step(panel: Panel) -> Step:
     run = partial(_run, panel)
-    settings = json.dumps([panel.model_dump(mode="json", include=_SETTINGS), list(where_columns(panel))])
+    settings = json.dumps(
+        [panel.model_dump(mode="json", include=_SETTINGS), list(where_columns(panel)), _engine(panel)]
+    )
     if panel.summary:
         description = "The published figures, by category and brand."
         return Step("figures", description, run, ("summary_figures", *_ACCOUNTS), settings=settings)
@@ -53,37 +56,52 @@ def step(panel: Panel) -> Step:
     return Step("purchases", description, run, (*tables, *_ACCOUNTS), settings=settings)
 
 
+def _engine(panel: Panel) -> object:
+    """What of `engine` decides where the tables are, or what is in them. Another master or memory limit does not."""
+    spark = panel.engine.spark
+    return ["spark", spark.work, spark.time_zone] if spark and uses_spark(panel) else "duckdb"
+
+
 @contextmanager
 def inspect(panel: Panel) -> Iterator[tuple[Warehouse | None, list[Problem]]]:
     """Load into a throwaway warehouse. Yields it, or None and every problem found."""
-    files, problems = take_stock(panel, remember=False)
+    stock = take_stock(panel, remember=False)
     with tempfile.TemporaryDirectory(prefix="repeatbuy-") as folder:
         trial = panel.model_copy(update={"warehouse": Path(folder) / panel.warehouse.name})
-        with open_warehouse(trial) as warehouse:
+        with open_warehouse(trial) as warehouse, ExitStack() as cleaning:
+            cleaning.callback(warehouse.destroy)
+            problems = []
             try:
-                _load(warehouse, trial, files, problems, _unmatched_patterns(panel))
+                _load(warehouse, trial, stock)
             except DataError as error:
                 problems = list(error.problems)
             yield None if problems else warehouse, problems
 
 
 def _run(panel: Panel, warehouse: Warehouse) -> None:
-    files, problems = take_stock(panel, remember=True)
+    stock = take_stock(panel, remember=True)
     # Nothing stored is touched while files are missing, so putting them back costs no reading.
-    if problems := _gone(warehouse, panel, files) + problems:
+    if problems := _gone(warehouse, panel, stock.files) + stock.problems:
         raise DataError(*problems)
-    _load(warehouse, panel, files, [], _unmatched_patterns(panel))
+    _load(warehouse, panel, stock)
 
 
-def _load(
-    warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...], problems: list[Problem], notes: list[str]
-) -> None:
-    store = Store(warehouse, panel, files)
+def _store(warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...]) -> Store:
+    if not uses_spark(panel):
+        return Store(warehouse, panel, files)
+    from repeatbuy.pipelines.spark.store import SparkStore
+
+    return SparkStore(warehouse, panel, files)
+
+
+def _load(warehouse: Warehouse, panel: Panel, stock: Stock) -> None:
+    files, notes = stock.files, [f"No file matches {pattern}." for pattern in stock.unmatched]
+    store = _store(warehouse, panel, files)
     store.read_headers()
     layout, misplaced = lay_out(panel, store.headers)
     stored = store.mirror(layout)
     _write_loaded(warehouse, stored, store.headers)
-    problems = [*problems, *misplaced, *store.problems]
+    problems = [*stock.problems, *misplaced, *store.problems]
     names = {each.file: each.input.name for each in stored if not each.copy_of}
     for part in layout.parts[1:]:
         if part.keys and any(each.part is part for each in stored):
@@ -117,7 +135,8 @@ def _gone(warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...]) -> l
     patterns = {source.name: source.patterns for source in sources(panel)}
 
     def is_asked_for(source: str, path: Path) -> bool:
-        wanted = [locate(panel, pattern) for pattern in patterns.get(source, ())]
+        # Spark's globs also have {this,that}.
+        wanted = [locate(panel, re.sub(r"\{.*?,.*?\}", "*", pattern)) for pattern in patterns.get(source, ())]
         texts = [str(each).replace(str(panel.root), glob.escape(str(panel.root)), 1) for each in wanted]
         return any(path.is_relative_to(each) for each in wanted) or any(
             fnmatch(str(path), text.replace("**/", "*")) for text in texts
@@ -134,12 +153,6 @@ def _gone(warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...]) -> l
         # A lookup's new edition may well come under a new name.
         and (source == sources(panel)[0].name or not any(file.source == source for file in files))
     ]
-
-
-def _unmatched_patterns(panel: Panel) -> list[str]:
-    source = sources(panel)[0]
-    patterns = source.patterns if len(source.patterns) > 1 else ()
-    return [f"No file matches {pattern}." for pattern in patterns if not matches(panel, source, pattern)]
 
 
 def _write_loaded(warehouse: Warehouse, stored: list[Stored], headers: Headers) -> None:

@@ -52,6 +52,12 @@ class Stored:
     """The name under which its content is counted, if not its own."""
 
 
+Due = list[tuple[InputFile, Part, str]]
+"""The files to be stored, each with its recipe."""
+Entries = dict[str, tuple[int, Parsed]]
+"""The number and findings of the files that are stored, by recipe."""
+
+
 class Store:
     def __init__(self, warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...]) -> None:
         self._connection, self._panel, self._files = warehouse.connection, panel, files
@@ -68,7 +74,7 @@ class Store:
             for file in self._of(part):
                 recipe = self._recipe(file, part, sorted(self._wanted))
                 with self._collecting(file):
-                    names = known.get(recipe) or json.dumps(column_names(self._connection, self._reading(file, part)))
+                    names = known.get(recipe) or json.dumps(self._column_names(file, part))
                     file.confirm_unchanged()
                     current[recipe] = names
                     self.headers.setdefault(part.source.name, {})[file.name] = json.loads(names)
@@ -87,6 +93,7 @@ class Store:
         ]
         entries = self._reusable(due)
         self._forget_others({number for number, _ in entries.values()})
+        self._read_ahead(due, entries)
         stored: list[Stored] = []
         first_names: dict[tuple[int, str], str] = {}
         failed = set()
@@ -107,7 +114,13 @@ class Store:
         self._make_view("stored_lookups", _LOOKUPS, layout.parts[1:])
         return stored
 
-    def _reusable(self, due: list[tuple[InputFile, Part, str]]) -> dict[str, tuple[int, Parsed]]:
+    def _column_names(self, file: InputFile, part: Part) -> list[str]:
+        return column_names(self._connection, self._reading(file, part))
+
+    def _read_ahead(self, due: Due, entries: Entries) -> None:
+        """An engine that reads many files at once does so here, and adds them to `entries`."""
+
+    def _reusable(self, due: Due) -> Entries:
         """The entries that still serve. One may hold labels that are no longer needed."""
         needed = {recipe: set(_labels(part)) for _, part, recipe in due}
         return {
@@ -147,9 +160,12 @@ class Store:
             raise
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
+        self._enter(number, recipe, part, parsed)
+        return parsed
+
+    def _enter(self, number: int, recipe: str, part: Part, parsed: Parsed) -> None:
         entry = [number, recipe, json.dumps(_labels(part)), json.dumps(asdict(parsed))]
         self._connection.execute("insert into stored_files values (?, ?, ?, ?)", entry)
-        return parsed
 
     def _judge_rejects(self, file: InputFile, part: Part, number: int, parsed: Parsed) -> None:
         rejected = parsed.skipped.get("rejected", 0)
@@ -244,4 +260,8 @@ def _reader_version() -> str:
     """A hash of the code that reads files, so that lines stored by other code are read again."""
     code = [*Path(__file__).parent.glob("*.py"), Path(keys.__file__), Path(limits.__file__)]
     code += Path(repeatbuy.sql.__file__).parent.glob("ingest/read/*.sql")
-    return hashlib.sha256(b"".join([duckdb.__version__.encode(), *map(Path.read_bytes, sorted(code))])).hexdigest()
+    return duckdb.__version__ + code_hash(*code)
+
+
+def code_hash(*paths: Path) -> str:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(paths)))).hexdigest()

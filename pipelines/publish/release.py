@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 
 import polars as pl
 
@@ -10,12 +11,12 @@ from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.plan import Plan, loaded
 from repeatbuy.pipelines.publish import manifest, versions
 from repeatbuy.pipelines.publish.report import write_report
-from repeatbuy.pipelines.publish.table_files import write_tables
+from repeatbuy.pipelines.publish.table_files import write_spark_tables, write_tables
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.volume import volume_check
 from repeatbuy.pipelines.publish.workbook import write_workbook
 from repeatbuy.pipelines.steps import Check
-from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.warehouse import Warehouse, uses_spark
 
 
 def all_checks(plan: Plan) -> list[Check]:
@@ -53,8 +54,9 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
     if problems := [blocked(panel, check, rows) for check, rows in failed if check.blocking]:
         raise DataError(*problems)
 
-    with versions.new_version(panel) as (number, folder):
+    with _pruning(panel), versions.new_version(panel) as (number, folder):
         described = manifest.describe(plan, warehouse, number, fingerprint, failed)
+        described["locations"] = write_spark_tables(plan, warehouse, number, folder)
         described["row_counts"] = write_tables(plan, warehouse, folder)
         unfinished = Version(folder, described)  # one for both, so that each table is read once
         write_report(unfinished)
@@ -63,3 +65,11 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
         text = json.dumps(described, indent=2, ensure_ascii=False, default=str)
         (folder / versions.MANIFEST).write_text(text + "\n", encoding="utf-8")
     return Version(panel.published / "latest", described), True
+
+
+def _pruning(panel: Panel) -> AbstractContextManager[None]:
+    if not uses_spark(panel):
+        return nullcontext()
+    from repeatbuy.pipelines.spark.publishing import pruning
+
+    return pruning(panel)

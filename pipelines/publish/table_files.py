@@ -9,7 +9,7 @@ from repeatbuy.pipelines.plan import Plan
 from repeatbuy.pipelines.queries import quote
 from repeatbuy.pipelines.studies import MODELS
 from repeatbuy.pipelines.tables import REJECTED_ROWS, ROW_COUNTS, TEXT, Table
-from repeatbuy.pipelines.warehouse import Warehouse, connect
+from repeatbuy.pipelines.warehouse import Warehouse, connect, uses_spark
 
 DATABASE = "benchmarks.duckdb"
 STUDY_TABLES = {table.name: table for study in MODELS.values() for table in study.publishes}
@@ -24,6 +24,10 @@ def write_tables(plan: Plan, warehouse: Warehouse, folder: Path) -> dict[str, in
     # DuckDB 1.x clients cannot open a file in the 2.0 format.
     with connect(plan.panel, str(folder / DATABASE), storage_compatibility_version="v1.0.0") as database:
         for table in (*STUDY_TABLES.values(), ROW_COUNTS, REJECTED_ROWS):
+            if _is_left_to_spark(plan, table):
+                studies = _studies(plan, table)
+                rows[table.name] = sum(warehouse.within(study).peek(table.name, 0)[0] for study in studies)
+                continue
             path = folder / f"{table.name}.parquet"
             _write_parquet(plan, warehouse, table, path)
             _write_csv(path)
@@ -33,11 +37,30 @@ def write_tables(plan: Plan, warehouse: Warehouse, folder: Path) -> dict[str, in
     return rows
 
 
+def write_spark_tables(plan: Plan, warehouse: Warehouse, number: int, folder: Path) -> dict[str, str]:
+    """Have Spark write the tables that `write_tables` only counts, and return the location of each."""
+    locations = {}
+    for table in STUDY_TABLES.values():
+        if _is_left_to_spark(plan, table):
+            from repeatbuy.pipelines.spark.publishing import write_large_table
+
+            locations[table.name] = write_large_table(warehouse, table, _studies(plan, table), number, folder)
+    return locations
+
+
+def _studies(plan: Plan, table: Table) -> list[str]:
+    return [study.name for study in plan.studies if table in study.publishes]
+
+
+def _is_left_to_spark(plan: Plan, table: Table) -> bool:
+    return uses_spark(plan.panel) and bool(table.engine_order and _studies(plan, table))
+
+
 def _write_parquet(plan: Plan, warehouse: Warehouse, table: Table, path: Path) -> None:
     if table.name not in STUDY_TABLES:
         table.conform(warehouse.read(table.name)).write_parquet(path)
         return
-    studies = [study.name for study in plan.studies if table in study.publishes]
+    studies = _studies(plan, table)
     if table.engine_order and studies:
         warehouse.export(table.name, studies, list(table.columns), table.engine_order, path)
         return
