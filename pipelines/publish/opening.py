@@ -13,6 +13,15 @@ from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.wording import counted, percent
 
 _EXAMPLES = 3
+_PLAIN = {
+    "lookups_complete": ("Some purchases could not be described in full", "{column} {key} ({problem}, {lines} lines)"),
+    "dates_continuous": ("The data has no purchases", "from {from} to {to}"),
+    "volume_steady": (
+        "The volume has changed suddenly since the last version",
+        "{lines} lines from {from} to {to}, where about {expected} were expected",
+    ),
+}
+"""For a check that warns: what went wrong, and how to tell one of its rows."""
 
 
 @dataclass(frozen=True)
@@ -72,15 +81,14 @@ def opening_of(version: Version, sections: Sequence[Section]) -> Opening:
 def _warning(warning: dict[str, Any], section: Section | None) -> str:
     if section and warning["check"] == "fits_well" and (why := section.poor_fit()):
         return why
+    opening, case = _PLAIN.get(warning["check"], (f"The check “{warning['description'].rstrip('.')}” failed", None))
+    rows = [{key: _value(value) for key, value in row.items() if value is not None} for row in warning["examples"]]
     examples = "; ".join(
-        ", ".join(f"{key.replace('_', ' ')} {_value(value)}" for key, value in row.items() if value is not None)
-        for row in warning["examples"][:_EXAMPLES]
+        case.format_map(row) if case else ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in row.items())
+        for row in rows[:_EXAMPLES]
     )
-    times = "once" if warning["rows"] == 1 else f"{warning['rows']:,} times"
-    return (
-        f"The check “{warning['description'].rstrip('.')}” failed {times}"
-        f"{', first at' if warning['rows'] > _EXAMPLES else ''}: {examples}. {warning['remedy']}"
-    )
+    more = f"; and {warning['rows'] - _EXAMPLES:,} more" if warning["rows"] > _EXAMPLES else ""
+    return f"{opening}: {examples}{more}. {warning['remedy']}"
 
 
 def _value(value: object) -> str:

@@ -35,7 +35,7 @@ function drawBlock(block, control) {
           block.terms.map(([label, meaning]) => html("li", {}, html("b", {}, label), " ", meaning)),
         ),
     ];
-    const half = block.kind === "heat" ? block.columns.length < 11 && block.unit !== "count" : !(block.wide ?? !chart);
+    const half = block.kind === "heat" ? block.columns.join("").length < 24 && block.unit !== "count" : !(block.wide ?? !chart);
     const attributes = { class: classes("block", !half && "wide"), "data-title": block.title };
     return block.folded
       ? html("details", attributes, html("summary", {}, block.title), content)

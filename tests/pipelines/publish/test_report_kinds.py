@@ -152,19 +152,32 @@ def test_what_cannot_be_drawn_is_announced(toothpaste, visit, complaints, tmp_pa
     assert "has no place on its axis" in complaints.pop()
 
 
-def test_any_other_warning_is_shown_with_its_rows(toothpaste, visit, tmp_path):
+@pytest.mark.parametrize(
+    ("check", "row", "text"),
+    [
+        (
+            "new",
+            {"file": "<b>a</b>", "lines": 20000, "expected": None},
+            "“The volume is steady” failed: file <b>a</b>, lines 20,000",
+        ),
+        (
+            "volume_steady",
+            {"from": "9", "to": "12", "lines": 5, "expected": 1500},
+            ": 5 lines from 9 to 12, where about 1,500 were expected",
+        ),
+    ],
+)
+def test_a_warning_is_shown_with_its_rows(toothpaste, visit, tmp_path, check, row, text):
     warning = {
-        "check": "volume_steady",
+        "check": check,
         "study": None,
         "description": "The volume is steady.",
         "remedy": "Look for a doubled delivery.",
         "rows": 1,
-        "examples": [{"file": "<b>a</b>", "lines": 20000, "expected": None}],
+        "examples": [row],
     }
     version = Version(
         shutil.copytree(toothpaste.folder, tmp_path / "copy"), toothpaste.manifest | {"warnings": [warning]}
     )
     write_report(version)
-    assert visit(version).locator("dd.warning").inner_text() == (
-        "The check “The volume is steady” failed once: file <b>a</b>, lines 20,000. Look for a doubled delivery."
-    )
+    assert visit(version).locator("dd.warning").inner_text().endswith(f"{text}. Look for a doubled delivery.")
