@@ -101,8 +101,8 @@ def without_time(pattern: str | None) -> tuple[str | None, bool]:
 def read_dates(rows: Mapping[str, int], pattern: str | None, *, binding: bool = True) -> Dates:
     """The format that reads most rows of a column, given the rows that hold each text.
 
-    A `binding` pattern gives way only where it reads nothing and the dates are ISO. Another is used
-    wherever detection does no better.
+    A `binding` pattern gives way only where it reads nothing, and to a format that does not contradict it.
+    Another is used wherever detection does no better.
     """
 
     def score(dates: Dates) -> int:
@@ -110,8 +110,8 @@ def read_dates(rows: Mapping[str, int], pattern: str | None, *, binding: bool = 
 
     given = _read(rows, pattern, _resolution(pattern), partial(_patterned, pattern)) if pattern else None
     if given and binding:
-        iso = _read(rows, _ISO, *_FORMATS[_ISO])
-        return iso if iso.ticks and not given.ticks else given
+        others = [] if given.ticks else [_read(rows, each, *_FORMATS[each]) for each in _agreeing(given.example)]
+        return max([given, *others], key=score)
     found = {example: _read(rows, example, *way) for example, way in _FORMATS.items()}
     best = max(found.values(), key=score)
     if given and score(given) >= score(best):
@@ -143,6 +143,13 @@ def _read(rows: Mapping[str, int], example: str, resolution: Resolution, reader:
         if day and FIRST_DAY <= day <= LAST_DAY:
             ticks[text] = tick_of(day, resolution)
     return Dates(example, resolution, ticks)
+
+
+def _agreeing(pattern: str) -> list[str]:
+    """The formats that leave no doubt, once a pattern has shown whether day or month comes first."""
+    numeric = {"25/03/2024": r"%d\W*%m", "03/25/2024": r"%m\W*%d"}
+    same_order = [example for example, start in numeric.items() if re.match(start, pattern)]
+    return [_ISO, "20240325", "25 Mar 2024", "Mar 25, 2024", *same_order]
 
 
 def _resolution(pattern: str) -> Resolution:

@@ -24,6 +24,9 @@ _MARKS = {
 }
 _SURELY_UTF8 = re.compile(rb"[\xc2\xc3\xc5\xd0][\x80-\xbf]|\xe2[\x80\x82\x84][\x80-\xbf]")
 _ANOTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
+_DOS_OR_MAC = re.compile(rb"[\x82-\x84\x87\x88\x8a\x8e](?<=[a-z].)")
+"""Accented small letters in those code pages, which Windows-1252 would make low quotes or capitals within a word."""
+_CODE_PAGE = re.compile(r"cp(437|8[56]\d|125\d)|iso8859|mac-|koi8")
 _CONTROL = re.compile("[\0-\x08\x0e-\x19]")
 
 
@@ -52,7 +55,7 @@ def first_lines(reading: Reading, count: int) -> list[str]:
         try:
             codecs.getincrementaldecoder("utf-8")().decode(head)
         except UnicodeDecodeError:
-            encoding = reading.inherited.encoding or "cp1252"
+            encoding = reading.format.encoding or reading.inherited.encoding or "cp1252"
     text = head.decode(encoding or "utf-8", errors="replace").removeprefix("\ufeff")
     if len(_CONTROL.findall(text[:4096].rstrip("\0"))) > max(2, len(text[:4096]) / 20):
         remedy = f"Deliver CSV, Parquet or .xlsx. If it is text, set `{reading.setting}.encoding`."
@@ -79,13 +82,13 @@ def as_utf8(reading: Reading, copy: Path) -> Text:
         if encoding:
             raise fault.explained(reading) from None
         try:
-            if inherited := reading.inherited.encoding:
-                _transcode(reading, _blocks(reading), inherited, copy)
+            if fallback := reading.format.encoding or reading.inherited.encoding:
+                _transcode(reading, _blocks(reading), fallback, copy)
             else:
                 _transcode(reading, _western(_blocks(reading), fault), "cp1252", copy)
                 notes = ("is not UTF-8, and was read as Windows-1252",)
-        except _UndecodableError:
-            raise fault.explained(reading) from None
+        except _UndecodableError as second:
+            raise (second if fallback else fault).explained(reading) from None
     text = _measure(reading, copy)
     assert text is not None
     return replace(text, notes=notes)
@@ -99,7 +102,7 @@ class _UndecodableError(Exception):
         if self.at_end:
             return reading.error("the file is cut short in the middle of a letter", COPY_AGAIN, self.line)
         cause = f"the text is not valid {self.encoding.upper()}, and its encoding cannot be told from the file"
-        remedy = f"Save it as UTF-8, or set `{reading.setting}.encoding` (such as cp1252, cp1251 or gbk)."
+        remedy = f"Save it as UTF-8, or set `{reading.setting}.encoding` (such as cp1252, cp850, mac_roman or gbk)."
         return reading.error(cause, remedy, self.line)
 
 
@@ -127,13 +130,14 @@ def _stated_encoding(reading: Reading, head: bytes) -> str | None:
     even, odd = (head[start:400:2].count(0) for start in (0, 1))
     if max(even, odd) > len(head[:400]) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    return reading.format.encoding
+    # Text in a code page is all but never valid UTF-8, so one setting serves a mixture of old and new files.
+    return None if _CODE_PAGE.match(reading.format.encoding or "") else reading.format.encoding
 
 
 def _western(blocks: Iterable[bytes], fault: _UndecodableError) -> Iterator[bytes]:
-    """Pass on bytes for as long as they could be Windows-1252, and neither part UTF-8 nor another script."""
+    """Pass on bytes for as long as they could be Windows-1252, and neither part UTF-8 nor another code page."""
     for block in blocks:
-        if not block.isascii() and (_SURELY_UTF8.search(block) or _ANOTHER_SCRIPT.search(block)):
+        if not block.isascii() and any(sign.search(block) for sign in (_SURELY_UTF8, _ANOTHER_SCRIPT, _DOS_OR_MAC)):
             raise fault
         yield block
 

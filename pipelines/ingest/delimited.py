@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 from repeatbuy.pipelines import limits
@@ -19,6 +20,8 @@ TOO_FEW = "too few fields"
 _SEPARATORS = "\t;|, "
 _NOTHING = re.compile(r"[\s\0\x1a\ufeff]*|```\w*\s*")
 _LINES_IN_A_CELL = 1_000
+_HABIT = 5
+"""How many rows must end in spare separators to show that the file is written that way."""
 
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
 
@@ -29,6 +32,8 @@ class Dialect:
     """A space stands for any run of spaces and tabs."""
     names: list[str]
     header_line: int
+    padding: int = 0
+    """The empty fields that every row has beyond `names`."""
 
 
 def sniff(reading: Reading) -> Dialect:
@@ -56,13 +61,14 @@ def sniff(reading: Reading) -> Dialect:
     header = find_header(reading, rows)
     if separator == " " and header.row >= 0:
         _check_spaced(reading, header.names, rows[header.row + 1 :])
-    return Dialect(separator, header.names, ends[header.row] if header.row >= 0 else int(bool(declared)))
+    names, padding = _fitted(header.names, rows[header.row + 1 :])
+    return Dialect(separator, names, ends[header.row] if header.row >= 0 else int(bool(declared)), padding)
 
 
 def first_records(reading: Reading, count: int) -> tuple[list[str], Rows]:
     dialect = sniff(reading)
     lines = first_lines(reading, dialect.header_line + count + 1)[dialect.header_line :]
-    records = _Records(lines[:count], dialect.separator, dialect.names)
+    records = _Records(lines[:count], dialect, forgiving=True)
     return dialect.names, [cells for _, flaw, _, cells in records if not flaw]
 
 
@@ -77,6 +83,7 @@ def read_text(reading: Reading, scratch: Path) -> Iterator[RawTable]:
         rows=text.lines - dialect.header_line,
         separator=dialect.separator,
         header_line=dialect.header_line,
+        padding=dialect.padding,
         blank_tail=min(text.blank_tail, text.lines - dialect.header_line),
         open_line=text.lines if text.ends_open else None,
         last_text=text.last_text,
@@ -85,12 +92,13 @@ def read_text(reading: Reading, scratch: Path) -> Iterator[RawTable]:
     if dialect.separator != " " and dialect.separator.isascii() and len(dialect.names) > 1:
         yield table
     copy = scratch / "tidy.csv"
-    with text.path.open(encoding="utf-8-sig") as stream:
-        for _ in range(dialect.header_line):
-            stream.readline()
-        records = _Records(stream, dialect.separator, dialect.names)
-        write_tidy(copy, ((dialect.header_line + line, *rest) for line, *rest in records))  # type: ignore[misc]
-    yield replace(table, kind="tidy", path=copy, rows=table.rows - records.continuations, blank_tail=0)
+    for forgiving in (False, True):
+        with text.path.open(encoding="utf-8-sig") as stream:
+            records = _Records(islice(stream, dialect.header_line, None), dialect, forgiving=forgiving)
+            write_tidy(copy, ((dialect.header_line + line, *rest) for line, *rest in records))  # type: ignore[misc]
+        if not records.pads_unevenly:
+            break
+    yield replace(table, kind="tidy", path=copy, rows=table.rows - records.continuations, blank_tail=0, padding=0)
 
 
 def write_tidy(path: Path, records: Iterable[tuple[int, str, str, list[str]]]) -> None:
@@ -122,6 +130,19 @@ def _first_rows(lines: list[str], separator: str) -> tuple[Rows, list[int]]:
     return rows, ends
 
 
+def _named(names: list[str]) -> int:
+    """The number of columns up to the last that has a name."""
+    return max((n for n, name in enumerate(names, 1) if name), default=0)
+
+
+def _fitted(names: list[str], rows: Rows) -> tuple[list[str], int]:
+    """The names and padding that give the rows' true width, where only they or only the header end in separators."""
+    if _named(names) <= (usual := usual_width(rows)[0]) < len(names):
+        return names[:usual], 0
+    widths = [len(row) for row in rows if len(row) >= len(names) and row[: len(names)] != names and any(row)]
+    return names, min(min(widths, default=len(names)) - len(names), limits.COLUMNS)
+
+
 def _check_spaced(reading: Reading, names: list[str], rows: Rows) -> None:
     width, share = usual_width(rows)
     if share > 0.9 and width > 1 and width != len(names):
@@ -148,12 +169,19 @@ def _cells(text: str, separator: str) -> list[str] | None:
 class _Records:
     """Lines as (line number, flaw, text if flawed, cells). A bad line never takes good ones with it."""
 
-    def __init__(self, lines: Iterable[str], separator: str, names: list[str]) -> None:
-        self._lines, self._separator, self._width = iter(lines), separator, len(names)
-        self._named = max((n for n, name in enumerate(names, 1) if name), default=0)
+    def __init__(self, lines: Iterable[str], dialect: Dialect, *, forgiving: bool) -> None:
+        """Unless `forgiving`, a spare field is a flaw even if empty: a separator in a value shifts the rest along."""
+        self._lines, self._separator, self._width = iter(lines), dialect.separator, len(dialect.names)
+        self._named, self._widest = _named(dialect.names), self._width + dialect.padding
+        self._forgiving, self._padded, self._last_may_be_blank = forgiving, 0, False
         self._ahead: deque[str] = deque()
         self.continuations = 0
         """The lines that only carry on a quoted cell."""
+
+    @property
+    def pads_unevenly(self) -> bool:
+        """Whether spare empty fields are only a habit: many rows have them, and none can be a shifted blank."""
+        return self._padded >= _HABIT and not self._last_may_be_blank
 
     def __iter__(self) -> Iterator[tuple[int, str, str, list[str]]]:
         width, number = self._width, 0
@@ -165,6 +193,8 @@ class _Records:
                 cells, extra = self._quoted(text)
                 number += extra
                 self.continuations += extra
+            if cells and len(cells) >= self._named and not cells[self._named - 1].strip() and "".join(cells).strip():
+                self._last_may_be_blank = True
             if cells is not None and len(cells) == width:
                 yield start, "", "", cells
                 continue
@@ -179,9 +209,11 @@ class _Records:
             return ""
         if len(cells) < self._named:
             return f"{TOO_FEW}: {len(cells)}, where there are {self._named} columns"
-        if "".join(cells[self._width :]).strip():
-            return f"too many fields: {len(cells)}, where there are {self._width} columns"
-        return ""
+        if not "".join(cells[self._width :]).strip():
+            if len(cells) <= self._widest or self._forgiving:
+                return ""
+            self._padded += 1
+        return f"too many fields: {len(cells)}, where there are {self._widest} columns"
 
     def _quoted(self, text: str) -> tuple[list[str] | None, int]:
         """The cells of a row whose first line does not parse alone, and how many more lines it takes."""
@@ -209,4 +241,4 @@ class _Records:
         return None, 0
 
     def _is_whole(self, line: str) -> bool:
-        return len(line.split(None if self._separator == " " else self._separator)) == self._width
+        return len(line.split(None if self._separator == " " else self._separator)) in (self._width, self._widest)

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from repeatbuy.pipelines import limits
+from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.ingest.raw import COPY_AGAIN, Reading
 from repeatbuy.pipelines.keys import column_key, published_name
 
@@ -21,6 +22,14 @@ class Header:
     names: list[str]
     row: int
     """Its place among the rows, from 0, or -1 if the names come from the project."""
+
+
+class NoHeaderError(DataError):
+    def __init__(self, reading: Reading, width: int) -> None:
+        columns = "the name of its column" if width == 1 else f"the names of its {width} columns, in order,"
+        remedy = f"List {columns} in `{reading.setting}.header`."
+        super().__init__(Problem(reading.name, "the file has no header: its first row holds values", remedy))
+        self.width = width
 
 
 def named_row(reading: Reading, rows: Rows) -> tuple[int, int]:
@@ -52,8 +61,7 @@ def find_header(reading: Reading, rows: Rows) -> Header:
     elif not hits:
         index = _first_full_row(rows)
         if _has_values(rows[index]):
-            remedy = f"List the names of its {len(rows[index])} columns, in order, in `{reading.setting}.header`."
-            raise reading.error("the file has no header: its first row holds values", remedy)
+            raise NoHeaderError(reading, len(rows[index]))
     names = [published_name(cell) for cell in rows[index]]
     reading.check_width(len(names))
     shapes = Counter(map(_shape, rows))

@@ -30,7 +30,10 @@ def read_number(text: str, mark: str, *, percent: bool = False) -> float | None:
     """The number that a text spells when `mark` is the decimal mark."""
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip().strip("\0")
     text = "".join("¤" if unicodedata.category(letter) == "Sc" else letter for letter in text)
-    text = _CURRENCY.sub("", text, count=1).strip()
+    bare = _CURRENCY.sub("", text, count=1).strip()
+    if bare == "-" != text:
+        return 0.0  # The accounting format writes nought as `$ -`.
+    text = bare
     is_percent = percent and text.endswith("%")
     signed = _SIGNED.fullmatch(text[:-1] if is_percent else text)
     if not signed or not (parts := _GRAMMARS[mark].fullmatch(signed[signed.lastindex or 0].strip())):

@@ -102,7 +102,8 @@ def _carefully(scan: Scan) -> Parsed:
     if fills := given_once_a_trip(scan, Sql("typed"), None):
         names = ", ".join(f"`{column.field.column}`" for column in fills)
         notes.append(f"leaves {names} blank on some lines of a trip, so they take the trip's")
-    scan.make("view", "judged", fills=fills, last_line=found["last_line"], may_sum_times=scan.may_sum_times)
+    totals = {"may_sum_times": scan.may_sum_times, "has_text_ids": bool(found.get("text_ids"))}
+    scan.make("view", "judged", fills=fills, last_line=found["last_line"], **totals)
     counts = dict(scan.connection.execute("select outcome, count(*) from judged group by outcome").fetchall())
     for column in scan.ids:
         column.has_text = bool(found[f"{column.name}_has_text"])
@@ -182,11 +183,13 @@ def _unsafe(scan: Scan, found: dict[str, Any]) -> list[Problem]:
 
 
 def _settle_doubtful_ids(scan: Scan, found: dict[str, Any]) -> list[str]:
-    """Among ids that are numbers, NA means none. Among others it may be somebody's, which is worth a note."""
-    if not scan.household or not (text := found["doubtful_id"]):
+    """Among ids that are numbers, NA means none. Among others it, like Guest, may be somebody's: worth a note."""
+    if not scan.household:
         return []
-    if found["text_ids"]:
+    if found["text_ids"] and (text := found["shared_id"] or found["doubtful_id"]):
         return [f"has a household called {text!r}; if that stands for no household, leave it blank"]
+    if not found["doubtful_id"]:
+        return []
     name = scan.household.name
     update = f"update typed set {name} = null, {name}_text = null where list_contains($words, {name}_text)"
     scan.connection.execute(update, {"words": list(PERHAPS_MISSING)})

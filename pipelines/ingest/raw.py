@@ -11,8 +11,8 @@ from repeatbuy.pipelines import limits
 from repeatbuy.pipelines.config import Format
 from repeatbuy.pipelines.errors import DataError, Problem
 
-Form = Literal["text", "integer", "double", "float", "decimal", "date", "other"]
-"""How a column's cells are typed. `other` is read through its text."""
+Form = Literal["text", "integer", "double", "float", "decimal", "date", "binary", "other"]
+"""How a column's cells are typed. `binary` and `other` are read through their text."""
 
 COPY_AGAIN = "Export or copy it again, in full."
 
@@ -58,6 +58,8 @@ class RawTable:
     """The rows below the header, counted apart from the scan that loads them."""
     separator: str = ","
     header_line: int = 0
+    padding: int = 0
+    """The empty fields that every row has beyond `columns`."""
     blank_tail: int = 0
     """Empty lines at the end, which are among `rows` and which the scan skips."""
     open_line: int | None = None

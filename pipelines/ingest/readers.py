@@ -14,13 +14,16 @@ from repeatbuy.pipelines.errors import DataError
 from repeatbuy.pipelines.ingest import delimited, workbook
 from repeatbuy.pipelines.ingest.dates import TIME_OF_DAY, read_dates
 from repeatbuy.pipelines.ingest.files import unreadable
-from repeatbuy.pipelines.ingest.numbers import AmbiguousError, read_number
+from repeatbuy.pipelines.ingest.numbers import AmbiguousError, read_number, read_numbers
 from repeatbuy.pipelines.ingest.raw import COPY_AGAIN, Form, RawTable, Reading
 
 PERIOD = r"-?[0-9]{1,9}(\.0*)?"
-MISSING = ("NULL", "null", "Null", "\\N", "NaN", "#N/A", "N/A", "n/a", "<NA>", "NaT")
-"""What databases and data frames write for no value."""
-PERHAPS_MISSING = ("NA", "None", "nan", "-")
+MISSING = (
+    *("NULL", "null", "Null", "(null)", "\\N", "NaN", "N/A", "n/a", "<NA>", "NaT"),
+    *("(blank)", "#N/A", "#NULL!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"),
+)
+"""What databases, data frames and spreadsheets write for no value."""
+PERHAPS_MISSING = ("NA", "None", "none", "NONE", "nan", "NAN", "-", ".", "?")
 """The same, but any of these could be an id."""
 
 _UNREAD = {
@@ -31,6 +34,7 @@ _UNREAD = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"7z\xbc\xaf": "a 7-Zip archive",
 }
+_INSTANT = "TIMESTAMP.*(TZ|WITH TIME ZONE)"
 _FORMS: dict[str, Form] = {
     "VARCHAR": "text",
     "U?(TINY|SMALL|BIG)INT|U?INTEGER": "integer",
@@ -38,6 +42,7 @@ _FORMS: dict[str, Form] = {
     "DECIMAL.*": "decimal",
     "DOUBLE": "double",
     "FLOAT": "float",
+    "BLOB": "binary",
     "DATE|TIMESTAMP.*": "date",
 }
 
@@ -76,13 +81,27 @@ def sample(path: Path, format: Format | None = None, rows: int = 1_000) -> pl.Da
                 return pl.DataFrame(connection.sql(query, params={"path": pattern, "rows": rows}).pl())
         names, records = (workbook if kind == "workbook" else delimited).first_records(reading, rows)
     records = [record for record in records if record != names and "".join(record).strip()]
-    cells = {name: [record[names.index(name)].strip() or None for record in records] for name in names if name}
+    places = {name: names.index(name) for name in names if name}
+    cells = {name: [record[place].strip() or None for record in records] for name, place in places.items()}
     return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
+
+
+def doubt_about(values: pl.Series, kind: Literal["date", "number"]) -> str | None:
+    """The two readings of a column of text, if its values leave a choice."""
+    texts = values.drop_nulls().unique()
+    try:
+        if kind == "date":
+            read_dates(dict.fromkeys(texts.str.replace(TIME_OF_DAY, "${1}${2}"), 1), None)
+        else:
+            read_numbers(dict.fromkeys(texts, 1), None)
+    except AmbiguousError as doubt:
+        return str(doubt)
+    return None
 
 
 def reads_as(values: pl.Series) -> set[str]:
     """Which of `date`, `period` and `number` nearly all of a column of text can be read as."""
-    texts = [text for text in values.drop_nulls().head(2_000) if text not in MISSING + PERHAPS_MISSING]
+    texts = [text for text in values.drop_nulls().head(500) if text not in MISSING + PERHAPS_MISSING]
     days = [re.sub(TIME_OF_DAY, r"\1\2", text) for text in texts]
     try:
         ticks = read_dates(dict.fromkeys(days, 1), None).ticks
@@ -133,7 +152,7 @@ def _parquet(connection: duckdb.DuckDBPyConnection, reading: Reading) -> RawTabl
         for index, column in enumerate(described)
     }
     names, zones = [column[0] for column in described], {}
-    instants = [index for index, column in enumerate(described) if column[1].endswith("WITH TIME ZONE")]
+    instants = [index for index, column in enumerate(described) if re.match(_INSTANT, column[1])]
     folded = {name.lower() for name in names}
     # DuckDB renames a second `brand` to `brand_1`, and does not read the note that gives a time zone.
     if instants or any(f"{name}_1" in folded for name in folded):

@@ -17,6 +17,9 @@ from repeatbuy.pipelines.keys import column_key
 from repeatbuy.pipelines.queries import Sql, render
 
 TOTAL = r"(?i:(grand |sub[ -]?)?(totals?|totale|totaal|sum|summe|gesamt)) ?:?"
+_TRIMMING = r"\s*([-=+]{3}[-=+ ]*|\(?[0-9]+ rows?( affected| selected)?\)?\.?)\s*"
+"""The rule under the header and the closing count that database clients print."""
+_NOBODY = r"(?i:guest|anon(ymous)?|unknown|unidentified|missing|walk[ _-]?in|cash|#{3,})"
 _ROUNDED = r"-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}"
 _BLANK = Sql(r"\s\pZ\x00\x1a\x{200b}\x{feff}")
 
@@ -101,6 +104,8 @@ class Scan:
         shared: dict[str, object] = {
             "kind": table.kind,
             "width": len(table.columns),
+            "binary": [index for index, form in table.forms.items() if form == "binary"],
+            "padding": table.padding,
             "header_line": table.header_line,
             "separator": table.separator,
             "longest": 8 * limits.LINE_BYTES,
@@ -117,6 +122,8 @@ class Scan:
             "doubtful": Sql(", ".join(f"'{word}'" for word in PERHAPS_MISSING)),
             "total": Sql(TOTAL),
             "rounded": _ROUNDED,
+            "trimming": _TRIMMING,
+            "nobody": _NOBODY,
             "any_name": _spelling_of(*table.columns),
         }
         for column in self.columns:
@@ -126,7 +133,7 @@ class Scan:
                 f"plain_{column.name}": column.plain,
                 f"zone_{column.name}": column.zone,
                 f"name_{column.name}": own_name,
-                f"suspect_{column.name}": "|".join([own_name, TOTAL, _ROUNDED, *absent]),
+                f"suspect_{column.name}": "|".join([own_name, TOTAL, _ROUNDED, _TRIMMING, _NOBODY, *absent]),
                 f"column_{column.name}": column.field.column,
                 f"expected_{column.name}": column.expected,
             }

@@ -13,6 +13,9 @@ end
 {% else %}
 case
     when {{ cell }} is null or regexp_full_match({{ cell }}, '[0-9]{1,18}') then null
+    -- ="00417" and '00417 are how exports keep a spreadsheet from dropping zeros.
+    when {{ cell }}[1] in ('=', '''') and regexp_full_match({{ cell }}, '="[0-9]+"|''[0-9]+')
+        then regexp_extract({{ cell }}, '0*([0-9]+)', 1)
     when regexp_full_match({{ cell }}, '[!-~]*[!-+\-/:-~][!-~]*') then {{ cell }}
     when regexp_full_match({{ cell }}, '[0-9]{1,15}\.0*') then null
     else nullif(regexp_replace(

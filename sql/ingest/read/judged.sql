@@ -52,6 +52,9 @@ select
                 {% endfor %}
             {% endif %}
         ) then 'total'
+        {% if household and may_sum_times and not has_text_ids %}
+        when {{ household.text }} = total_cell and line = {{ last_line }} then 'total'
+        {% endif %}
         {% if household %}
         when regexp_full_match({{ household.text }}, '{{ total }}')
             {% if not may_sum_times %}

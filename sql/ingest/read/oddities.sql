@@ -8,9 +8,10 @@ select
     {% endfor %}
     {% if household %}
     min({{ household.text }}) filter ({{ household.text }} in ({{ doubtful }})) as doubtful_id,
+    min({{ household.text }}) filter (regexp_full_match({{ household.text }}, $nobody)) as shared_id,
     count(*) filter (
         {{ household.name }} < 0 and {{ household.text }} not in ({{ doubtful }})
-        and flaw is null and unreadable is null and is_same_header is null and total_cell is null
+        and not is_empty and flaw is null and unreadable is null and is_same_header is null and total_cell is null
     ) as text_ids,
     {% endif %}
     min(line) filter (not is_same_header) as moved_header,

@@ -7,6 +7,10 @@ select
     null::varchar as flawed_text,
     {% endif %}
     {% for n in range(width) %}
+    {% if n in binary %}
+    -- Impala and older writers do not mark text as text.
+    coalesce(try(decode(c{{ n }})), c{{ n }}::varchar) as
+    {% endif %}
     c{{ n }},
     {% endfor %}
 -- Without can_have_nan, DuckDB trusts statistics that leave NaN out, and skips the tests for it.
@@ -14,25 +18,33 @@ from read_parquet(getvariable('raw_path'), hive_partitioning = false, can_have_n
     as cells({% for n in range(width) %}c{{ n }}{% if not loop.last %}, {% endif %}{% endfor %})
 {% else %}
 select
-    {% if numbered and kind == "csv" %}
+    {% if kind == "tidy" %}
+    *
+    {% else %}
+    {% if numbered %}
     row_number() over () + {{ header_line }} as line,
     null::varchar as flaw,
     null::varchar as flawed_text,
     {% endif %}
-    *
+    {% for n in range(width) %}
+    nullif(c{{ n }}, '') as c{{ n }},
+    {% endfor %}
+    {% endif %}
 from read_csv(
     getvariable('raw_path'),
     columns = {
         {% if kind == "tidy" %}
         line: 'bigint', flaw: 'varchar', flawed_text: 'varchar',
         {% endif %}
-        {% for n in range(width) %}
+        {% for n in range(width + padding) %}
         c{{ n }}: 'varchar',
         {% endfor %}
     },
     {% if kind == "csv" %}
     delim = getvariable('raw_separator'),
     skip = {{ header_line }},
+    -- DuckDB overlooks a surplus field that is null, so here none is.
+    nullstr = chr(10),
     {% else %}
     delim = ',',
     new_line = '\n',
@@ -46,4 +58,8 @@ from read_csv(
     compression = 'none',
     hive_partitioning = false
 )
+{% if padding %}
+where case when true{% for n in range(width, width + padding) %} and c{{ n }} = ''{% endfor %} then true
+    else error('CSV row with too many fields') end
+{% endif %}
 {% endif %}

@@ -18,6 +18,13 @@ with spelled as (
 valued as (
     select
         spelled.*,
+        case when first_cell[1] in ('-', '=', '+', '(') or flaw is not null or {{ width }} = 1
+            then regexp_full_match(first_cell, $trimming)
+                {% for column in columns %}
+                and coalesce(regexp_full_match({{ column.cell }}::varchar, $trimming), true)
+                {% endfor %}
+            else false
+        end as is_trimming,
         {% for column in columns %}
         {% set cell = column.cell %}
         {% if column.kind == "label" %}
@@ -41,8 +48,8 @@ valued as (
 
 select
     line,
-    flaw,
-    first_cell is null as is_empty,
+    case when is_trimming is not true then flaw end as flaw,
+    first_cell is null or is_trimming as is_empty,
     {% if columns | rejectattr("is_text") | list %}
     null::boolean
     {% else %}
@@ -58,7 +65,7 @@ select
         when false then null
         {% for column in measures %}
         when {{ column.name }} is null and {{ column.cell }} is not null
-            {% if column.form in ("double", "float") %}and not isnan({{ column.cell }}){% endif %}
+            {% if column.form in ("double", "float") and not column.is_text %}and not isnan({{ column.cell }}){% endif %}
 
             then {'index': {{ column.index }}, 'cell': left({{ column.cell }}::varchar, 60)}
         {% endfor %}
