@@ -1,6 +1,7 @@
 """Reads YAML as people save it, keeping every value as the text that was typed and every key's line."""
 
 import codecs
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,11 @@ from repeatbuy.pipelines.errors import Problem, ProjectError
 MAX_BYTES = 2**20
 MAX_DEPTH = 32
 MAX_VALUES = 100_000
+
+_GAPS = re.compile(r"(?m)^[ \xa0]+|(?<=:)[ \t\xa0]+|(?<![ \t\xa0])[ \t\xa0]+(?=#|\r?$)")
+"""Where a tab, or the no-break space of text pasted from a page, looks like a space and can only mean one."""
+_PATHS = {"files", "file", "summary", "warehouse", "published"}
+_CURLY_QUOTED = re.compile("[\u201c\u201e\u2018].*[\u201c\u201d\u2019]")
 
 Keys = tuple[str | int, ...]
 
@@ -31,7 +37,7 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    text = _decode(path)
+    text = _GAPS.sub(lambda gap: " " * len(gap[0]), _decode(path))
     document = Document(path)
     try:
         _check_depth(text, path)
@@ -85,7 +91,7 @@ def _check_depth(text: str, path: Path) -> None:
 
 def _syntax_problem(path: Path, error: yaml.YAMLError) -> Problem:
     remedy = (
-        "Indent with spaces, not tabs, and put a value in single quotes if it starts with one of * & % @ "
+        "Indent with spaces, not tabs, and put a value in single quotes if it starts with one of * & % @ , | "
         "or holds a colon or a backslash."
     )
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
@@ -115,10 +121,20 @@ class _Builder:
                 self.document.lines[*keys, index] = item.start_mark.line + 1
             return [self.value(item, (*keys, index), depth + 1) for index, item in enumerate(node.value)]
         assert isinstance(node, yaml.ScalarNode)
+        self._check_quotes(node, keys)
         # In a list or a `where`, "null" is a name from the data, like any other.
         is_data = bool(keys) and (isinstance(keys[-1], int) or keys[-2:-1] == ("where",))
         blanks = ("",) if is_data else ("", "~", "null", "Null", "NULL")
         return None if node.style is None and node.value in blanks else node.value
+
+    def _check_quotes(self, node: yaml.ScalarNode, keys: Keys) -> None:
+        if node.style is None and _CURLY_QUOTED.fullmatch(node.value):
+            cause = f"{node.value} is in curly quotes, which would be part of the value"
+        elif node.style == '"' and _PATHS & {*keys[-2:]} and re.search("[\a\b\t\n\v\f\r]", node.value):
+            cause = f"in double quotes a backslash starts a code, so {node.value!r} holds a control character"
+        else:
+            return
+        self.document.problems.append(Problem(self.document.place(keys), cause, "Use straight single quotes."))
 
     def _mapping(self, node: yaml.MappingNode, keys: Keys, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}

@@ -45,9 +45,16 @@ def test_a_file_as_people_save_it_keeps_its_text(tmp_path, encoding, line_end):
     assert panel.warehouse == tmp_path / "data/warehouse/shop.duckdb"
 
 
+@pytest.mark.parametrize(("old", "new"), [("\n", "\t\n"), (": ", ":\t"), ("\n", "\t# note\n"), ("\n  ", "\n\xa0\xa0")])
+def test_tabs_and_no_break_spaces_that_can_only_be_spaces(tmp_path, old, new):
+    assert load(tmp_path, GOOD.replace(old, new)).panels == load(tmp_path, GOOD).panels
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
+        ("NO", "\u201cNO\u201d", "line 10 .*curly quotes"),
+        ("données brutes/*.csv", r'"data\new.csv"', "line 3 .*backslash"),
         ("    schedule", "    pannel_size: 3\n    schedule", r"line 5 .*`pannel_size` is not .*\n.*mean `panel_size`"),
         ("    schedule", "    pannel_size:\n    schedule", "mean `panel_size`"),
         ("household:", "houshold:", "mean `household`"),
