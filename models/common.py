@@ -1,12 +1,34 @@
-"""What the four models share: array types and the outcome of a fit."""
+"""What the four models share: array types, the outcome of a fit, and checks of arguments."""
 
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 Status = Literal["ok", "boundary", "not_estimable"]
 """`boundary`: the figures come from a limiting model. `not_estimable`: there are none."""
+
+
+def as_counts(values: ArrayLike, name: str, dimensions: int) -> Floats:
+    counts = np.asarray(values, dtype=float)
+    if counts.ndim != dimensions:
+        raise ValueError(f"{name} must have {dimensions} dimension(s), not {counts.ndim}")
+    if not np.all(np.isfinite(counts) & (counts >= 0)):
+        raise ValueError(f"{name} must be finite and not negative, with 0 rather than NaN for none")
+    return counts
+
+
+def as_whole(values: ArrayLike, name: str, dimensions: int) -> Ints:
+    counts = as_counts(values, name, dimensions)
+    if np.any(counts != np.round(counts)):
+        raise ValueError(f"{name} must be whole numbers")
+    return counts.astype(np.int64)
+
+
+def whole_number(value: float, name: str, least: int = 1) -> int:
+    if not (value >= least and float(value).is_integer()):
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value}")
+    return int(value)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from repeatbuy.models.common import Floats, Status
@@ -12,6 +11,9 @@ from repeatbuy.models.common import Floats, Status
 TAILS = (0.05, 0.95)
 FEWEST_BUYERS = 5
 """A part of a model is not fitted to fewer buyers than this."""
+NO_NEWCOMERS = (
+    "No customer first bought during calibration. Start the window where the customers start, or lengthen calibration."
+)
 
 _PARAMETER_DRAWS = 200
 _CHANCE_DRAWS = 10
@@ -36,20 +38,11 @@ class Forecast(NamedTuple):
     upper: Floats
 
 
-def as_counts(values: ArrayLike, name: str, dimensions: int) -> Floats:
-    counts = np.asarray(values, dtype=float)
-    if counts.ndim != dimensions:
-        raise ValueError(f"{name} must have {dimensions} dimension(s), not {counts.ndim}")
-    if not np.all(np.isfinite(counts) & (counts >= 0)):
-        raise ValueError(f"{name} must be finite and not negative")
-    return counts
-
-
 def sample_scale(total: float, sample_size: float | None) -> float:
     """What turns weighted counts that add up to `total` into counts of the sample."""
     if sample_size is None or total == 0:
         return 1.0
-    if sample_size <= 0:
+    if not 0 < sample_size < np.inf:
         raise ValueError(f"sample_size must be above 0, not {sample_size}")
     return sample_size / total
 

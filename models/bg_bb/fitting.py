@@ -11,9 +11,10 @@ from repeatbuy.models.beta import Beta
 from repeatbuy.models.bg_bb.histories import Histories
 from repeatbuy.models.bg_bb.model import Model, future_transactions, past_transactions
 from repeatbuy.models.bg_bb.patterns import Patterns
-from repeatbuy.models.common import Floats
+from repeatbuy.models.common import Floats, whole_number
 from repeatbuy.models.forecasting import (
     FEWEST_BUYERS,
+    NO_NEWCOMERS,
     Forecast,
     Outcome,
     parameter_normals,
@@ -32,6 +33,7 @@ _SIZES: dict[Method, int] = {"bg_bb": 4, "g_bb": 3}
 class Fit(Outcome):
     model: Model | None = None
     log_likelihood: float | None = None
+    _method: Method = field(repr=False)
     _patterns: Patterns = field(repr=False)
     _maximum: Maximum | None = field(default=None, repr=False)
     _scale: float = field(default=1.0, repr=False)
@@ -41,6 +43,7 @@ class Fit(Outcome):
 
         Up to there they are expected from when customers joined; after it, from each one's pattern.
         """
+        calibration, horizon = whole_number(calibration, "calibration"), whole_number(horizon, "horizon")
         if not self._patterns.longest < calibration <= horizon:
             raise ValueError("calibration must be above the largest n, and no later than the horizon")
         if self.model is None or self._maximum is None:
@@ -63,7 +66,7 @@ def fit(patterns: Patterns, method: Method = "bg_bb", *, sample_size: float | No
     scale = sample_scale(float(patterns.customers.sum()), sample_size)
     customers = patterns.customers * scale
     if reason := _obstacle(patterns, customers, size):
-        return Fit(status="not_estimable", reason=reason, _patterns=patterns)
+        return Fit(status="not_estimable", reason=reason, _method=method, _patterns=patterns)
     histories = Histories(patterns)
 
     def likelihood(parameters: Floats) -> tuple[Floats, Floats]:
@@ -83,6 +86,7 @@ def fit(patterns: Patterns, method: Method = "bg_bb", *, sample_size: float | No
         parameters={name: value for name, (value, _) in estimates.items()},
         std_errors={name: error for name, (_, error) in estimates.items()},
         log_likelihood=maximum.log_likelihood,
+        _method=method,
         _patterns=patterns,
         _maximum=maximum,
         _scale=scale,
@@ -95,6 +99,8 @@ def likelihood_ratio(bg_bb: Fit, g_bb: Fit) -> float | None:
     G/BB lies on the edge of BG/BB, so under it the statistic is 0 half the time, and otherwise chi-square
     with one degree of freedom.
     """
+    if (bg_bb._method, g_bb._method) != ("bg_bb", "g_bb"):
+        raise ValueError("likelihood_ratio takes the fit by bg_bb, and then the fit by g_bb")
     if bg_bb.model is None or bg_bb.log_likelihood is None or g_bb.log_likelihood is None:
         return None
     gain = bg_bb.log_likelihood - g_bb.log_likelihood
@@ -110,7 +116,7 @@ def _obstacle(patterns: Patterns, customers: Floats, size: int) -> str | None:
     repeaters = float(customers[patterns.x > 0].sum())
     longest = int(patterns.n[customers > 0].max(initial=0))
     if not customers.any():
-        return "No customer first bought during calibration. Start the window earlier, or lengthen calibration."
+        return NO_NEWCOMERS
     if longest < size - 1:
         return (
             f"The oldest customers are seen for {longest} period(s) after their first, and {size} parameters "

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from repeatbuy.models.beta import Beta, Runs
 from repeatbuy.models.bg_bb.histories import Histories, Posterior, tally
 from repeatbuy.models.bg_bb.patterns import Patterns
-from repeatbuy.models.common import Floats
+from repeatbuy.models.common import Floats, as_whole, whole_number
 
 SMALLEST_DISCOUNT = 1e-9
 
@@ -46,6 +46,7 @@ class Model:
 
     def expected_transactions(self, patterns: Patterns, periods: int) -> Floats:
         """Over the next `periods` periods. A finite sum, which unlike the note's form holds for any gamma."""
+        periods = whole_number(periods, "periods", 0)
         ages, age = np.unique(patterns.n, return_inverse=True)
         staying = _staying(self.dropout.runs(patterns.longest + periods + 1))[:, 0]
         lifetime = np.zeros(len(ages))
@@ -85,7 +86,7 @@ class Model:
     def simulate(self, newcomers: ArrayLike, periods: int, seed: int = 0) -> NDArray[np.bool_]:
         """Who buys when: one row a customer. `newcomers` is how many first buy in periods 1, 2, ..."""
         rng = np.random.default_rng(seed)
-        cohorts = np.atleast_1d(newcomers)
+        cohorts, periods = as_whole(np.atleast_1d(newcomers), "newcomers", 1), whole_number(periods, "periods")
         first = np.repeat(np.arange(len(cohorts)), cohorts)
         buys, leaves = self.purchase.sample(rng, len(first)), self.dropout.sample(rng, len(first))
         bought, alive = np.zeros((len(first), periods), dtype=bool), np.zeros(len(first), dtype=bool)

@@ -5,8 +5,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repeatbuy.models.common import Floats, Ints
-from repeatbuy.models.forecasting import as_counts
+from repeatbuy.models.common import Floats, Ints, as_counts, as_whole
 
 
 class Patterns:
@@ -14,13 +13,10 @@ class Patterns:
 
     def __init__(self, x: ArrayLike, t_x: ArrayLike, n: ArrayLike, customers: ArrayLike = 1) -> None:
         columns = np.broadcast_arrays(*(np.atleast_1d(column) for column in (x, t_x, n, customers)))
-        history = as_counts(columns[:3], "x, t_x and n", 2)
-        if np.any(history != np.round(history)):
-            raise ValueError("x, t_x and n must be whole numbers of periods")
         self.x: Ints
         self.t_x: Ints
         self.n: Ints
-        self.x, self.t_x, self.n = history.astype(np.int64)
+        self.x, self.t_x, self.n = as_whole(columns[:3], "x, t_x and n", 2)
         self.customers: Floats = as_counts(columns[3], "customers", 1)
         if np.any((self.x > self.t_x) | (self.t_x > self.n) | ((self.x == 0) & (self.t_x > 0))):
             raise ValueError("every pattern needs x <= t_x <= n, with t_x = 0 where x = 0")
@@ -28,7 +24,7 @@ class Patterns:
     @classmethod
     def of(cls, histories: ArrayLike) -> Self:
         """From one row a customer and one column a period, true where they bought, first purchase included."""
-        bought = np.asarray(histories, dtype=bool)
+        bought = as_counts(histories, "histories", 2) > 0
         bought = bought[bought.any(axis=1)]
         first = bought.argmax(axis=1)
         n = bought.shape[1] - 1 - first

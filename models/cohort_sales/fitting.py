@@ -18,12 +18,12 @@ from repeatbuy.models.cohort_sales.model import (
     possible_share,
     quantities,
 )
-from repeatbuy.models.common import Floats
+from repeatbuy.models.common import Floats, as_counts, whole_number
 from repeatbuy.models.forecasting import (
     FEWEST_BUYERS,
+    NO_NEWCOMERS,
     Forecast,
     Outcome,
-    as_counts,
     parameter_normals,
     predict,
     sample_scale,
@@ -52,6 +52,7 @@ class Fit(Outcome):
 
     def forecast(self, horizon: int, seed: int = 0) -> dict[str, Forecast]:
         """`trial`, `repeat` and `total` units in periods 1 to `horizon`."""
+        horizon = whole_number(horizon, "horizon")
         if self.model is None or self._search is None:
             return {name: Forecast(*np.full((3, horizon), np.nan)) for name in COMPONENTS}
         search, maximum = self._search
@@ -184,7 +185,7 @@ def _report(
 
 def _obstacle(search: _Search, repeats: float) -> str | None:
     if not search.sample.triers.any():
-        return "No customer first bought during calibration. Start the window earlier, or lengthen calibration."
+        return NO_NEWCOMERS
     if search.longest_lag < 2:
         return (
             f"The first triers are seen for {search.longest_lag} period(s) after trial, and gamma and delta "

@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repeatbuy.models.beta import Beta, Runs
-from repeatbuy.models.common import Floats, Ints
-from repeatbuy.models.forecasting import as_counts
+from repeatbuy.models.common import Floats, Ints, as_counts, as_whole, whole_number
 
 _LEAST_CHANCE = 1e-200
 
@@ -42,7 +41,8 @@ class Cohort:
     @classmethod
     def of(cls, units: ArrayLike, max_units: int = 10) -> Self:
         """From the units bought, one row a customer and one column a period."""
-        classes = np.minimum(np.asarray(units, dtype=np.int64), max_units)
+        max_units = whole_number(max_units, "max_units", 3)
+        classes = np.minimum(as_whole(units, "units", 2), max_units)
         tried = np.logical_or.accumulate(classes > 0, axis=1)
         rows = [np.bincount(c[t], minlength=max_units + 1) for c, t in zip(classes.T, tried.T, strict=True)]
         return cls(np.diff(tried.sum(axis=0), prepend=0), rows)
@@ -81,13 +81,14 @@ class Model:
 
     def units(self, triers: ArrayLike, horizon: int) -> dict[str, Floats]:
         """Expected `trial`, `repeat` and `total` units by period; infinite where an alpha is 1 or less."""
+        horizon = whole_number(horizon, "horizon")
         trial, repeat = expected_units(self.column, as_counts(triers, "triers", 1), horizon)[:, :, 0]
         return {"trial": trial, "repeat": repeat, "total": trial + repeat}
 
     def simulate(self, triers: ArrayLike, periods: int, seed: int = 0) -> Ints:
         """The units bought, one row a customer and one column a period."""
         rng = np.random.default_rng(seed)
-        cohorts = np.atleast_1d(triers)
+        cohorts, periods = as_whole(np.atleast_1d(triers), "triers", 1), whole_number(periods, "periods")
         first = np.repeat(np.arange(len(cohorts)), cohorts)
         lags = np.maximum(np.arange(periods) - first[:, None], -1)
         possible = (lags > 0) & (rng.random(lags.shape) < possible_share(self.column, periods)[lags, 0])

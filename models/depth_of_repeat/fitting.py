@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repeatbuy.models.common import Floats
+from repeatbuy.models.common import Floats, as_counts, whole_number
 from repeatbuy.models.depth_of_repeat.intervals import Sample, limits
 from repeatbuy.models.depth_of_repeat.model import COMPONENTS, Model, components
 from repeatbuy.models.depth_of_repeat.stages import Stage, natural, stages
@@ -15,7 +15,6 @@ from repeatbuy.models.forecasting import (
     FEWEST_BUYERS,
     Forecast,
     Outcome,
-    as_counts,
     bracket,
     sample_scale,
     too_few,
@@ -34,6 +33,7 @@ class Fit(Outcome):
 
     def forecast(self, horizon: int, seed: int = 0) -> dict[str, Forecast]:
         """Cumulative `trial`, `first_repeat`, `additional_repeat` and `total` in periods 1 to `horizon`."""
+        horizon = whole_number(horizon, "horizon")
         if self.model is None or self._sample is None:
             return {name: Forecast(*np.full((3, horizon), np.nan)) for name in COMPONENTS}
         sample = self._sample
@@ -48,8 +48,8 @@ def fit(depths: ArrayLike, base: float, *, max_depth: int = 5, sample_size: floa
     Where they and `base` are weighted, `sample_size` is the number of households behind the base.
     """
     counts = as_counts(depths, "depths", 2)
-    _validate(counts, base, max_depth)
-    deepest = max(2, min(max_depth, len(counts)))
+    _validate(counts, base)
+    deepest = max(2, min(whole_number(max_depth, "max_depth", 2), len(counts)))
     counts = np.pad(counts[: deepest + 1], ((0, max(deepest + 1 - len(counts), 0)), (0, 0)))
     scale = sample_scale(base, sample_size)
     if reason := _obstacle(counts * scale):
@@ -67,10 +67,8 @@ def fit(depths: ArrayLike, base: float, *, max_depth: int = 5, sample_size: floa
     )
 
 
-def _validate(counts: Floats, base: float, max_depth: int) -> None:
+def _validate(counts: Floats, base: float) -> None:
     slack = 1e-9 * counts.max(initial=0)
-    if max_depth < 2:
-        raise ValueError(f"max_depth must be 2 or more, not {max_depth}")
     if not counts.max(initial=0) - slack <= base < math.inf:
         raise ValueError(f"the base, {base}, must be at least the number of triers")
     if np.any(np.diff(counts, axis=1) < -slack):

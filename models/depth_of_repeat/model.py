@@ -14,7 +14,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repeatbuy.models.common import Floats
+from repeatbuy.models.common import Floats, as_counts, whole_number
 
 COMPONENTS = ("trial", "first_repeat", "additional_repeat", "total")
 
@@ -51,16 +51,18 @@ class Model:
 
         The rows stop where less than a millionth of a millionth of a household is left.
         """
+        base, horizon = float(as_counts(base, "base", 0)), whole_number(horizon, "horizon")
         return _cumulative(arrivals(self.row, base, horizon, np.multiply, horizon))
 
     def simulate(self, base: int, periods: int, seed: int = 0) -> Floats:
         """A random launch, laid out as `depths` is."""
+        base, periods = whole_number(base, "base"), whole_number(periods, "periods")
         return _cumulative(arrivals(self.row, base, periods, at_random(seed), periods))
 
 
 def components(depths: ArrayLike) -> dict[str, Floats]:
     """Cumulative `trial`, `first_repeat`, `additional_repeat` and `total`, from counts by depth and period."""
-    counts = np.asarray(depths, dtype=float)
+    counts = as_counts(depths, "depths", 2)
     parts = (counts[:1], counts[1:2], counts[2:], counts)
     return {name: part.sum(axis=0) for name, part in zip(COMPONENTS, parts, strict=True)}
 

@@ -11,6 +11,8 @@ from repeatbuy.models.dirichlet.fitting import Samples
 SLACK = 1.05
 """Published figures are rounded, so a total or a figure worked out from others may overshoot by this much."""
 _AGREEMENT = 1.5
+_HALF_POINT = 0.005
+"""How far out a share or a penetration can be when it is printed as a whole percentage."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Aggregates:
     @property
     def frequencies(self) -> Floats:
         implied = self.brand_shares * self.penetration * self.frequency / self.brand_penetrations
-        return np.where(np.isnan(self.brand_frequencies), implied, self.brand_frequencies)
+        # Rounding can leave a small brand with fewer purchases than buyers.
+        return np.where(np.isnan(self.brand_frequencies), np.maximum(implied, 1), self.brand_frequencies)
 
     def samples(self) -> Samples:
         penetration = np.array([self.penetration])
@@ -48,7 +51,15 @@ class Aggregates:
             found += [(i, why) for why in self._brand_faults(i, sound)]
         if not found and (total := self.shares.sum()) > SLACK:
             found.append((None, f"has brands whose shares of its purchases add up to {total:.0%}"))
+        if not found and self._most_buyers() * SLACK < self.penetration - _HALF_POINT:
+            brands = f"add up to {self.brand_penetrations.sum():.3g}, though they have {total:.0%} of its purchases"
+            found.append((None, f"has a penetration of {self.penetration:g}, but its brands' {brands}"))
         return found
+
+    def _most_buyers(self) -> float:
+        """The category's penetration if nobody bought two brands, and each unlisted purchase had its own buyer."""
+        unlisted = max(1 - (self.shares - _HALF_POINT).sum(), 0) * self.penetration * self.frequency
+        return float((self.brand_penetrations + _HALF_POINT).sum() + unlisted)
 
     def _brand_faults(self, i: int, sound_category: bool) -> list[str]:
         penetration, frequency, share = self.brand_penetrations[i], self.brand_frequencies[i], self.brand_shares[i]
@@ -62,10 +73,9 @@ class Aggregates:
         if penetration > self.penetration:
             return [f"has a penetration of {penetration:g}, above the category's {self.penetration:g}"]
 
-        # A share and a penetration printed as whole percentages can each be half a point out.
         mean = self.penetration * self.frequency
-        most, least = (share + 0.005) * mean, (share - 0.005) * mean
-        fewest_buyers, most_buyers = penetration - 0.005, penetration + 0.005
+        most, least = (share + _HALF_POINT) * mean, (share - _HALF_POINT) * mean
+        fewest_buyers, most_buyers = penetration - _HALF_POINT, penetration + _HALF_POINT
         if penetration * frequency > SLACK * mean:
             return [f"has {penetration * frequency:.3g} purchases a household, above the category's {mean:.3g}"]
         if most * SLACK < fewest_buyers:

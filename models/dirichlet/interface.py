@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from repeatbuy.models.common import Floats, Ints, Status
+from repeatbuy.models.common import Floats, Ints, Status, whole_number
 from repeatbuy.models.dirichlet.aggregates import SLACK, Aggregates
 from repeatbuy.models.dirichlet.category import Nbd
 from repeatbuy.models.dirichlet.fitting import FROM_AGGREGATES, Estimator, Method, Samples, log_likelihood
@@ -33,6 +33,7 @@ class Dirichlet:
     tail: float | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "shares", _named(self.shares, "shares"))
         _require(0 < self.M < math.inf, f"M must be above 0, and is {self.M}")
         _require(0 <= self.A < math.inf, f"A must be 0 or more, and is {self.A}")
         _require(self.S >= 0, f"S must be 0 or more, and is {self.S}")
@@ -92,8 +93,9 @@ class Dirichlet:
         With `periods`, a list of lengths, the same households are followed through each in turn, and the
         result has one such table a period. Any share left over is a last column.
         """
-        _require(households > 0, f"households must be 1 or more, and is {households}")
-        lengths = _lengths(*(periods or [1]))
+        households = whole_number(households, "households")
+        _require(periods is None or np.ndim(periods) == 1, "periods must be a list of lengths, such as [1, 1]")
+        lengths = _lengths(*([1] if periods is None else periods))
         random = np.random.default_rng(seed)
         shares = np.array(list(self.shares.values()), dtype=float)
         if (rest := 1 - shares.sum()) > 1e-9:
@@ -107,7 +109,7 @@ class Dirichlet:
         else:
             preferences = random.dirichlet(self.S * shares, households)
         purchases = np.asarray(random.poisson(lengths[:, None, None] * rates[:, None] * preferences))
-        return purchases if periods else purchases[0]
+        return purchases[0] if periods is None else purchases
 
     def _theory(self, *lengths: float) -> Theory:
         nbd = Nbd(np.array([self.M], dtype=float), np.array([self.A], dtype=float), self.tail)
@@ -147,14 +149,17 @@ def fit(
 ) -> Fit:
     """Fit to the category's penetration and frequency, and each brand's penetration and share or frequency."""
     _require(method in FROM_AGGREGATES, "from aggregates, method must be 'pooled' or 'means_zeros'")
+    brand_penetrations = _named(brand_penetrations, "brand_penetrations")
+    shares, frequencies = _named(shares, "shares"), _named(frequencies, "frequencies")
     brands = list(brand_penetrations)
     _require(bool(brands), "brand_penetrations must name at least one brand")
-    _known([*(shares or ()), *(frequencies or ())], brands)
+    _known([*shares, *frequencies], brands)
 
-    def by_brand(values: Mapping[str, float] | None) -> Floats:
-        return np.array([(values or {}).get(brand, np.nan) for brand in brands], dtype=float)
+    def by_brand(values: Mapping[str, float]) -> Floats:
+        return np.array([values.get(brand, np.nan) for brand in brands], dtype=float)
 
-    given = Aggregates(penetration, frequency, brands, *map(by_brand, (brand_penetrations, frequencies, shares)))
+    figures = map(by_brand, (brand_penetrations, frequencies, shares))
+    given = Aggregates(float(penetration), float(frequency), brands, *figures)
     faults = [f"{'the category' if i is None else repr(brands[i])} {why}" for i, why in given.impossible()]
     _require(not faults, "; ".join(faults))
     return _fit(given.samples(), brands, method, s, drop_brands, tail)
@@ -178,8 +183,9 @@ def fit_counts(
     whole = np.isfinite(table) & (table >= 0) & (table == np.floor(table))
     _require(bool(whole.all() and table.any()), "purchases must be whole numbers from 0 up, and not all 0")
     weight = np.ones(len(table)) if weights is None else np.asarray(weights, dtype=float)
-    positive = weight.shape == (len(table),) and bool((np.isfinite(weight) & (weight > 0)).all())
-    _require(positive, "weights must be one positive number a household")
+    usable = weight.shape == (len(table),) and bool((np.isfinite(weight) & (weight >= 0)).all())
+    _require(usable and bool(table[weight > 0].any()), "weights must be one number a household, from 0 up")
+    table, weight = table[weight > 0], weight[weight > 0]
     return _fit(Samples.of(Histograms.of(table, weight / weight.mean())), brands, method, s, drop_brands, tail)
 
 
@@ -191,6 +197,7 @@ def _fit(
     drop_brands: Collection[str],
     tail: float | None,
 ) -> Fit:
+    drop_brands = [drop_brands] if isinstance(drop_brands, str) else list(drop_brands)
     _known(drop_brands, brands)
     _require(s is None or s > 0, f"s must be above 0, and is {s}")
     _require(tail is None or 0 < tail < 1, f"tail must be between 0 and 1, and is {tail}")
@@ -213,6 +220,14 @@ def _fit(
 def _lengths(*lengths: float) -> Floats:
     _require(all(0 < length < math.inf for length in lengths), f"a length must be above 0, not {min(lengths)}")
     return np.array(lengths, dtype=float)
+
+
+def _named(values: Mapping[str, float] | None, name: str) -> dict[str, float]:
+    """A plain copy, of a pandas Series too."""
+    if values is None:
+        return {}
+    _require(hasattr(values, "items"), f"{name} must give a number for each brand's name, like {{'A': 0.25}}")
+    return {brand: float(value) for brand, value in values.items()}
 
 
 def _known(names: Collection[str], brands: Sequence[str]) -> None:

@@ -135,7 +135,7 @@ def test_toothpaste():
     found = fitted.model.K, fitted.model.S, fit(**TOOTHPASTE).model.S
     assert found == pytest.approx((0.778816, 1.549944, 1.482805), abs=5e-7)
     for method in ("pooled", "means_zeros"):
-        assert pytest.approx(own[0], abs=5e-6) == fit(**TOOTHPASTE, method=method, drop_brands="bcdefgh").model.S
+        assert pytest.approx(own[0], abs=5e-6) == fit(**TOOTHPASTE, method=method, drop_brands=[*"bcdefgh"]).model.S
 
 
 @pytest.mark.parametrize("s", [0.002, 0.4, 7, 5000])
