@@ -1,8 +1,9 @@
 """Windows, periods, calibration and holdout, for every model and every way of giving time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from fractions import Fraction
+from functools import partial
 from math import floor
 
 import numpy as np
@@ -16,10 +17,11 @@ from repeatbuy.pipelines.timeline import (
     MONTHS,
     Grain,
     Resolution,
-    date_of,
     label,
+    last_whole_tick,
+    month_of,
+    opening_tick,
     parse_moment,
-    tick_of,
 )
 
 
@@ -63,7 +65,7 @@ class Calendar:
         if self._block:
             return self.start + (period - 1) * self._block
         month = (self._calendar_period(self.start) + period - 1) * MONTHS[self.grain]
-        return tick_of(date_of(month, "month") + self._to_midweek, self.resolution)
+        return opening_tick(month, self.resolution)
 
     def through(self, period: int) -> range:
         """The ticks of periods 1 to `period`."""
@@ -136,6 +138,13 @@ class Calendar:
         frame = pl.DataFrame({"tick": ticks, "period": back}).cast(pl.Int32)
         return frame.filter(pl.col("period") < static.of)
 
+    def ends_within(self, grain: Grain, ticks: range) -> bool:
+        """Whether `ticks` stop part of the way through a calendar month, quarter or year."""
+        if self.resolution == "period" or grain not in MONTHS:
+            return False
+        calendar = replace(self, grain=grain)
+        return calendar.period_of(ticks[-1]) == calendar.period_of(ticks[-1] + 1)
+
     @property
     def _block(self) -> int:
         """Ticks in a period, or 0 where periods follow the calendar."""
@@ -143,13 +152,8 @@ class Calendar:
             return 1
         return 7 if self.grain == "week" else 0
 
-    @property
-    def _to_midweek(self) -> timedelta:
-        """A week belongs to the month of its Thursday."""
-        return timedelta(days=3 if self.resolution == "week" else 0)
-
     def _calendar_period(self, tick: int) -> int:
-        return tick_of(date_of(tick, self.resolution) + self._to_midweek, "month") // MONTHS[self.grain]
+        return month_of(tick, self.resolution) // MONTHS[self.grain]
 
 
 def resolve_window(
@@ -159,18 +163,18 @@ def resolve_window(
     settings, place = panel.studies[study], panel.place("studies", study, "window")
     window = settings.window
 
-    def tick(text: str | None, default: int, at: str, *, closing: bool) -> int:
+    def tick(text: str | None, default: int, at: str, parse: Callable[[str, Resolution], int]) -> int:
         try:
-            return default if text is None else parse_moment(text, resolution, closing=closing)
+            return default if text is None else parse(text, resolution)
         except ValueError as error:
             raise ProjectError(Problem(at, str(error), f"Write it like {label(newest, resolution)}.")) from None
 
     grain = settings.grain or ("month" if resolution == "month" else "week")
     if resolution != "period":
         _check_grain(grain, resolution, panel.place("studies", study, "grain"))
-    complete = tick(panel.complete_through, newest, panel.place("complete_through"), closing=True)
-    start = tick(window.start, oldest, f"{place}.start", closing=False)
-    end = tick(window.end, complete, f"{place}.end", closing=True)
+    complete = tick(panel.complete_through, newest, panel.place("complete_through"), last_whole_tick)
+    start = tick(window.start, oldest, f"{place}.start", parse_moment)
+    end = tick(window.end, complete, f"{place}.end", partial(parse_moment, closing=True))
     calendar = Calendar(resolution, grain, start, min(end, complete), oldest)
     if window.last:
         calendar = _last_periods(calendar, window.last, min(newest, complete))
@@ -189,8 +193,11 @@ def resolve_window(
             f"The window was cut back from {calendar.label(end)} to {calendar.label(complete)}, "
             "up to which the data is complete."
         )
-    if calendar.period_of(oldest) > 1:
-        warnings.append(f"The window starts at {calendar.label(start)}, but the data only at {calendar.label(oldest)}.")
+    # A few quiet days at the start are usual, unless each is a period.
+    if oldest - calendar.start >= (7 if resolution == "day" and grain != "day" else 1):
+        warnings.append(
+            f"The window starts at {calendar.label(calendar.start)}, but the data only at {calendar.label(oldest)}."
+        )
     if window.last and count < window.last:
         warnings.append(f"The data has only {count} of the last {window.last} {grain}s.")
     return calendar, warnings

@@ -20,6 +20,7 @@ MONTHS: dict[Grain, int] = {"month": 1, "quarter": 3, "year": 12}
 
 _EPOCH = date(1970, 1, 1)
 _NUMBER = re.compile(r"-?\d{1,9}")
+_FULL_DATE = re.compile(r"\d{4}-?\d\d-?\d\d")
 _YEAR_MONTH = re.compile(r"(\d{4})-(\d\d)")
 
 
@@ -71,5 +72,27 @@ def parse_moment(text: str, resolution: Resolution, *, closing: bool = False) ->
         first = tick_of(date(int(month[1]), int(month[2]), 1), "month")
     except ValueError:
         raise ValueError(f"{text} is not a date, and the data has dates") from None
-    day = date_of(first + 1, "month") - timedelta(days=1) if closing else date_of(first, "month")
-    return tick_of(day, resolution)
+    return opening_tick(first + 1, resolution) - 1 if closing else opening_tick(first, resolution)
+
+
+def last_whole_tick(text: str, resolution: Resolution) -> int:
+    """The last tick that is over by the moment named. A week's or a month's first day names all of it."""
+    tick = parse_moment(text, resolution, closing=True)
+    if resolution in ("day", "period") or not _FULL_DATE.fullmatch(text):
+        return tick
+    day = date.fromisoformat(text)
+    return tick - (date_of(tick, resolution) < day < date_of(tick + 1, resolution) - timedelta(days=1))
+
+
+def month_of(tick: int, resolution: Resolution) -> int:
+    """The month that a tick is in. A week belongs to the month of its Thursday."""
+    return tick_of(date_of(tick, resolution) + _to_midweek(resolution), "month")
+
+
+def opening_tick(month: int, resolution: Resolution) -> int:
+    """The first tick that is in a month."""
+    return tick_of(date_of(month, "month") + _to_midweek(resolution), resolution)
+
+
+def _to_midweek(resolution: Resolution) -> timedelta:
+    return timedelta(days=3 if resolution == "week" else 0)

@@ -1,12 +1,14 @@
-"""What a run says at its end: what was read, each study's headline, and any warnings."""
+"""What a run says at its end: what was read, the forecasts, any warnings, and last the Dirichlet tables."""
 
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
 
 from repeatbuy.pipelines.commands.console import say, show_table
 from repeatbuy.pipelines.publish.versions import Version
+from repeatbuy.pipelines.studies.base import counted
 
 _BRAND_ROWS = 12
 _PAIRS = {
@@ -24,21 +26,18 @@ def show_summary(version: Version) -> None:
     say(describe_rows(version.table("row_counts")))
     for note in manifest["notes"]:
         say(f"Note: {note}", "yellow")
-    for name, study in manifest["studies"].items():
-        window = f", {study['start']} to {study['end']}" if "start" in study else ""
+    benchmarked = set(version.table("brand_measures")["study"].unique())
+    for name in manifest["studies"]:
+        if name not in benchmarked:
+            _show_study(version, name, _show_forecast)
+    if manifest["warnings"]:
         say()
-        say(f"Study {name} ({study['model']}{window})", "bold")
-        fits = version.table("fits").filter(study=name)
-        if version.table("brand_measures").filter(study=name).height:
-            _show_largest_category(version, name, fits)
-            notes = study["notes"]
-        else:
-            notes = _show_forecast(fits)
-        for note in notes:
-            say(f"Note: {note}", "yellow")
-    say()
     for warning in manifest["warnings"]:
         say(describe_warning(warning), "yellow")
+    for name in manifest["studies"]:
+        if name in benchmarked:
+            _show_study(version, name, _show_largest_category)
+    say()
 
 
 def describe_rows(row_counts: pl.DataFrame) -> str:
@@ -46,7 +45,7 @@ def describe_rows(row_counts: pl.DataFrame) -> str:
     counts = dict(totals.filter(pl.col("rows") > 0).iter_rows())
     read, used, files = sum(counts.values()), counts.pop("used", 0), row_counts["file"].n_unique()
     left_out = ", ".join(f"{rows:,} {outcome}" for outcome, rows in counts.items()) or "none"
-    return f"Read {read:,} rows in {files} file{'s' * (files != 1)}: {used:,} used; left out: {left_out}."
+    return f"Read {counted(read, 'row')} in {counted(files, 'file')}: {used:,} used; left out: {left_out}."
 
 
 def describe_warning(warning: dict[str, Any]) -> str:
@@ -60,17 +59,34 @@ def describe_warning(warning: dict[str, Any]) -> str:
     return f"Warning from the check {warning['check']}{place}, {count}\n  {example}\n  {warning['remedy']}"
 
 
-def _show_forecast(fits: pl.DataFrame) -> list[str]:
-    fit = fits.sort("headline", descending=True, maintain_order=True).row(0, named=True)
+def _show_study(version: Version, name: str, show: Callable[[Version, str], None]) -> None:
+    study = version.manifest["studies"][name]
+    window = f", {study['start']} to {study['end']}" if "start" in study else ""
+    say()
+    say(f"Study {name} ({study['model']}{window})", "bold")
+    show(version, name)
+
+
+def _headlines_first(version: Version, study: str) -> pl.DataFrame:
+    return version.table("fits").filter(study=study).sort("headline", descending=True, maintain_order=True)
+
+
+def _show_notes(fit: dict[str, Any]) -> None:
+    if fit["notes"]:
+        say(f"Note: {fit['notes']}", "yellow")
+
+
+def _show_forecast(version: Version, study: str) -> None:
+    fit = _headlines_first(version, study).row(0, named=True)
     outcome = f"Fit by {fit['method']}: {fit['status']}." + (f" {fit['reason']}" if fit["reason"] else "")
     if (error := fit["holdout_error"]) is not None:
         outcome += f" The forecast of the holdout is {abs(error):.1%} {'above' if error > 0 else 'below'} the actual."
     say(outcome)
-    return [fit["notes"]] if fit["notes"] else []
+    _show_notes(fit)
 
 
-def _show_largest_category(version: Version, study: str, fits: pl.DataFrame) -> None:
-    chosen = fits.sort("headline", descending=True, maintain_order=True).unique("category", keep="first")
+def _show_largest_category(version: Version, study: str) -> None:
+    chosen = _headlines_first(version, study).unique("category", keep="first")
     sizes = version.table("category_measures").filter(study=study).join(chosen, on=["category", "method"])
     # A summary panel has no count of purchases.
     size = pl.coalesce(
@@ -81,6 +97,7 @@ def _show_largest_category(version: Version, study: str, fits: pl.DataFrame) -> 
     fit = chosen.filter(category=category).row(0, named=True)
     if chosen.height > 1:
         say(f"{chosen.height} categories, {chosen['headline'].sum()} of them fitted. The largest is {category}.")
+    _show_notes(fit)
     how = f"by the {fit['method']} fit" if fit["headline"] else "which could not be fitted"
     say(f"{category}: observed (O) beside theoretical (T), {how}." + (f" {fit['reason']}" if fit["reason"] else ""))
 
@@ -109,4 +126,6 @@ def _number(value: float | None, scale: float, decimals: int) -> str:
     if value is None:
         return "."
     value *= scale
+    if 0 < abs(value) < 0.995:
+        return f"{value:.2f}"
     return f"{value:.{1 if abs(value) < 9.95 else decimals if abs(value) < 99.5 else 0}f}"

@@ -1,6 +1,6 @@
 """Who and what a study covers: its `where`, its households and the base of its proportions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -27,7 +27,7 @@ class Base:
 
     @property
     def households(self) -> float:
-        return round(float(self.by_fold.sum()), 9)
+        return float(f"{self.by_fold.sum():.13g}")  # less the noise of adding up, for weights of any size
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,10 @@ class _Condition:
     slot: int
     of_household: bool
     steady: bool
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calendar, span: range | None) -> list[str]:
@@ -72,7 +76,9 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     counts = warehouse.query("base/member_counts", first=calendar.start, last=calendar.end)
     buyers, members = int(counts["buyers"].sum()), int(counts["sample"].sum())
     if not buyers:
-        raise DataError(_nothing_selected(panel, study, calendar, bool(static) and not members))
+        # Where the base is those who bought in calibration, later purchases cannot fill it.
+        searched = replace(calendar, end=judged[-1]) if shoppers_only and not members else calendar
+        raise DataError(_nothing_selected(panel, study, searched, bool(static) and not members))
     if size and size < buyers:
         cause = f"the base is {size:,.0f} households, but {buyers:,} bought in {calendar.describe()}"
         at = f"{place}.panel_size" if settings.panel_size else panel.place("panel_size")
@@ -82,14 +88,19 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     if static:
         notes.append(
             f"The static rule (bought in {static.active} of the last {static.of} {static.grain}s) keeps "
-            f"{members:,} households."
+            f"{counted(members, 'household')}."
         )
+        if calendar.ends_within(static.grain, judged):
+            notes.append(
+                f"Its last {static.grain} runs only to {calendar.label(judged[-1])}, so fewer households pass. "
+                f"End the window or calibration with a whole {static.grain}."
+            )
     elif panel.static:
         notes.append("The static rule is ignored: lapsing is what this model measures.")
     elif shoppers_only:
         notes.append(
-            f"Penetrations are of the {members:,} households with a purchase in the data, until `panel_size` "
-            "or a households file says how many the panel has."
+            f"Penetrations are of the {counted(members, 'household')} with a purchase in the data, until "
+            "`panel_size` or a households file says how many the panel has."
         )
     if span and not settings.panel_size:
         notes += [

@@ -11,11 +11,11 @@ from repeatbuy.models import cohort_sales
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.studies.base import counted
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
     ForecastSettings,
     ForecastStudy,
-    counted,
     few_repeaters,
     forecast_frame,
     per_period,

@@ -10,11 +10,11 @@ from pydantic import Field
 from repeatbuy.models import depth_of_repeat
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.studies.base import counted
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
     ForecastSettings,
     ForecastStudy,
-    counted,
     few_repeaters,
     forecast_frame,
     per_period,

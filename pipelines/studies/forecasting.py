@@ -15,6 +15,7 @@ from repeatbuy.pipelines.config import StudySettings
 from repeatbuy.pipelines.errors import Problem
 from repeatbuy.pipelines.periods import Calendar, Split
 from repeatbuy.pipelines.steps import Check, Step
+from repeatbuy.pipelines.studies.base import counted
 from repeatbuy.pipelines.studies.study import Study
 from repeatbuy.pipelines.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE
 from repeatbuy.pipelines.warehouse import Warehouse
@@ -180,10 +181,6 @@ class ForecastStudy(Study[SettingsT]):
                 f"Period {partial} is only partly covered, up to {calendar.label(calendar.end)}, so it is "
                 "neither fitted nor compared."
             )
-
-
-def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def few_repeaters(number: float) -> list[str]:

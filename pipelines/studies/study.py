@@ -86,7 +86,7 @@ class Study(ABC, Generic[SettingsT]):
             self.check(
                 "fits_well",
                 "Every headline fit is inside its parameter space and close to the data.",
-                "Treat these benchmarks with care: the model describes this buying less well than usual.",
+                "Read `reason` and `notes` in the table `fits`, and treat any theoretical figures with care.",
                 _poor_fits,
                 blocking=False,
             ),

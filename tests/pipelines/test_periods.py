@@ -59,6 +59,15 @@ def test_a_week_belongs_to_the_month_of_its_thursday(day, grain):
         (("2023-01-05", "2024-03-10"), {"window": {"start": "2023-02", "end": "2023-02"}}, "2023-02-01 to 2023-02-28"),
         (("2023-01", "2024-03", "month"), {"window": {"start": 202311, "end": "2024-02-29"}}, "2023-11 to 2024-02"),
         (("202301", "202410", "week"), {"window": {"start": 202352, "end": 202401}}, "2023-12-25 to 2024-01-01"),
+        # 1 March and 30 September 2024 are in weeks whose Thursdays are in February and October.
+        (("202401", "202450", "week"), {"window": {"start": "2024-03", "end": "2024-09"}}, "2024-03-04 to 2024-09-23"),
+        (("202401", "202450", "week"), {"complete_through": "2024-03-06"}, "2024-01-01 to 2024-02-26"),
+        (("202401", "202450", "week"), {"complete_through": "2024-03-10"}, "2024-01-01 to 2024-03-04"),
+        (("202401", "202450", "week"), {"complete_through": 202410}, "2024-01-01 to 2024-03-04"),
+        (("2023-01", "2024-03", "month"), {"complete_through": "2024-03-15"}, "2023-01 to 2024-02"),
+        (("2023-01", "2024-03", "month"), {"complete_through": "2024-03-01"}, "2023-01 to 2024-03"),
+        (("2023-01", "2024-03", "month"), {"complete_through": "2024-03-31"}, "2023-01 to 2024-03"),
+        (("2023-01-03", "2023-12-31"), {"window": {"last": 1}, "grain": "year"}, "2023-01-01 to 2023-12-31"),
         (("1114", "1165", "period"), {"window": {"last": 4}}, "periods 1162 to 1165"),
     ],
 )
@@ -79,6 +88,12 @@ def test_a_window_beyond_the_data_warns(settings, expected, warning):
     calendar, warnings = window("5", "52", "period", window=settings)
     assert calendar.describe() == expected
     assert warning in warnings[0]
+
+
+@pytest.mark.parametrize("settings", [{"start": "2023-01-01"}, {"last": 1}])
+def test_a_first_period_that_the_data_only_partly_covers_warns(settings):
+    _, warnings = window("2023-10-01", "2023-12-31", window=settings, grain="year")
+    assert warnings == ["The window starts at 2023-01-01, but the data only at 2023-10-01."]
 
 
 @pytest.mark.parametrize(

@@ -92,8 +92,9 @@ class DirichletStudy(Study[DirichletSettings]):
     def _categories(self, warehouse: Warehouse) -> Iterable[Observed]:
         if self.panel.summary:
             return read_figures(warehouse.read("summary_figures"), self.settings)
-        base, summaries = self.base(warehouse), read_summaries(warehouse, self.settings, self.calendar(warehouse))
-        return (Tabulated(summary, base, self.settings) for summary in summaries)
+        base, calendar = self.base(warehouse), self.calendar(warehouse)
+        summaries = read_summaries(warehouse, self.settings, calendar)
+        return (Tabulated(summary, base, self.settings, halved=len(calendar.ticks) > 1) for summary in summaries)
 
     def _scope(self, warehouse: Warehouse) -> Scope:
         columns = self.panel.columns

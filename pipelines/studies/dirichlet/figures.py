@@ -16,7 +16,8 @@ from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 
 _REMEDY = (
     "Correct the figures. A penetration is a share of all households and a share is of the category's "
-    "purchases, both written like 0.56 or 56%; a frequency is purchases per buyer."
+    "purchases, both written like 0.56 or 56%; a frequency is purchases per buyer. Leave out a brand whose "
+    "figures round to 0."
 )
 
 

@@ -10,6 +10,7 @@ from repeatbuy.models.dirichlet.category import Nbd
 from repeatbuy.models.dirichlet.fitting import FROM_AGGREGATES, Estimate, Method, NotEstimable, Samples, log_likelihood
 from repeatbuy.models.dirichlet.likelihood import chi_square
 from repeatbuy.models.dirichlet.theory import Theory
+from repeatbuy.pipelines.keys import match_key
 from repeatbuy.pipelines.studies.dirichlet.observed import Observed
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.tables import MODELS
@@ -27,9 +28,9 @@ def fit_all(
     fits: list[dict[str, object]] = []
     parameters: list[tuple[object, ...]] = []
     models: list[tuple[object, ...]] = []
-    brands_seen: set[str] = set()
+    dropped: set[str] = set()
     for category in categories:
-        brands_seen.update(category.brands)
+        dropped.update(map(match_key, category.dropped))
         samples = category.samples()
         estimator, headline, near = category.estimator(samples), True, np.nan
         for method in settings.methods:
@@ -46,7 +47,7 @@ def fit_all(
             models += [(category.name, method, *brand) for brand in _model(estimate)]
             headline, near = False, estimate.s[0]
 
-    if unknown := [brand for brand in settings.drop_brands if brand not in brands_seen]:
+    if unknown := [brand for brand in settings.drop_brands if match_key(brand) not in dropped]:
         notes = [*notes, f"`drop_brands` lists {_listed(unknown)}, which no category has among its top brands."]
     for row in fits:
         row["notes"] = " ".join([*notes, str(row.get("notes", ""))]).strip() or None
@@ -67,7 +68,7 @@ def _goodness(category: Observed, samples: Samples, estimate: Estimate) -> dict[
     model = estimate.models
     errors = np.abs(Theory(model).penetration[0, 0] - samples.brand_penetrations[0])
     named = np.array([brand != OTHER for brand in category.brands])
-    figures: dict[str, object] = {"penetration_mae": float(errors[named].mean() if named.any() else errors[0])}
+    figures: dict[str, object] = {"penetration_mae": float(errors[named].mean()) if named.any() else None}
     if samples.histograms and isinstance(model.category, Nbd):
         figures["log_likelihood"] = float(log_likelihood(samples.histograms, model)[0])
         if test := chi_square(samples.histograms, model.category):
@@ -110,9 +111,9 @@ def _notes(category: Observed, method: Method, estimate: Estimate) -> Iterator[s
         yield f"S is fixed at {settings.s:g}."
     if settings.tail and method != "empirical":
         yield f"The NBD's last {settings.tail:g} is replaced by Goodhardt's approximation."
-    if dropped := [brand for brand in category.brands if brand in settings.drop_brands]:
+    if category.dropped:
         left_out_of = "D" if fixed or method == "mle" else "S and D"
-        yield f"Left out of {left_out_of} by `drop_brands`: {_listed(dropped)}."
+        yield f"Left out of {left_out_of} by `drop_brands`: {_listed(category.dropped)}."
         if method == "mle":
             yield "The likelihood uses every brand."
     if estimate.brand_s is not None and not fixed:

@@ -13,6 +13,7 @@ from repeatbuy.models.dirichlet.fitting import Estimator, Samples
 from repeatbuy.models.dirichlet.likelihood import Histograms
 from repeatbuy.models.dirichlet.numerics import ratio
 from repeatbuy.models.dirichlet.theory import duplication_measures
+from repeatbuy.pipelines.keys import match_key
 from repeatbuy.pipelines.studies.base import Base
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.summaries import CategorySummary, Histogram
@@ -33,7 +34,9 @@ class Observed(ABC):
         self.name = name
         self.brands = brands
         self.settings = settings
-        self.used: NDArray[np.bool_] = np.array([b != OTHER and b not in settings.drop_brands for b in brands])
+        unwanted = set(map(match_key, settings.drop_brands))
+        self.dropped = [brand for brand in brands if unwanted and match_key(brand) in unwanted]
+        self.used: NDArray[np.bool_] = np.array([b != OTHER and b not in self.dropped for b in brands])
         """The brands that count towards S and D."""
 
     def estimator(self, samples: Samples) -> Estimator:
@@ -68,13 +71,14 @@ class Observed(ABC):
 
 
 class Tabulated(Observed):
-    """A category of a panel with purchase records."""
+    """A category of a panel with purchase records. A window of one day or period cannot be `halved`."""
 
-    def __init__(self, summary: CategorySummary, base: Base, settings: DirichletSettings) -> None:
+    def __init__(self, summary: CategorySummary, base: Base, settings: DirichletSettings, *, halved: bool) -> None:
         super().__init__(summary.name, summary.brands, settings)
         self.summary = summary
         self.households = base.households
         self._base = base
+        self._halved = halved
 
     def samples(self) -> Samples:
         whole = self.summary.category_counts, self.summary.brand_counts
@@ -120,7 +124,6 @@ class Tabulated(Observed):
         totals, base = self.totals, self.jackknife_households[:, None]
         buyers, purchases = totals["buyers"], totals["purchases"]
         repeat_rate = ratio(totals["repeat_buyers"], totals["first_buyers"])
-        halved = 1 if totals["first_buyers"][0].any() or totals["new_buyers"][0].any() else np.nan
         return {
             "buyers": buyers,
             "purchases": purchases,
@@ -132,7 +135,7 @@ class Tabulated(Observed):
             "once_only_sales": ratio(totals["once_only"], purchases),
             "repeat_rate": repeat_rate,
             "repeat_rate_nbd": repeat_rate,
-            "new_buyers": ratio(totals["new_buyers"], base) * halved,
+            "new_buyers": ratio(totals["new_buyers"], base) * (1 if self._halved else np.nan),
             "repeat_frequency": ratio(totals["repeat_purchases"], totals["repeat_buyers"]),
             "new_frequency": ratio(totals["new_purchases"], totals["new_buyers"]),
         }

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 from repeatbuy.pipelines.errors import DataError, ProjectError
+from repeatbuy.pipelines.studies.base import Base
 from support import built
 
 LINES = """household,week,brand,store,region
@@ -48,6 +50,23 @@ def base_of(folder, panel, **study):
 def test_the_base(tmp_path, panel, study, households, sample):
     base, _ = base_of(tmp_path, panel, **study)
     assert (base.households, base.sample) == (households, sample)
+
+
+def test_tiny_weights_are_not_rounded_away():
+    assert Base(np.full(20, 1.23456789e-9), 20, ()).households == pytest.approx(2.46913578e-8, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("last_day", "warned"), [("2024-02-02", True), ("2024-02-29", False)])
+def test_a_static_rule_that_ends_in_mid_month_says_so(tmp_path, last_day, warned):
+    (tmp_path / "dated.csv").write_text(f"household,date,brand\na,2024-01-01,x\na,{last_day},x\n")
+    dated = {"files": "dated.csv", "columns": {name: name for name in ("household", "date", "brand")}}
+    base, _ = base_of(tmp_path, dated | {"static": {"active": 2, "of": 2}}, window={})
+    assert (f"runs only to {last_day}" in " ".join(base.notes)) == warned
+
+
+def test_a_launch_with_no_shopper_in_calibration_names_those_periods(tmp_path):
+    with pytest.raises(DataError, match="bought nothing in periods 4 to 6"):
+        base_of(tmp_path, {}, model="depth_of_repeat", window={"start": 4}, calibration=3)
 
 
 def test_where_matches_text_however_it_is_spelled(tmp_path):

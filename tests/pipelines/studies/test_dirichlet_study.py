@@ -56,7 +56,7 @@ def weighted(tmp_path_factory):
     """Households stand for thousands each, and each method is the headline of one study."""
     folder, weights = tmp_path_factory.mktemp("weighted"), np.tile([1000.0, 2500.0, 4000.0], 500)
     studies = {method: {"methods": [method]} for method in ("pooled", "means_zeros", "empirical", "mle")}
-    studies["dropped"] = {"drop_brands": ["b", "c", "d", "zz"], "methods": ["pooled", "mle"]}
+    studies["dropped"] = {"drop_brands": ["B", "c ", "d", "zz"], "methods": ["pooled", "mle"]}
     return build(folder, panel(folder, {"all": HALVES}, studies, households=members(folder, weights))), weights
 
 
@@ -157,6 +157,13 @@ def test_awkward_categories_do_not_stop_the_others(tmp_path):
         assert [*totals["observed"], *totals["theoretical"]] == pytest.approx([1] * 2 * totals.height)
 
 
+def test_a_category_bought_in_neither_half_has_no_new_buyers(tmp_path):
+    categories = {"ends": [[[1]], [[0]], [[1]]], "middle": [[[0]], [[1]], [[0]]]}
+    studies = {"odd": {"methods": ["pooled"]}, "single": {"methods": ["pooled"], "window": {"start": 2, "end": 2}}}
+    measures = build(tmp_path, panel(tmp_path, categories, studies, panel_size=5))["brand_measures"]
+    assert measures.filter(category="middle", measure="new_buyers")["observed"].to_list() == [0, None]
+
+
 def test_an_outcome_too_rare_to_be_seen_is_not_flagged(tmp_path):
     shares = {"a": 0.6, "b": 0.38, "c": 0.02}
     heavy = Dirichlet(M=80, A=8, S=40, shares=shares).simulate(100, 1, [0.5, 0.5])
@@ -202,6 +209,12 @@ def test_toothpaste_from_a_summary(tmp_path):
     ):
         theoretical = tables[name].filter(method="means_zeros")["theoretical"]
         assert (len(theoretical) > 0, theoretical.null_count()) == (True, 0)
+
+
+def test_a_rounded_share_gives_no_frequency_below_one(tmp_path):
+    tables = build(tmp_path, summary(tmp_path, "brand,penetration,frequency,share\n,56%,1.2,\na,20%,,35%\nb,1%,,1%\n"))
+    frequencies = tables["brand_measures"].filter(method="pooled", measure="frequency")
+    assert frequencies["observed"].to_list() == pytest.approx([1.176, 1])
 
 
 def test_a_summary_may_give_frequencies_and_several_categories(tmp_path):
