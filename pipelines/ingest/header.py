@@ -72,6 +72,12 @@ def find_header(reading: Reading, rows: Rows) -> Header:
     return Header(names, index)
 
 
+def carries_on(rows: Rows, table: Rows) -> bool:
+    """Whether these rows start, with no header, like those of a table."""
+    shape = _shape(rows[0])
+    return sum(shape) > 1 and shape in map(_shape, table)
+
+
 def _given_header(reading: Reading, names: list[str], rows: Rows) -> Header:
     reading.check_width(len(names))
     width = usual_width(rows)[0]

@@ -4,6 +4,7 @@ import errno
 import re
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from repeatbuy.pipelines import limits
 from repeatbuy.pipelines.ingest.delimited import write_tidy
-from repeatbuy.pipelines.ingest.header import LOOK_AHEAD, Header, Rows, find_header, named_row
+from repeatbuy.pipelines.ingest.header import LOOK_AHEAD, Header, Rows, carries_on, find_header, named_row
 from repeatbuy.pipelines.ingest.numbers import LARGEST
 from repeatbuy.pipelines.ingest.raw import COPY_AGAIN, RawTable, Reading
 from repeatbuy.pipelines.keys import column_key
@@ -29,9 +30,20 @@ class _Sheet:
     cells: CalamineSheet
     head: Rows
 
-    def rows(self, skip: int = 0) -> Iterator[list[object]]:
-        """Rows from the sheet's first, even if that is empty."""
-        return islice(self.cells.iter_rows(), skip, None)  # type: ignore[arg-type]
+    def rows(self, skip: int) -> Iterator[list[object]]:
+        """Rows, counted from the sheet's first even if that is empty. A cell merged down rows is in each of them."""
+        left = (self.cells.start or (0, 0))[1]
+        merges = defaultdict(list)
+        for (top, column), (bottom, _) in self.cells.merged_cell_ranges or ():
+            merges[top].append((column - left, bottom))
+        carried: list[tuple[int, int, object]] = []
+        for number, cells in enumerate(islice(self.cells.iter_rows(), skip, None), skip):
+            row: list[object] = [*cells]
+            carried = [each for each in carried if each[1] >= number]
+            carried += [(place, last, row[place]) for place, last in merges.get(number, ()) if 0 <= place < len(row)]
+            for place, _, value in carried:
+                row[place] = value
+            yield row
 
 
 def first_records(reading: Reading, count: int) -> tuple[list[str], Rows]:
@@ -116,19 +128,25 @@ def _choose(reading: Reading, book: CalamineWorkbook) -> _Sheet:
         if not (chosen := [name for name in names if column_key(name) == column_key(wanted)]):
             raise reading.error(f"there is no sheet {wanted!r}", f"Set {setting} to one of: {', '.join(names)}.")
         names = [wanted] if wanted in chosen else chosen
+    sheets: list[_Sheet] = []
     best: list[_Sheet] = []
     most = -1
+    by_names = reading.wanted and not reading.format.header
     for name in names:
         cells = book.get_sheet_by_name(name)
         if cells.start is None:
             continue
         sheet = _Sheet(cells, [[_text(cell) for cell in row] for row in islice(cells.iter_rows(), LOOK_AHEAD)])
-        by_names = reading.wanted and not reading.format.header
+        sheets.append(sheet)
         merit = named_row(reading, sheet.head)[0] if by_names else 0 if reading.wanted else cells.height
         if merit >= most:
             best, most = [*best, sheet] if merit == most else [sheet], merit
     if not best:
         raise reading.error("the workbook is empty", f"{COPY_AGAIN} Or remove it.")
+    if most and by_names:
+        # A sheet with the header alone is a template, and one with rows alone may carry on a full sheet.
+        best = [sheet for sheet in best if len(sheet.head) > named_row(reading, sheet.head)[1] + 1] or best
+        best += [sheet for sheet in sheets if sheet not in best and carries_on(sheet.head, best[0].head)]
     if len(best) > 1 and reading.wanted and (most or reading.format.header):
         listed = " and ".join(repr(sheet.cells.name) for sheet in best)
         remedy = f"Set {setting}. To read them all, save each sheet as a file of its own."

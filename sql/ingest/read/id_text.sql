@@ -13,8 +13,12 @@ end
 {% else %}
 case
     when {{ cell }} is null or regexp_full_match({{ cell }}, '[0-9]{1,18}') then null
+    -- R writes 100000 as 1e+05, but only where that loses nothing.
+    when contains({{ cell }}, 'e+') and regexp_full_match({{ cell }}, '[1-9](\.[0-9]{1,2})?e\+(0[5-9]|1[0-4])')
+        then {{ cell }}::double::bigint::varchar
     -- ="00417" and '00417 are how exports keep a spreadsheet from dropping zeros.
-    when {{ cell }}[1] in ('=', '''') and regexp_full_match({{ cell }}, '="[0-9]+"|''[0-9]+')
+    when ascii({{ cell }}) in (ascii('='), ascii(''''))
+        and regexp_full_match({{ cell }}, '="[0-9]+"|''[0-9]+')
         then regexp_extract({{ cell }}, '0*([0-9]+)', 1)
     when regexp_full_match({{ cell }}, '[!-~]*[!-+\-/:-~][!-~]*') then {{ cell }}
     when regexp_full_match({{ cell }}, '[0-9]{1,15}\.0*') then null

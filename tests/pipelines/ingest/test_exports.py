@@ -2,6 +2,7 @@
 
 import polars as pl
 import pytest
+import xlsxwriter
 
 HEAD = "household,date,brand,units\n"
 ROWS = [f"{n},2024-03-25,A,1" for n in range(1, 9)]
@@ -99,3 +100,31 @@ def test_parquet_instants_of_any_precision_fall_on_the_shoppers_day(load, unit, 
     when = pl.datetime(2024, 3, 5, hour, 30, time_unit=unit, time_zone=zone)
     pl.select(household=1, date=when, brand=pl.lit("A"), units=1).write_parquet(load.write("in/a.parquet", b""))
     assert load().column("time") == ["2024-03-05"]
+
+
+def test_r_writes_round_ids_with_an_exponent(load):
+    ids = ["1e+05", "100000", "1.2e+07"]
+    assert load(HEAD + lines(ids, ",2024-03-25,A,1")).column("household") == ["100000", "100000", "12000000"]
+    assert "rounded" in load.refusal(HEAD + lines(["1.23457e+06"], ",2024-03-25,A,1"))
+
+
+@pytest.mark.parametrize("corner", [0, 2])
+def test_cells_merged_down_rows_count_in_each(load, corner):
+    with xlsxwriter.Workbook(load.write("in/a.xlsx", b"")) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(corner, corner, HEAD.strip().split(","))
+        sheet.merge_range(corner + 1, corner, corner + 2, corner, "7")
+        for row, brand in enumerate("ABC", corner + 1):
+            sheet.write_row(row, corner + 1, ["2024-03-25", brand, 1])
+        book.add_worksheet("Template").write_row(0, 0, HEAD.strip().split(","))
+    assert load().purchases("household, brand") == [("7", "A"), ("7", "B")]
+    assert load.outcomes == {"used": 2, "no_household": 1}
+
+
+def test_rows_that_carry_on_in_another_sheet_are_not_lost(load):
+    with xlsxwriter.Workbook(load.write("in/a.xlsx", b"")) as book:
+        first = book.add_worksheet()
+        first.write_row(0, 0, HEAD.strip().split(","))
+        first.write_row(1, 0, [1, "2024-03-25", "A", 1])
+        book.add_worksheet().write_row(0, 0, [2, "2024-03-26", "B", 1])
+    assert "'Sheet1' and 'Sheet2'" in load.refusal()
