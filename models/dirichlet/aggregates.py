@@ -13,6 +13,8 @@ SLACK = 1.05
 _AGREEMENT = 1.5
 _HALF_POINT = 0.005
 """How far out a share or a penetration can be when it is printed as a whole percentage."""
+_HALF_TENTH = 0.05
+"""The same for a frequency printed to one decimal."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Aggregates:
     @property
     def shares(self) -> Floats:
         implied = self.brand_penetrations * self.brand_frequencies / (self.penetration * self.frequency)
+        if implied.sum() > SLACK and np.isnan(self.brand_shares).all() and self._fit_unrounded():
+            implied /= implied.sum()
         return np.minimum(np.where(np.isnan(self.brand_shares), implied, self.brand_shares), 1)
 
     @property
@@ -55,6 +59,11 @@ class Aggregates:
             brands = f"add up to {self.brand_penetrations.sum():.3g}, though they have {total:.0%} of its purchases"
             found.append((None, f"has a penetration of {self.penetration:g}, but its brands' {brands}"))
         return found
+
+    def _fit_unrounded(self) -> bool:
+        """Whether the brands' purchases could be within the category's, but for rounding."""
+        least = (self.brand_penetrations - _HALF_POINT) @ (self.brand_frequencies - _HALF_TENTH)
+        return bool(least <= (self.penetration + _HALF_POINT) * (self.frequency + _HALF_TENTH))
 
     def _most_buyers(self) -> float:
         """The category's penetration if nobody bought two brands, and each unlisted purchase had its own buyer."""
