@@ -48,7 +48,9 @@ class Columns(Settings):
 
     @model_validator(mode="after")
     def _one_time_column(self) -> Self:
-        if (self.date is None) == (self.period is None):
+        if self.date is None and self.period is None:
+            raise ValueError("name the column that says when, as `date` or, for numbered periods, as `period`")
+        if self.date and self.period:
             raise ValueError("set either `date` or `period`, and not both")
         return self
 

@@ -111,7 +111,9 @@ def _nothing_used(panel: Panel, tallies: pl.DataFrame) -> Problem:
     counts = tallies.group_by("outcome").agg(pl.sum("lines")).sort("lines", "outcome", descending=True)
     if counts.is_empty():
         cause = "the files are empty, or none of their rows can be read"
-        return Problem(panel.place("files"), cause, "Export them again, or lower `max_rejected` to be shown why.")
+        return Problem(
+            panel.place("files"), cause, "Export them again. If rows were rejected, a `max_rejected` under 1 shows why."
+        )
     remedies = {
         "no_household": "Check `columns.household` and, if it comes from a lookup, that lookup's `key`.",
         "not_a_purchase": "Check `columns.units`: a purchase has more than 0.",

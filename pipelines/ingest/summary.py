@@ -43,4 +43,5 @@ def _is_total() -> pl.Expr:
     closing = pl.col("line") == pl.col("line").max().over("file")
     in_category = pl.col("category").str.contains(word) & pl.col("brand").is_null() & closing
     alone = pl.len().over("category") == 1
-    return (pl.col("brand").str.contains(word) & is_sum) | (in_category & alone)
+    is_average = pl.col("brand").str.contains(r"(?i)^(average|mean|avg\.?)( brand)?$")
+    return (pl.col("brand").str.contains(word) & is_sum) | (in_category & alone) | is_average

@@ -16,6 +16,7 @@ from repeatbuy.pipelines.project import load_project, slug
 
 RETRIES = 2
 """How often a killed run is started again for the same files. One that runs out of memory would never end."""
+_UNWATCHED = " Files at a URI are not watched: set `schedule`."
 
 
 def observations(panel: Panel) -> list[dg.AssetObservation]:
@@ -71,11 +72,12 @@ def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinit
                 cursor=json.dumps({"seen": now}),
                 asset_events=list(observed),
             )
-        if not observed[0].metadata["files"].value:
+        unseen = [bool(ingest.uris(panel, source)) for source in ingest.sources(panel)]
+        if not (observed[0].metadata["files"].value or unseen[0]):
             return dg.SkipReason("No file matches the panel yet.")
         if now == state["requested"]:
             if not killed or state["retries"] >= RETRIES:
-                return dg.SkipReason("Nothing has changed since the last run.")
+                return dg.SkipReason(f"Nothing has changed since the last run.{_UNWATCHED * any(unseen)}")
             state["retries"] += 1
         # No run key: Dagster remembers one for ever, and files may come back to an earlier state.
         return dg.SensorResult([dg.RunRequest()], cursor=json.dumps(state | {"requested": now}))

@@ -10,6 +10,7 @@ from repeatbuy.pipelines.keys import column_key, match_key, published_name
     [
         ("Alpha", "ALPHA", " alpha\u00a0", "\uff21lpha", "Alpha\0", "Alpha."),
         ("Big  Café", "big cafe\u0301"),
+        ("O'Neil", "O\u2019Neil"),
         ("Straße", "STRASSE"),
         ("7", "007", "7.0", "7."),
         ("0", "000", "0.0"),

@@ -111,6 +111,11 @@ def test_a_summary_has_one_spelling_of_a_category(load):
     assert load(summary="figures.csv").sql("select distinct category from summary_figures") == [("Tea",)]
 
 
+def test_a_summarys_average_row_is_no_brand(load, tmp_path):
+    (tmp_path / "figures.csv").write_text("brand,penetration,frequency\n,56%,2.6\nAsh,20%,1.8\nAverage brand,9%,1.6\n")
+    assert load(summary="figures.csv").sql("select brand from summary_figures") == [(None,), ("Ash",)]
+
+
 def test_a_summary_names_the_columns_it_needs(load):
     load.write("figures.csv", "brand,penetration\nA,0.5\n")
     assert "`frequency` or `share`" in load.refusal(summary="figures.csv")
