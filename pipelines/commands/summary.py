@@ -7,6 +7,8 @@ from typing import Any
 import polars as pl
 
 from repeatbuy.pipelines.commands.console import say, show_table
+from repeatbuy.pipelines.publish.sections import SECTIONS
+from repeatbuy.pipelines.publish.sections.dirichlet.frames import leading_fit
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.studies.base import counted
 
@@ -67,37 +69,22 @@ def _show_study(version: Version, name: str, show: Callable[[Version, str], None
     show(version, name)
 
 
-def _headlines_first(version: Version, study: str) -> pl.DataFrame:
-    return version.table("fits").filter(study=study).sort("headline", descending=True, maintain_order=True)
-
-
-def _show_notes(fit: dict[str, Any]) -> None:
-    if fit["notes"]:
-        say(f"Note: {fit['notes']}", "yellow")
-
-
 def _show_forecast(version: Version, study: str) -> None:
-    fit = _headlines_first(version, study).row(0, named=True)
-    outcome = f"Fit by {fit['method']}: {fit['status']}." + (f" {fit['reason']}" if fit["reason"] else "")
-    if (error := fit["holdout_error"]) is not None:
-        outcome += f" The forecast of the holdout is {abs(error):.1%} {'above' if error > 0 else 'below'} the actual."
-    say(outcome)
-    _show_notes(fit)
+    section = SECTIONS[version.manifest["studies"][study]["model"]](version, study)
+    for paragraph in (section.method(), *section.summary()):
+        say(paragraph)
+    for note in section.notes():
+        say(f"Note: {note}", "yellow")
 
 
 def _show_largest_category(version: Version, study: str) -> None:
-    chosen = _headlines_first(version, study).unique("category", keep="first")
-    sizes = version.table("category_measures").filter(study=study).join(chosen, on=["category", "method"])
-    # A summary panel has no count of purchases.
-    size = pl.coalesce(
-        pl.col("observed").filter(pl.col("measure") == name).first() for name in ("purchases", "penetration")
-    )
-    largest = sizes.group_by("category").agg(size=size, fitted=pl.col("headline").first())
-    category = largest.sort(["fitted", "size", "category"], descending=[True, True, False])["category"][0]
-    fit = chosen.filter(category=category).row(0, named=True)
-    if chosen.height > 1:
-        say(f"{chosen.height} categories, {chosen['headline'].sum()} of them fitted. The largest is {category}.")
-    _show_notes(fit)
+    fits = version.table("fits").filter(study=study)
+    fit = leading_fit(fits, version.table("category_measures").filter(study=study))
+    category = fit["category"]
+    if (categories := fits["category"].n_unique()) > 1:
+        say(f"{categories} categories, {fits['headline'].sum()} of them fitted. The largest is {category}.")
+    if fit["notes"]:
+        say(f"Note: {fit['notes']}", "yellow")
     how = f"by the {fit['method']} fit" if fit["headline"] else "which could not be fitted"
     say(f"{category}: observed (O) beside theoretical (T), {how}." + (f" {fit['reason']}" if fit["reason"] else ""))
 

@@ -33,7 +33,7 @@ def checks(panel: Panel) -> list[Check]:
         Check(
             "lookups_complete",
             "Every key that was bought is in its lookup, and every purchase has a category.",
-            "Add the keys to the lookup. Until then their lines lack its columns: a product is in no category.",
+            "Add what is missing to that file. Until then those lines lack it: a product is in no category.",
             "purchases",
             partial(_unmatched, panel),
             blocking=False,

@@ -4,7 +4,7 @@ with totals as (
     select
         category,
         brand,
-        round(sum(weight), 6) as purchases
+        round(sum(weight), 9) as purchases
     from brand_purchases
     inner join members using (household)
     group by category, brand
