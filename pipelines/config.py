@@ -159,6 +159,13 @@ class Spark(Settings):
     work: Text | None = None
     start_timeout: PositiveInt = 90
 
+    @field_validator("master")
+    @classmethod
+    def _known_kind(cls, master: str) -> str:
+        if not re.fullmatch(r"local|local(-cluster)?\[.+\]|yarn|\w+://.+", master):
+            raise ValueError("write a master such as 'local[*]', yarn or spark://host:7077, or sc://host:15002")
+        return master
+
     @property
     def time_zone(self) -> str | None:
         """In which instants are read, where their file names none."""

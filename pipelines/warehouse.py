@@ -80,12 +80,7 @@ class Warehouse:
 
     def has(self, table: str) -> bool:
         """Whether this study (or, outside one, the panel) has made a table."""
-        found = self._connection.sql(
-            "from information_schema.tables where table_catalog = current_database()"
-            " and lower(table_schema) = lower($schema) and table_name = $table",
-            params={"schema": self.schema, "table": table},
-        )
-        return bool(found.fetchall())
+        return self._kind(table) is not None
 
     def peek(self, table: str, rows: int = 10) -> tuple[int, pl.DataFrame]:
         """The number of rows in any table, and a few of them."""
@@ -112,8 +107,27 @@ class Warehouse:
         """Delete what the engine keeps outside the warehouse's file."""
 
     def _create(self, kind: str, query: Query) -> None:
-        name = f"{quote(self.schema)}.{quote(query.table)}"
-        self.connection.execute(f"create or replace {kind} {name} as\n{query.text}", query.parameters or None)
+        statement = f"create or replace {kind} {quote(self.schema)}.{quote(query.table)} as\n{query.text}"
+        try:
+            self.connection.execute(statement, query.parameters or None)
+        except duckdb.CatalogException:
+            if self._kind(query.table) in (kind, None):
+                raise
+            # Another release made it as a view where this one makes a table, or the reverse.
+            self._drop(query.table)
+            self.connection.execute(statement, query.parameters or None)
+
+    def _drop(self, table: str) -> None:
+        if kind := self._kind(table):
+            self._connection.execute(f"drop {kind} {quote(self.schema)}.{quote(table)}")
+
+    def _kind(self, table: str) -> str | None:
+        found = self._connection.sql(
+            "select table_type from information_schema.tables where table_catalog = current_database()"
+            " and lower(table_schema) = lower($schema) and table_name = $table",
+            params={"schema": self.schema, "table": table},
+        ).fetchall()
+        return ("view" if found[0][0] == "VIEW" else "table") if found else None
 
 
 def plain_numbers(frame: pl.DataFrame) -> pl.DataFrame:

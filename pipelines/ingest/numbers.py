@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 LARGEST = 1e15
 
-_CURRENCY = re.compile(
+CURRENCY = re.compile(
     r"(?i)(?:US|CA|AU|NZ|HK|MX|[ACRS])?¤|USD|EUR|GBP|CAD|AUD|NZD|CHF|JPY|CNY|INR|BRL|MXN|ZAR|SEK|NOK|DKK|PLN"
     r"|kr\.?|zł|Kč|Rs\.?"
 )
@@ -30,7 +30,7 @@ def read_number(text: str, mark: str, *, percent: bool = False) -> float | None:
     """The number that a text spells when `mark` is the decimal mark."""
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip().strip("\0")
     text = "".join("¤" if unicodedata.category(letter) == "Sc" else letter for letter in text)
-    bare = _CURRENCY.sub("", text, count=1).strip()
+    bare = CURRENCY.sub("", text, count=1).strip()
     if bare == "-" != text:
         return 0.0  # The accounting format writes nought as `$ -`.
     text = bare

@@ -17,10 +17,10 @@ from repeatbuy.pipelines.keys import column_key
 from repeatbuy.pipelines.queries import Sql, render
 
 TOTAL = r"(?i:(grand |sub[ -]?)?(totals?|totale|totaal|sum|summe|gesamt)) ?:?"
-_TRIMMING = r"\s*([-=+]{3}[-=+ ]*|\(?[0-9]+ rows?( affected| selected)?\)?\.?)\s*"
+TRIMMING = r"\s*([-=+]{3}[-=+ ]*|\(?[0-9]+ rows?( affected| selected)?\)?\.?)\s*"
 """The rule under the header and the closing count that database clients print."""
-_NOBODY = r"(?i:guest|anon(ymous)?|unknown|unidentified|missing|walk[ _-]?in|cash|#{3,})"
-_ROUNDED = r"-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}"
+NOBODY = r"(?i:guest|anon(ymous)?|unknown|unidentified|missing|walk[ _-]?in|cash|#{3,})"
+ROUNDED = r"-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}"
 _BLANK = Sql(r"\s\pZ\x00\x1a\x{200b}\x{feff}")
 
 
@@ -121,9 +121,9 @@ class Scan:
             "missing": Sql(", ".join(f"'{word}'" for word in ("", *MISSING))),
             "doubtful": Sql(", ".join(f"'{word}'" for word in PERHAPS_MISSING)),
             "total": Sql(TOTAL),
-            "rounded": _ROUNDED,
-            "trimming": _TRIMMING,
-            "nobody": _NOBODY,
+            "rounded": ROUNDED,
+            "trimming": TRIMMING,
+            "nobody": NOBODY,
             "any_name": _spelling_of(*table.columns),
         }
         for column in self.columns:
@@ -133,7 +133,7 @@ class Scan:
                 f"plain_{column.name}": column.plain,
                 f"zone_{column.name}": column.zone,
                 f"name_{column.name}": own_name,
-                f"suspect_{column.name}": "|".join([own_name, TOTAL, _ROUNDED, _TRIMMING, _NOBODY, *absent]),
+                f"suspect_{column.name}": "|".join([own_name, TOTAL, ROUNDED, TRIMMING, NOBODY, *absent]),
                 f"column_{column.name}": column.field.column,
                 f"expected_{column.name}": column.expected,
             }

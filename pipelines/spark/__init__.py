@@ -13,5 +13,5 @@ try:
     import sqlglot  # noqa: F401
 except ImportError as error:
     cause = f"Spark needs pyspark and sqlglot, and they are not both installed ({error})"
-    remedy = 'Run `pip install "repeatbuy[spark]"`, or remove `engine` to use DuckDB.'
+    remedy = "Install repeatbuy again with its extra, as `repeatbuy[spark]`, or remove `engine` to use DuckDB."
     raise DataError(Problem("engine.spark", cause, remedy)) from None

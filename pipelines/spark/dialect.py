@@ -63,6 +63,10 @@ def translate(text: str, locate: Callable[[str], str]) -> str:
             _guard(node)
         elif isinstance(node, exp.RegexpLike | exp.RegexpFullMatch):
             node.replace(_for_java(node))
+        elif isinstance(node, exp.Floor):
+            # Spark's gives a 64-bit integer, and so stops at the largest without a word.
+            fits = exp.LT(this=exp.Abs(this=node.this.copy()), expression=exp.Literal.number("1e18"))
+            node.replace(exp.case().when(fits, node).else_(node.this))
     return tree.sql("spark", comments=False, unsupported_level=sqlglot.ErrorLevel.RAISE)
 
 

@@ -32,6 +32,9 @@ class ListedFile(InputFile):
 
 def listed(panel: Panel, source: Source, pattern: str, hashes: Mapping[str, str]) -> list[InputFile]:
     """The data files that a URI names. `hashes` holds those known already, by `memo_key`."""
+    if "**" in pattern:
+        cause = f"Spark would take the `**` of {pattern} for exactly one level of folders"
+        raise DataError(Problem(panel.place(source.setting()), cause, "Name the folder: all that is below it is read."))
     cluster = cluster_for(panel)
     with spark_faults(panel):
         found = _find(cluster, pattern)

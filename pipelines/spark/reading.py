@@ -5,7 +5,7 @@ fill a blank from the trip, read `$3.99`), the row raises a doubt, and its file 
 """
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -100,10 +100,12 @@ class Batch:
         save(judged, folder)
         lines = Sql(self.cluster.name(self.cluster.session.read.schema(judged.schema).parquet(literal_path(folder))))
         tallies = self._rows("tallies", lines=lines)
+        by_file = defaultdict(list)
         for row in tallies:
             self._count(self.files[row["file"]], row)
+            by_file[row["file"]].append(row)
         for file in self.files.values():
-            self._finish(file, [row for row in tallies if row["file"] == file.number])
+            self._finish(file, by_file[file.number])
         if blank := sorted({row["file"] for row in tallies if row["has_blank"]}):
             self._refuse_order_exports(lines, blank)
         if flawed := [file for file in self.files.values() if file.outcomes["rejected"] and not file.error]:

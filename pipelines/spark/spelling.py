@@ -1,8 +1,8 @@
 """How cells may be written, as the Java patterns and word lists that sql/spark/ binds."""
 
-from repeatbuy.pipelines.ingest.numbers import _CURRENCY
+from repeatbuy.pipelines.ingest.numbers import CURRENCY
 from repeatbuy.pipelines.ingest.readers import MISSING, PERHAPS_MISSING, PERIOD
-from repeatbuy.pipelines.ingest.scan import _NOBODY, _ROUNDED, _TRIMMING, TOTAL
+from repeatbuy.pipelines.ingest.scan import NOBODY, ROUNDED, TOTAL, TRIMMING
 
 _BLANK = r"\t\n\f\r\p{Z}\x00\x1a\x{200b}\x{feff}"
 _SPACES = " \u00a0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
@@ -28,16 +28,16 @@ def patterns(separator: str) -> dict[str, object]:
         "no_value": ["", *MISSING, *PERHAPS_MISSING],
         "whole_id": _whole("[0-9]{1,18}"),
         "padded_id": _whole(r"0*([0-9]+)(?:\.0*|,00?)?"),
-        "rounded_id": _whole(_ROUNDED),
+        "rounded_id": _whole(ROUNDED),
         "not_normal": _NOT_NORMAL,
         "period": _whole(PERIOD),
         "number": _whole(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?"),
         "point_or_thousands": _whole(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}"),
-        "currency": _CURRENCY.pattern.replace("¤", r"\p{Sc}"),
+        "currency": CURRENCY.pattern.replace("¤", r"\p{Sc}"),
         "dressed_number": _whole(r"(?=.*\p{N})[^a-df-zA-DF-Z]*|\s*-\s*"),
         "escaped_id": _whole("""="[0-9]+"|'[0-9]+"""),
-        "shared_id": _whole(_NOBODY),
-        "trimming": _whole(_TRIMMING),
+        "shared_id": _whole(NOBODY),
+        "trimming": _whole(TRIMMING),
         "total": _whole(TOTAL),
         "total_first": rf"^{TOTAL}(\s|\z)",
     }

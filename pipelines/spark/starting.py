@@ -6,19 +6,23 @@ import os
 import shutil
 import socket
 import subprocess
+import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 from urllib.parse import urlsplit
+from uuid import uuid4
 
 from pyspark.sql import SparkSession
 
 from repeatbuy.pipelines.config import Panel, Spark
 from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.spark.cluster import Cluster, gist
+
+Result = TypeVar("Result")
 
 FIXED = {
     "spark.sql.ansi.enabled": "true",
@@ -57,10 +61,11 @@ def cluster_for(panel: Panel) -> Cluster:
         link = _Connection(panel, settings) if settings.is_connect else _Driver(panel, settings)
         link.start()
         _running[settings.is_connect] = link
+        # After pyspark's own handlers, so that it runs before them.
+        atexit.register(stop_spark)
     return _running[settings.is_connect].cluster
 
 
-@atexit.register
 def stop_spark() -> None:
     while _running:
         _running.popitem()[1].stop()
@@ -72,6 +77,7 @@ class _Link:
     def __init__(self, panel: Panel, settings: Spark) -> None:
         self.panel, self.settings = panel, settings
         self.session: SparkSession | None = None
+        self.has_started = False
         self.advice = "Check the address, and that Spark is running there and has cores and memory to spare."
 
     def serves(self, settings: Spark) -> bool:
@@ -89,6 +95,7 @@ class _Link:
         seconds = self.settings.start_timeout
         try:
             self.cluster = _in_background(self._prove).result(seconds)
+            self.has_started = True
         except BaseException as error:
             self.stop()
             if isinstance(error, DataError) or not isinstance(error, Exception):
@@ -140,17 +147,27 @@ class _Link:
 class _Connection(_Link):
     """A Spark Connect server. It needs no Java here."""
 
+    _client: Any = None
+
+    def stop(self) -> None:
+        if self._client:
+            self._client.set_retry_policies([])
+            if self.has_started:
+                super().stop()
+            # This ends the calls that are still waiting, which would otherwise hold up the process's exit.
+            self._client.close()
+
     def _open(self) -> SparkSession:
         from pyspark.sql.connect.client.retries import DefaultPolicy
         from pyspark.sql.connect.session import SparkSession as RemoteSession
 
         session = RemoteSession(self.settings.master)
-        self.session = cast(SparkSession, session)
+        self._client = session.client
         # A server that is lost later is given up after about a minute, not ten.
-        session.client.set_retry_policies([DefaultPolicy(max_retries=9, max_backoff=10_000)])  # type: ignore[no-untyped-call,unused-ignore]
+        self._client.set_retry_policies([DefaultPolicy(max_retries=9, max_backoff=10_000)])
         for key, value in self.settings.conf.items():
             session.conf.set(key, value)
-        return self.session
+        return cast(SparkSession, session)
 
 
 class _Driver(_Link):
@@ -159,6 +176,9 @@ class _Driver(_Link):
     def __init__(self, panel: Panel, settings: Spark) -> None:
         super().__init__(panel, settings)
         self.log = panel.warehouse.with_name(f"{panel.warehouse.name}.spark.log")
+        self._is_log_temporary = not self.log.parent.is_dir()  # `repeatbuy check` makes no folder.
+        if self._is_log_temporary:
+            self.log = Path(tempfile.gettempdir(), f"repeatbuy-{uuid4().hex[:12]}.spark.log")
         self.advice = f"{'Check `master` and `conf`.' if settings.is_local else self.advice} Its log is {self.log}."
         self._gateway: Any = None
 
@@ -185,6 +205,8 @@ class _Driver(_Link):
             process.wait(_STOP_SECONDS)
         process.kill()
         process.communicate()
+        if self._is_log_temporary and self.has_started:
+            self.log.unlink(missing_ok=True)
         # Or pyspark would hand the next session to the JVM that has ended.
         SparkContext._gateway = SparkContext._jvm = SparkContext._active_spark_context = None
         SparkSession._instantiatedSession = SparkSession._activeSession = None
@@ -200,7 +222,6 @@ class _Driver(_Link):
         conf.setAll(
             list((_DEFAULTS | (_LOCAL_DEFAULTS if self.settings.is_local else {}) | self.settings.conf).items())
         )
-        self.log.parent.mkdir(parents=True, exist_ok=True)
         with self.log.open("wb") as log, _on_loopback(self.settings.is_local):
             # pyspark's own launch would write to our terminal.
             self._gateway = launch_gateway(conf, {"stdout": log, "stderr": log, "cwd": self.panel.root})  # type: ignore[no-untyped-call]
@@ -229,9 +250,9 @@ def _on_loopback(wanted: bool) -> Iterator[None]:
             del os.environ["SPARK_LOCAL_IP"]
 
 
-def _in_background(work: Any) -> Future[Any]:
+def _in_background(work: Callable[[], Result]) -> Future[Result]:
     """As an executor's `submit`, but on a thread that cannot keep the process alive."""
-    future: Future[Any] = Future()
+    future: Future[Result] = Future()
 
     def run() -> None:
         try:

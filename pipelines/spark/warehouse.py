@@ -13,7 +13,7 @@ from pyspark.sql.types import StructType
 
 from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.errors import DataError, Problem
-from repeatbuy.pipelines.queries import Query, quote, render
+from repeatbuy.pipelines.queries import Query, render
 from repeatbuy.pipelines.spark.cluster import Cluster, literal_path, spark_faults
 from repeatbuy.pipelines.spark.dialect import translate
 from repeatbuy.pipelines.spark.starting import cluster_for
@@ -185,14 +185,9 @@ class SparkWarehouse(Warehouse):
     def _drop(self, table: str) -> None:
         """Forget a table, whichever engine made it."""
         self._memo.editions.pop((self.schema, table), None)
-        names = [self.schema, table]
-        self._connection.execute("delete from main.spark_tables where scope = lower(?) and name = ?", names)
-        query = "select table_type from information_schema.tables where table_catalog = current_database()"
-        query += " and lower(table_schema) = lower(?) and table_name = ?"
-        for (kind,) in self._connection.execute(query, names).fetchall():
-            self._connection.execute(
-                f"drop {'view' if kind == 'VIEW' else 'table'} {quote(self.schema)}.{quote(table)}"
-            )
+        query = "delete from main.spark_tables where scope = lower(?) and name = ?"
+        self._connection.execute(query, [self.schema, table])
+        super()._drop(table)
 
     def _start_afresh(self) -> None:
         """Count every step as never run, and every file as never read."""

@@ -14,7 +14,7 @@ described as (
             left(case unreadable
                 when '' then ''
                 {% for column in measures %}
-                when '{{ column.name }}' then string({{ column.cell }})
+                when '{{ column.name }}' then concat(string({{ column.cell }}){% if column.zone %}, '+00'{% endif %})
                 {% endfor %}
             end, 60) as unreadable_cell,
             left({% if is_csv %}case when wrong_width is not null then line else {% endif %}concat_ws(
@@ -22,11 +22,12 @@ described as (
                 {% for n in range(width) %}
                 {% if types[n].startswith("timestamp") and "ntz" not in types[n] %}
                 , coalesce(concat(string(c{{ n }}), '+00'), '')
-                {% elif types[n] != "binary" %}
+                {% elif types[n] in ("double", "float") %}
+                , case when abs(c{{ n }}) < 1e16 and c{{ n }} = rint(c{{ n }}) then concat(bigint(c{{ n }}), '.0')
+                    else coalesce(lower(string(c{{ n }})), '') end
+                {% else %}
                 , case when contains(string(c{{ n }}), $separator) then concat('"', replace(string(c{{ n }}), '"', '""'), '"')
                     else coalesce(string(c{{ n }}), '') end
-                {% else %}
-                , ''
                 {% endif %}
                 {% endfor %}
             ){% if is_csv %} end{% endif %}, 2000) as text

@@ -11,6 +11,9 @@ normalized as (
         {% else %}
         case
             when {{ column.cell }} rlike $whole_id then {{ column.cell }}
+            -- R writes 100000 as 1e+05.
+            when {{ column.cell }} rlike r'\A[1-9](\.[0-9]{1,2})?e\+(0[5-9]|1[0-4])\z'
+                then string(bigint(double({{ column.cell }})))
             {% if column is sameas household %}
             when array_contains($no_household, btrim({{ column.cell }}, $spaces)) then null
             {% endif %}
