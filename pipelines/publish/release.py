@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 
 import polars as pl
@@ -11,7 +12,7 @@ from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.plan import Plan, loaded
 from repeatbuy.pipelines.publish import manifest, versions
 from repeatbuy.pipelines.publish.report import write_report
-from repeatbuy.pipelines.publish.table_files import write_spark_tables, write_tables
+from repeatbuy.pipelines.publish.table_files import copy_tables, write_spark_tables, write_tables
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.volume import volume_check
 from repeatbuy.pipelines.publish.workbook import write_workbook
@@ -59,8 +60,11 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
         described["locations"] = write_spark_tables(plan, warehouse, number, folder)
         described["row_counts"] = write_tables(plan, warehouse, folder)
         unfinished = Version(folder, described)  # one for both, so that each table is read once
-        write_report(unfinished)
-        write_workbook(unfinished)
+        with ThreadPoolExecutor(1) as beside:
+            copies = beside.submit(copy_tables, panel, folder)
+            write_report(unfinished)
+            write_workbook(unfinished)
+            copies.result()
         described["files"] = sorted(path.name for path in folder.iterdir())
         text = json.dumps(described, indent=2, ensure_ascii=False, default=str)
         (folder / versions.MANIFEST).write_text(text + "\n", encoding="utf-8")

@@ -5,6 +5,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.plan import Plan
 from repeatbuy.pipelines.queries import quote
 from repeatbuy.pipelines.studies import MODELS
@@ -19,22 +20,27 @@ _PLAIN_NUMBER = r"^[+-]?\d+(\.\d+)?$"
 
 
 def write_tables(plan: Plan, warehouse: Warehouse, folder: Path) -> dict[str, int]:
-    """Write them all, empty where no study fills one, and return the number of rows in each."""
+    """Write them all as Parquet, empty where no study fills one, and return the number of rows in each."""
     rows = {}
-    # DuckDB 1.x clients cannot open a file in the 2.0 format.
-    with connect(plan.panel, str(folder / DATABASE), storage_compatibility_version="v1.0.0") as database:
-        for table in (*STUDY_TABLES.values(), ROW_COUNTS, REJECTED_ROWS):
-            if _is_left_to_spark(plan, table):
-                studies = _studies(plan, table)
-                rows[table.name] = sum(warehouse.within(study).peek(table.name, 0)[0] for study in studies)
-                continue
+    for table in (*STUDY_TABLES.values(), ROW_COUNTS, REJECTED_ROWS):
+        if _is_left_to_spark(plan, table):
+            rows[table.name] = sum(warehouse.within(study).peek(table.name, 0)[0] for study in _studies(plan, table))
+        else:
             path = folder / f"{table.name}.parquet"
             _write_parquet(plan, warehouse, table, path)
+            rows[table.name] = pl.scan_parquet(path, glob=False).select(pl.len()).collect().item()
+    return rows
+
+
+def copy_tables(panel: Panel, folder: Path) -> None:
+    """Write each of the folder's Parquet files again, as CSV and into benchmarks.duckdb."""
+    # DuckDB 1.x clients cannot open a file in the 2.0 format.
+    with connect(panel, str(folder / DATABASE), storage_compatibility_version="v1.0.0") as database:
+        for path in sorted(filter(Path.is_file, folder.glob("*.parquet"))):
             _write_csv(path)
-            rows[table.name] = _add_to(database, table.name, path)
+            _add_to(database, path)
         # Closing would do this too, but would not report a full disk.
         database.execute("checkpoint")
-    return rows
 
 
 def write_spark_tables(plan: Plan, warehouse: Warehouse, number: int, folder: Path) -> dict[str, str]:
@@ -80,8 +86,7 @@ def _write_csv(parquet: Path) -> None:
     escaped.sink_csv(parquet.with_suffix(".csv"), maintain_order=True)
 
 
-def _add_to(database: duckdb.DuckDBPyConnection, name: str, parquet: Path) -> int:
+def _add_to(database: duckdb.DuckDBPyConnection, parquet: Path) -> None:
     # Through polars, because DuckDB would read a folder name with * or [ in it as a pattern.
     database.register("incoming_frame", pl.scan_parquet(parquet, glob=False).collect_batches(maintain_order=True))
-    created = database.execute(f"create table {quote(name)} as from incoming_frame").fetchall()
-    return int(created[0][0])
+    database.execute(f"create table {quote(parquet.stem)} as from incoming_frame")

@@ -1,5 +1,7 @@
 """The Dirichlet study's SQL steps: from selected purchases to summaries of every category at once."""
 
+from contextlib import ExitStack
+
 import polars as pl
 
 from repeatbuy.pipelines import limits
@@ -119,16 +121,16 @@ class Tabulation:
         values = self._values(warehouse)
         calendar = self.study.calendar(warehouse)
         warehouse.write("tick_tallies", _tick_tallies(calendar, spans_of(calendar, self.settings.lengths)))
-        with warehouse.scratch("dirichlet/brand_purchases", **values):
-            warehouse.summarize("dirichlet/brand_places", **values)
-            if not warehouse.peek("brand_places", 0)[0]:
-                raise DataError(self._no_category())
-            warehouse.summarize("dirichlet/category_trips", **values)
-            with (
-                warehouse.scratch("dirichlet/brand_tallies", **values),
-                warehouse.scratch("dirichlet/category_tallies", **values),
-            ):
-                warehouse.build("dirichlet/household_tallies", **values)
+        with ExitStack() as tallies:
+            # The largest table goes as soon as it has served.
+            with warehouse.scratch("dirichlet/brand_purchases", **values):
+                warehouse.summarize("dirichlet/brand_places", **values)
+                if not warehouse.peek("brand_places", 0)[0]:
+                    raise DataError(self._no_category())
+                warehouse.summarize("dirichlet/category_trips", **values)
+                tallies.enter_context(warehouse.scratch("dirichlet/brand_tallies", **values))
+            tallies.enter_context(warehouse.scratch("dirichlet/category_tallies", **values))
+            warehouse.build("dirichlet/household_tallies", **values)
         warehouse.view("dirichlet/household_brands", **values)
         warehouse.view("dirichlet/household_categories", **values)
         for household, category, purchases in warehouse.query(
