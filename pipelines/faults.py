@@ -29,10 +29,16 @@ def machine_faults(panel: Panel) -> Iterator[None]:
         raise
 
 
-def _problem(panel: Panel, error: BaseException) -> Problem | None:
+def causes(error: BaseException) -> list[BaseException]:
+    """An error, and then each that led to it."""
     chain = [error]
     while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
         chain.append(cause)
+    return chain
+
+
+def _problem(panel: Panel, error: BaseException) -> Problem | None:
+    chain = causes(error)
     said = " ".join(str(link) for link in chain).lower()
     first_line = str(chain[-1]).partition("\n")[0]
     folders = (panel.warehouse.parent, panel.published)

@@ -153,7 +153,8 @@ def connect(panel: Panel, database: str, **options: str) -> duckdb.DuckDBPyConne
 @contextmanager
 def open_warehouse(panel: Panel) -> Iterator[Warehouse]:
     """Open a panel's warehouse. The caller holds the panel's lock."""
-    panel.warehouse.parent.mkdir(parents=True, exist_ok=True)
+    if not panel.warehouse.exists():
+        _create(panel)
     with connect(panel, str(panel.warehouse)) as connection:
         warehouse = Warehouse(connection)
         _check_format(warehouse, panel)
@@ -170,9 +171,21 @@ def uses_spark(panel: Panel) -> bool:
     return panel.engine.spark is not None and not panel.summary
 
 
+def _create(panel: Panel) -> None:
+    """Under another name first, because DuckDB cannot open a file that it was stopped while creating."""
+    path = panel.warehouse
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for ending in (".new", ".new.wal", ".wal"):
+        Path(f"{path}{ending}").unlink(missing_ok=True)
+    with connect(panel, f"{path}.new") as connection:
+        connection.execute(f"create table repeatbuy_format as select {FORMAT_VERSION} as format_version; checkpoint")
+    Path(f"{path}.new").rename(path)
+
+
 def _check_format(warehouse: Warehouse, panel: Panel) -> None:
     if not warehouse.has("repeatbuy_format"):
-        warehouse.write("repeatbuy_format", pl.DataFrame({"format_version": [FORMAT_VERSION]}))
+        remedy = "Move it away, or point `warehouse` at another folder."
+        raise DataError(Problem(str(panel.warehouse), "this database is not a repeatbuy warehouse", remedy))
     found = warehouse.read("repeatbuy_format").item()
     if found > FORMAT_VERSION:
         raise DataError(

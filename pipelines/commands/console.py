@@ -27,12 +27,17 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def say(text: object = "", style: str = "") -> None:
-    console().print(plain(text, style), soft_wrap=True)
+    _write(console(), plain(text, style))
+
+
+def _write(to: Console, text: Text) -> None:
+    """Wrapped at words for a person, and left on one line for a log."""
+    to.print(text, soft_wrap=not to.is_terminal)
 
 
 def show_problems(problems: Iterable[Problem]) -> None:
     for problem in problems:
-        console(stderr=True).print(plain("error: ", "bold red") + plain(problem), soft_wrap=True)
+        _write(console(stderr=True), plain("error: ", "bold red") + plain(problem))
 
 
 def show_table(headers: list[str], rows: Iterable[Iterable[object]], *, left: int = 1) -> None:

@@ -17,6 +17,8 @@ from repeatbuy.pipelines.plan import Plan, surveyed
 from repeatbuy.pipelines.project import Project, load_project, project_path
 from repeatbuy.pipelines.publish import versions
 
+_INTERRUPTED = 130
+
 
 def run_project(config: Path | None, names: list[str]) -> int:
     """Run each panel, whatever happens to the others. Returns the exit status."""
@@ -32,6 +34,9 @@ def run_project(config: Path | None, names: list[str]) -> int:
             show_problems(error.problems)
             say(f"Nothing was published for {panel.name}.")
             status = max(status, error.exit_status)
+        except KeyboardInterrupt:
+            say("Stopped. The last published version is whole, and the next run carries on from here.")
+            return _INTERRUPTED
         except Exception:
             traceback.print_exc()
             say(f"Panel {panel.name} stopped on a fault in repeatbuy. Please report it, with the lines above.")

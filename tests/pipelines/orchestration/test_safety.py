@@ -3,6 +3,7 @@
 import json
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ import support
 from repeatbuy.pipelines.errors import DataError
 from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project import load_project
+from repeatbuy.pipelines.warehouse import open_warehouse
 from support.shop import COMMAND, deliver, latest, manifest, open_shop, repeatbuy, same_tables, whole_version
 
 
@@ -90,6 +92,19 @@ def test_a_full_disk(tmp_path, prepared):
         assert same_tables(whole_version(folder), after)
 
 
+def test_a_warehouse_that_could_not_be_created_leaves_nothing_in_the_way(tmp_path):
+    panel = load_project(open_shop(tmp_path)).panels["shop"]
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (5000, limits[1]))
+    try:
+        with pytest.raises(duckdb.IOException), open_warehouse(panel):
+            pass
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    with open_warehouse(panel) as warehouse:
+        assert warehouse.read("repeatbuy_format").item() == 1
+
+
 def test_a_write_that_fails_is_told_without_a_traceback(tmp_path, prepared):
     source, before, _ = prepared
     folder = shutil.copytree(source, tmp_path / "p", symlinks=True)
@@ -97,6 +112,23 @@ def test_a_write_that_fails_is_told_without_a_traceback(tmp_path, prepared):
     assert (result.returncode, "Traceback" in result.stderr) == (1, False), result.stderr
     assert "the disk is full" in result.stderr
     assert same_tables(whole_version(folder), before)
+
+
+def test_ctrl_c_stops_a_run_without_a_traceback(tmp_path, prepared):
+    folder = shutil.copytree(prepared[0], tmp_path / "p", symlinks=True)
+    with subprocess.Popen(
+        [*COMMAND, "run"],
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stdout if "brands/base" in line)
+        process.send_signal(signal.SIGINT)
+        rest = process.stdout.read()
+    assert (process.returncode, "Stopped." in rest, "Traceback" in rest) == (130, True, False), rest
+    assert same_tables(whole_version(folder), prepared[1])
 
 
 def test_two_first_runs_at_once_take_turns(tmp_path, prepared):
