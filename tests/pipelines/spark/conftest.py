@@ -4,15 +4,23 @@ import socket
 
 import pytest
 
-# Tiny data needs neither parallel shuffles nor compiled plans, and one test run cannot repay a second compiler.
+# Two executor processes take about twice as long as threads of the driver, so they are left to CI.
+MASTER = "local-cluster[2,1,1024]" if os.environ.get("CI") else "local[2]"
+# Tiny data needs no compiled plans, and one test run cannot repay a second compiler.
+JAVA = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=240m -Xmn400m"
 QUICK = {
-    "spark.sql.shuffle.partitions": "2",
+    "spark.sql.shuffle.partitions": "2" if os.environ.get("CI") else "1",
     "spark.sql.adaptive.enabled": "false",
     "spark.sql.codegen.wholeStage": "false",
     "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+    "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.ui.explainMode": "simple",
+    "spark.sql.leafNodeDefaultParallelism": "1",
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+    "spark.hadoop.mapreduce.fileoutputcommitter.marksuccessfuljobs": "false",
     "spark.locality.wait": "0",
-    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=240m",
-    "spark.executor.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+    "spark.driver.extraJavaOptions": JAVA,
+    "spark.executor.extraJavaOptions": JAVA,
     # So that a small file is read in several blocks, as a large one is.
     "spark.sql.files.maxPartitionBytes": "64k",
     "spark.sql.files.openCostInBytes": "1",
@@ -21,7 +29,7 @@ QUICK = {
 
 @pytest.fixture(scope="session")
 def spark():
-    """Settings for a real Spark with two executor processes. Its driver also serves Spark Connect on loopback."""
+    """Settings for a real Spark. Its driver also serves Spark Connect on loopback."""
     if not shutil.which("java"):
         if os.environ.get("CI"):
             pytest.fail("CI must have Java, to compare Spark with DuckDB")
@@ -36,7 +44,7 @@ def spark():
         "spark.connect.grpc.binding.port": str(port),
     }
     yield {
-        "master": "local-cluster[2,1,1024]",
+        "master": MASTER,
         "conf": QUICK | serving,
         "start_timeout": 240,
     }
