@@ -92,6 +92,7 @@ class _Link:
         # Spark logs each error with its stack before raising it.
         for name in ("SQLQueryContextLogger", "DataFrameQueryContextLogger", "py4j"):
             logging.getLogger(name).disabled = True
+        logging.getLogger().addFilter(_is_not_from_py4j)
         seconds = self.settings.start_timeout
         try:
             self.cluster = _in_background(self._prove).result(seconds)
@@ -199,6 +200,8 @@ class _Driver(_Link):
         if not self._gateway:
             return
         super().stop()
+        # Or py4j would go on telling the JVM of each object that Python lets go.
+        self._gateway._gateway_client.is_connected = False
         process = self._gateway.proc
         process.terminate()
         with suppress(subprocess.TimeoutExpired):
@@ -235,6 +238,11 @@ class _Driver(_Link):
             return "this Java is too old: it needs 17 or later"
         lines = [line for line in said.splitlines() if "Error" in line or "Exception" in line]
         return (lines or [said.strip() or "Java ended at once"])[0][:400]
+
+
+def _is_not_from_py4j(record: logging.LogRecord) -> bool:
+    """It tells the root logger, with a traceback, of every call that the JVM's end cuts off."""
+    return Path(record.pathname).parent.name != "py4j"
 
 
 @contextmanager
