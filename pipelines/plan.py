@@ -75,6 +75,11 @@ class Plan:
         """Equal for two runs exactly when they would publish the same version."""
         return digest(list(self.stamps(inputs).values()))
 
+    def stamps_of(self, steps: list[Step], warehouse: Warehouse) -> list[str]:
+        """The stamps of steps that have run."""
+        recorded = _recorded(warehouse)
+        return [recorded[_id(step)] for step in steps]
+
     def stale(self, warehouse: Warehouse) -> list[Step]:
         """The steps that have not run on what is loaded now, with today's settings."""
         recorded = _recorded(warehouse)
@@ -89,13 +94,13 @@ class Plan:
                 needed += self.deps(earlier)
         return [earlier for earlier in self.steps if earlier in needed]
 
-    def catch_up(self, steps: list[Step], warehouse: Warehouse) -> Iterator[tuple[Step, str]]:
-        """Run those of these steps that are stale, so that old and new tables are never mixed.
+    def behind(self, steps: list[Step], warehouse: Warehouse) -> Iterator[Step]:
+        """Those of these steps that are stale, in order. The caller runs each before it asks for the next.
 
-        Yields each with its stamp. Files are read again only if the load itself is stale.
+        The load is among them only if its settings or code have changed: new files alone do not make it stale.
         """
         while step := next((step for step in self.stale(warehouse) if step in steps), None):
-            yield step, self.run(step, warehouse)[0]
+            yield step
 
     def run(self, step: Step, warehouse: Warehouse) -> tuple[str, bool]:
         """Run a step whose upstream is up to date. Returns its stamp, and whether there was anything to do."""

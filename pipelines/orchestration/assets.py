@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import dagster as dg
 import polars as pl
 
 from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.errors import DataError
+from repeatbuy.pipelines.orchestration.lineage import DATA_VERSION, deliveries, made_from
 from repeatbuy.pipelines.orchestration.metadata import describe, describe_frame, markdown
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
 from repeatbuy.pipelines.plan import Plan, code_version, step_version
@@ -19,6 +21,7 @@ from repeatbuy.pipelines.warehouse import Warehouse
 OFFENDING_ROWS = 50
 
 Context = dg.AssetExecutionContext | dg.AssetCheckExecutionContext
+Versions = dict[dg.AssetKey, str]
 
 
 class PanelAssets:
@@ -60,20 +63,31 @@ class PanelAssets:
         )
         def asset(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
             with self._ready(context, self.plan.upstream(step), "/".join(self._key(step).path[1:])) as warehouse:
-                if step is self.plan.load:
-                    _session(context).checked.clear()
-                stamp, rebuilt = self.plan.run(step, warehouse)
-                metadata = describe(self.panel, step, warehouse) | {"rebuilt": rebuilt}
-            return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp))
+                metadata, stamp, inputs = self._run(context, step, warehouse)
+            return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp), tags=made_from(inputs))
 
         return asset
 
+    def _run(self, context: Context, step: Step, warehouse: Warehouse) -> tuple[dict[str, Any], str, Versions]:
+        """Run a step. Returns its metadata, its data version and those of its inputs."""
+        inputs = self._versions(self.plan.deps(step), warehouse)
+        if step is self.plan.load:
+            _session(context).checked.clear()
+            for event in deliveries(self.panel):
+                context.op_execution_context.log_event(event)
+                inputs[event.asset_key] = (event.tags or {})[DATA_VERSION]
+        stamp, rebuilt = self.plan.run(step, warehouse)
+        return describe(self.panel, step, warehouse) | {"rebuilt": rebuilt}, stamp, inputs
+
+    def _versions(self, steps: list[Step], warehouse: Warehouse) -> Versions:
+        return dict(zip(map(self._key, steps), self.plan.stamps_of(steps, warehouse), strict=True))
+
     def _published(self) -> dg.AssetsDefinition:
-        benchmarks = [self.plan.find(study.name, "benchmarks") for study in self.plan.studies]
+        deps = [self.plan.load, *(self.plan.find(study.name, "benchmarks") for study in self.plan.studies)]
 
         @dg.asset(
             key=[self.panel.name, "published"],
-            deps=[self._key(step) for step in (self.plan.load, *benchmarks)],
+            deps=[self._key(step) for step in deps],
             description="The version in `latest`: every table, the report, the workbook and the manifest.",
             group_name=f"{self._group(None)}_published",
             kinds={"parquet", "csv", "excel"},
@@ -83,6 +97,7 @@ class PanelAssets:
         def published(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
             with self._ready(context, self.plan.steps, "published") as warehouse:
                 version, is_new = publish(self.plan, warehouse, _session(context).checked)
+                inputs = self._versions(deps, warehouse)
             manifest = version.manifest
             if not is_new:
                 context.log.info(f"Nothing new: version {manifest['version']} stays published.")
@@ -92,7 +107,8 @@ class PanelAssets:
                 "new_version": is_new,
                 "path": dg.MetadataValue.path(version.folder),
             }
-            return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(manifest["fingerprint"]))
+            fingerprint = dg.DataVersion(manifest["fingerprint"])
+            return dg.MaterializeResult(metadata=metadata, data_version=fingerprint, tags=made_from(inputs))
 
         return published
 
@@ -136,14 +152,12 @@ class PanelAssets:
         with session.warehouse(self.panel, context.run.run_id) as warehouse:
             if doing:
                 session.announce(doing)
-            for step, stamp in self.plan.catch_up(needs, warehouse):
+            for step in self.plan.behind(needs, warehouse):
+                metadata, stamp, inputs = self._run(context, step, warehouse)
+                tags = {DATA_VERSION: stamp, "dagster/code_version": step_version(step), **made_from(inputs)}
+                said = "Brought up to date for an asset downstream."
                 context.op_execution_context.log_event(
-                    dg.AssetMaterialization(
-                        self._key(step),
-                        "Brought up to date for an asset downstream.",
-                        describe(self.panel, step, warehouse),
-                        tags={"dagster/data_version": stamp, "dagster/code_version": step_version(step)},
-                    )
+                    dg.AssetMaterialization(self._key(step), said, metadata, tags=tags)
                 )
             yield warehouse
 

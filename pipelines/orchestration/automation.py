@@ -11,31 +11,13 @@ from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.errors import UserError
 from repeatbuy.pipelines.orchestration.interrupted import close_interrupted
+from repeatbuy.pipelines.orchestration.lineage import deliveries
 from repeatbuy.pipelines.plan import Plan, code_version, digest
 from repeatbuy.pipelines.project import load_project, slug
 
 RETRIES = 2
 """How often a killed run is started again for the same files. One that runs out of memory would never end."""
 _UNWATCHED = " Files at a URI are not watched: set `schedule`."
-
-
-def observations(panel: Panel) -> list[dg.AssetObservation]:
-    """Each source asset's files, with a data version that changes when any of them does."""
-    observed = []
-    for source in ingest.sources(panel):
-        files = []
-        for path in ingest.matching(panel, source):
-            with suppress(OSError):
-                status = path.stat()
-                files.append((str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-        observed.append(
-            dg.AssetObservation(
-                [panel.name, "files", source.name],
-                metadata={"files": len(files), "bytes": sum(file[1] for file in files)},
-                tags={"dagster/data_version": digest(sorted(files))},
-            )
-        )
-    return observed
 
 
 def outline(panel: Panel) -> list[object]:
@@ -60,7 +42,7 @@ def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinit
         if panel is None or outline(panel) != outline(loaded):
             return dg.SkipReason("The panel's studies or inputs have changed. Reload the code location.")
 
-        observed = observations(panel)
+        observed = deliveries(panel)
         now = digest([event.tags for event in observed], panel.model_dump_json(), str(panel.published), code_version())
         state = {"seen": None, "requested": None, "retries": 0} | json.loads(context.cursor or "{}")
         killed = 0

@@ -8,7 +8,6 @@ import dagster as dg
 
 from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.faults import causes, machine_faults
-from repeatbuy.pipelines.orchestration.automation import observations
 from repeatbuy.pipelines.orchestration.factory import job_name, panel_definitions
 from repeatbuy.pipelines.orchestration.instance import open_instance, prepare_home
 from repeatbuy.pipelines.orchestration.interrupted import alive, close_interrupted
@@ -32,8 +31,6 @@ def run_panel(project: Project, panel: Panel, announce: Callable[[str], None] = 
         closing(Session(announce)) as session,
     ):
         close_interrupted(instance, panel)
-        for observation in observations(panel):
-            instance.report_runless_asset_event(observation)
         try:
             result = job.execute_in_process(
                 _QUIET,

@@ -6,9 +6,12 @@ from pathlib import Path
 import dagster as dg
 import polars as pl
 import pytest
+from dagster._core.definitions.data_version import CachingStaleStatusResolver
+from dagster._core.loader import LoadingContextForTest
 
 from repeatbuy.pipelines.errors import DataError
 from repeatbuy.pipelines.orchestration.factory import build_definitions
+from repeatbuy.pipelines.orchestration.lineage import deliveries
 from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project import load_project
 from repeatbuy.pipelines.warehouse import open_warehouse
@@ -18,7 +21,7 @@ from support.shop import SHOP, deliver, manifest, open_shop, purchases, whole_ve
 ROOT = Path(__file__).parents[3]
 
 
-def materialize(path, *keys, checks=True):
+def materialize(path, *keys, checks=True, instance=None):
     definitions = build_definitions(path)
     selection = dg.AssetSelection.assets(*(["shop", *key.split("/")] for key in keys)) if keys else None
     return dg.materialize(
@@ -27,12 +30,22 @@ def materialize(path, *keys, checks=True):
         resources=definitions.resources,
         run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
         raise_on_error=False,
+        instance=instance,
     )
 
 
 def materialized(result):
     events = result.get_asset_materialization_events()
-    return {"/".join(event.asset_key.path[1:]): event.materialization for event in events}
+    made = [event for event in events if event.asset_key.path[1] != "files"]
+    return {"/".join(event.asset_key.path[1:]): event.materialization for event in made}
+
+
+def not_fresh(path, instance):
+    """The assets that Dagster's UI would mark as stale or missing."""
+    graph = build_definitions(path).resolve_asset_graph()
+    resolver = CachingStaleStatusResolver(instance, graph, LoadingContextForTest(instance))
+    keys = [key for key in graph.materializable_asset_keys if resolver.get_status(key).value != "FRESH"]
+    return {"/".join(key.path[1:]) for key in keys}
 
 
 def test_the_demo_graph_reads_from_files_to_publication():
@@ -79,6 +92,25 @@ def test_materializations_describe_their_tables_and_version_their_data(tmp_path)
         for key, event in second.items()
         if event.metadata.get("rebuilt") == dg.MetadataValue.bool(True)
     } == {"two"}
+
+
+def test_dagster_marks_as_stale_what_is_and_nothing_else(tmp_path):
+    path, instance = open_shop(tmp_path), dg.DagsterInstance.ephemeral()
+    materialize(path, "published", checks=False, instance=instance)
+    assert not_fresh(path, instance) == set()
+
+    deliver(tmp_path, 2)
+    for event in deliveries(load_project(path).panels["shop"]):
+        instance.report_runless_asset_event(event)
+    assert not_fresh(path, instance) == {"purchases"}
+    materialize(path, "purchases", checks=False, instance=instance)
+    assert not_fresh(path, instance) >= {"brands/base", "published"}
+    materialize(path, "brands/benchmarks", checks=False, instance=instance)
+    assert not_fresh(path, instance) == {"published"}
+
+    write_project(tmp_path, shop=SHOP | {"studies": {"brands": {"model": "dirichlet", "methods": ["mle"]}}})
+    assert "brands/fit" in not_fresh(path, instance)
+    assert "purchases" not in not_fresh(path, instance)
 
 
 def test_a_subset_never_publishes_old_tables_beside_new(tmp_path):
