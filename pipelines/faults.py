@@ -47,9 +47,12 @@ def _problem(panel: Panel, error: BaseException) -> Problem | None:
     def among(*kinds: type[BaseException]) -> bool:
         return any(isinstance(link, kinds) for link in chain)
 
+    make_room = f"Free space under {folders[0]} and {folders[1]}, and run again. {_KEPT}"
     if any(words in said for words in _FULL) or any(map(_nearly_full, folders)):
-        remedy = f"Free space under {folders[0]} and {folders[1]}, and run again. {_KEPT}"
-        return Problem(place, f"the disk is full ({first_line})", remedy)
+        return Problem(place, f"the disk is full ({first_line})", make_room)
+    if among(sqlite3.OperationalError) and "disk i/o error" in said:
+        # Dagster's history is in SQLite, which has the same words for a quota and for a broken disk.
+        return Problem(place, f"the disk is full, over a quota or failing ({first_line})", make_room)
     if among(duckdb.OutOfMemoryException, MemoryError):
         remedy = f"Raise `engine.duckdb.memory_limit`, or lower `engine.duckdb.threads`. {_KEPT}"
         return Problem(place, f"there is not enough memory ({first_line})", remedy)
