@@ -29,7 +29,7 @@ _FLOOR = """
 """
 _ANSWERS = """
     select
-        product_category as category,
+        regexp_replace(product_category, ' +', ' ', 'g') as category,  -- as names are published
         sum(purchases)::double as purchases,
         count(distinct household_id)::double as buyers
     from floor where category is not null group by all order by category
