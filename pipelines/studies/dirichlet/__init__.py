@@ -1,17 +1,19 @@
 """The NBD-Dirichlet study: how each category's brands were bought, beside how brands of their size normally are."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from math import nan
+from typing import TypeVar
 
 import polars as pl
 
 from repeatbuy.models.dirichlet.fitting import FROM_AGGREGATES
 from repeatbuy.pipelines.errors import Problem
+from repeatbuy.pipelines.forking import cores, in_parts
 from repeatbuy.pipelines.steps import Check, Step
 from repeatbuy.pipelines.studies.dirichlet import checks
-from repeatbuy.pipelines.studies.dirichlet.benchmarks import Benchmarks, Scope
+from repeatbuy.pipelines.studies.dirichlet.benchmarks import Benchmarks, Scope, by_fit
 from repeatbuy.pipelines.studies.dirichlet.figures import read_figures
-from repeatbuy.pipelines.studies.dirichlet.fit import fit_all
+from repeatbuy.pipelines.studies.dirichlet.fit import fit_each, fit_tables
 from repeatbuy.pipelines.studies.dirichlet.observed import Observed, Tabulated
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.summaries import read_summaries
@@ -19,7 +21,9 @@ from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, MODELS
 from repeatbuy.pipelines.studies.dirichlet.tabulate import SUMMARY_STEPS, Tabulation
 from repeatbuy.pipelines.studies.study import Study
 from repeatbuy.pipelines.tables import FITS, PARAMETERS
-from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.warehouse import Warehouse, uses_spark
+
+Result = TypeVar("Result")
 
 _NEEDS_UNITS = frozenset({"units_per_purchase"})
 _NEEDS_SPEND = frozenset({"spend_per_buyer", "value_share"})
@@ -89,12 +93,19 @@ class DirichletStudy(Study[DirichletSettings]):
             problems.append(Problem(f"{self.place}.methods", cause, "Add `pooled` or `means_zeros`."))
         return problems
 
-    def _categories(self, warehouse: Warehouse) -> Iterable[Observed]:
+    def _in_parts(self, warehouse: Warehouse, work: Callable[[Iterable[Observed]], Result]) -> list[Result]:
+        """The results of `work`, which may use only numpy, on consecutive parts of the categories."""
+        # Spark's client has threads and connections that a fork would upset.
+        processes = 1 if uses_spark(self.panel) else min(cores(), self.panel.engine.duckdb.threads or cores())
         if self.panel.summary:
-            return read_figures(warehouse.read("summary_figures"), self.settings)
+            return in_parts(work, read_figures(warehouse.read("summary_figures"), self.settings), processes)
         base, calendar = self.base(warehouse), self.calendar(warehouse)
-        summaries = read_summaries(warehouse, self.settings, calendar)
-        return (Tabulated(summary, base, self.settings, halved=len(calendar.ticks) > 1) for summary in summaries)
+        halved = len(calendar.ticks) > 1
+        return in_parts(
+            lambda part: work(Tabulated(summary(), base, self.settings, halved=halved) for summary in part),
+            read_summaries(warehouse, self.settings, calendar),
+            processes,
+        )
 
     def _scope(self, warehouse: Warehouse) -> Scope:
         columns = self.panel.columns
@@ -109,10 +120,12 @@ class DirichletStudy(Study[DirichletSettings]):
 
     def _fit(self, warehouse: Warehouse) -> None:
         notes = () if self.panel.summary else self.base(warehouse).notes
-        for name, frame in fit_all(self._categories(warehouse), self.settings, notes).items():
+        parts = self._in_parts(warehouse, lambda categories: fit_each(categories, self.settings))
+        for name, frame in fit_tables(parts, self.settings, notes).items():
             warehouse.write(name, frame)
 
     def _benchmark(self, warehouse: Warehouse) -> None:
-        benchmarks = Benchmarks(self.settings, self._scope(warehouse), warehouse.read(MODELS.name))
-        for name, frame in benchmarks.frames(self._categories(warehouse)):
-            warehouse.write(name, frame)
+        scope, models = self._scope(warehouse), by_fit(warehouse.read(MODELS.name))
+        parts = self._in_parts(warehouse, lambda categories: Benchmarks(self.settings, scope, models).rows(categories))
+        for table in BENCHMARKS:
+            warehouse.write(table.name, pl.concat(part.pop(table.name).frame() for part in parts))

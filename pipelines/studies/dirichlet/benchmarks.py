@@ -30,6 +30,9 @@ _DUPLICATION = ("both", "also_buying", "coefficient", "other_frequency")
 _GROWTH = ("penetration", "frequency", "category_frequency", "sole_buyers")
 _COUNTS = np.arange(CLASSES + 1, dtype=np.int16)
 
+ByFit = Mapping[tuple[str, str], Floats]
+"""For each category and fitted method, a row a brand: mean, scale, S and share."""
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -64,19 +67,19 @@ class _Fitted:
 class Benchmarks:
     """Collects the tables, a category at a time."""
 
-    def __init__(self, settings: DirichletSettings, scope: Scope, models: pl.DataFrame) -> None:
+    def __init__(self, settings: DirichletSettings, scope: Scope, models: ByFit) -> None:
         self._settings = settings
         self._scope = scope
         self._lengths = np.array([1, scope.half, 2 * scope.half, *scope.lengths], dtype=float)
-        self._models = _by_fit(models)
+        self._models = models
         self._label = tables.Labels()
         self._methods = self._label(settings.methods)
         self._rows = {table.name: tables.Rows(table, self._label) for table in tables.BENCHMARKS}
         self._category_measures = tuple(name for name in _CATEGORY if name not in scope.absent)
         self._brand_measures = tuple(name for name in _BRAND if name not in scope.absent)
 
-    def frames(self, categories: Iterable[Observed]) -> Iterable[tuple[str, pl.DataFrame]]:
-        """Each table's name and rows."""
+    def rows(self, categories: Iterable[Observed]) -> dict[str, tables.Rows]:
+        """Each table's rows, by its name."""
         for category in categories:
             fitted = self._fitted(category)
             self._add_brands(category, fitted)
@@ -87,8 +90,7 @@ class Benchmarks:
                 self._add_proportions(category, fitted)
             if isinstance(category, Tabulated) and self._scope.half > 0:
                 self._add_trend(category)
-        for name in list(self._rows):
-            yield name, self._rows.pop(name).frame()
+        return self._rows
 
     def _fitted(self, category: Observed) -> _Fitted:
         methods = self._settings.methods
@@ -253,8 +255,7 @@ def _counts(category: Observed) -> ObservedCounts:
     return ObservedCounts(counts.purchases.astype(float), counts.households.sum(0)[None] / category.households)
 
 
-def _by_fit(models: pl.DataFrame) -> Mapping[tuple[str, str], Floats]:
-    """For each category and fitted method, a row a brand: mean, scale, S and share."""
+def by_fit(models: pl.DataFrame) -> ByFit:
     values = models.select("mean", "scale", pl.col("s").fill_null(np.inf), "share").to_numpy()
     rows = models.with_row_index().group_by("category", "method").agg(pl.col("index").min(), pl.len())
     return {(category, method): values[first : first + size] for category, method, first, size in rows.rows()}

@@ -1,6 +1,8 @@
 """The `fit` step: every category by every method, with how well it fits and who was left out."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -21,10 +23,16 @@ _Parameter = tuple[str, str | None, float, float]
 """A name, a brand, a value and a standard error."""
 
 
-def fit_all(
-    categories: Iterable[Observed], settings: DirichletSettings, notes: Sequence[str]
-) -> dict[str, pl.DataFrame]:
-    """`fits`, `parameters` and the models, by table name. `notes` apply to the whole study."""
+class Fitted(NamedTuple):
+    """Some categories' rows of each table, and the match keys of the brands that they dropped."""
+
+    fits: list[dict[str, object]]
+    parameters: list[tuple[object, ...]]
+    models: list[tuple[object, ...]]
+    dropped: set[str]
+
+
+def fit_each(categories: Iterable[Observed], settings: DirichletSettings) -> Fitted:
     fits: list[dict[str, object]] = []
     parameters: list[tuple[object, ...]] = []
     models: list[tuple[object, ...]] = []
@@ -46,7 +54,12 @@ def fit_all(
             parameters += [(category.name, method, *parameter) for parameter in _parameters(category, estimate)]
             models += [(category.name, method, *brand) for brand in _model(estimate)]
             headline, near = False, estimate.s[0]
+    return Fitted(fits, parameters, models, dropped)
 
+
+def fit_tables(parts: list[Fitted], settings: DirichletSettings, notes: Sequence[str]) -> dict[str, pl.DataFrame]:
+    """`fits`, `parameters` and the models, by table name. `notes` apply to the whole study."""
+    fits, parameters, models, dropped = (list(chain(*rows)) for rows in zip(*parts, strict=True))
     if unknown := [brand for brand in settings.drop_brands if match_key(brand) not in dropped]:
         notes = [*notes, f"`drop_brands` lists {_listed(unknown)}, which no category has among its top brands."]
     for row in fits:

@@ -4,8 +4,9 @@ Everything is a weighted total unless its name starts with `sample`. An axis of 
 so `x.sum(0)` is the panel's figure and `x.sum(0) - x` are the figures with each group left out.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,10 @@ from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.tabulate import spans_of
 from repeatbuy.pipelines.warehouse import Warehouse
 
+_TABLES = (
+    *("brand_penetration", "brand_volumes", "sole_buyers", "repeat_buyers", "category_trips", "category_frequencies"),
+    *("brand_frequencies", "brand_pairs", "first_half_frequencies", "brand_growth", "category_growth"),
+)
 _MILLIONTHS = 1e6
 _GROWTH = ("buyers", "purchases", "category_purchases", "sole_buyers")
 
@@ -90,8 +95,10 @@ class _ByCategory:
         return {name: column[rows] for name, column in self._columns.items()}
 
 
-def read_summaries(warehouse: Warehouse, settings: DirichletSettings, calendar: Calendar) -> Iterator[CategorySummary]:
-    """Every category that reached `min_purchases`, in order of name."""
+def read_summaries(
+    warehouse: Warehouse, settings: DirichletSettings, calendar: Calendar
+) -> list[Callable[[], CategorySummary]]:
+    """For each category that reached `min_purchases`, in order of name, a function that lays its arrays out."""
     names = (
         warehouse.read("brand_places")
         .unique(["category", "place"])
@@ -100,22 +107,7 @@ def read_summaries(warehouse: Warehouse, settings: DirichletSettings, calendar: 
         .join(warehouse.read("categories"), on="category")
         .sort("name")
     )
-    tables = [
-        "brand_penetration",
-        "brand_volumes",
-        "sole_buyers",
-        "repeat_buyers",
-        "category_trips",
-        "category_frequencies",
-    ]
-    tables += [
-        "brand_frequencies",
-        "brand_pairs",
-        "first_half_frequencies",
-        "brand_growth",
-        "category_growth",
-    ]
-    tables += ["brand_proportions"] if settings.matrix else []
+    tables = (*_TABLES, "brand_proportions") if settings.matrix else _TABLES
     split = {table: _ByCategory(warehouse.read(table)) for table in tables}
     spans = spans_of(calendar, settings.lengths)
     columns = {
@@ -123,8 +115,10 @@ def read_summaries(warehouse: Warehouse, settings: DirichletSettings, calendar: 
         for length in settings.lengths
         if (parts := calendar.sub_windows(length))
     }
-    for key, name, brands in names.select("category", "name", "brands").rows():
-        yield _summary(name, tuple(brands), {table: rows[key] for table, rows in split.items()}, columns)
+    return [
+        partial(_summary, name, tuple(brands), {table: rows[key] for table, rows in split.items()}, columns)
+        for key, name, brands in names.select("category", "name", "brands").rows()
+    ]
 
 
 def _summary(

@@ -50,7 +50,8 @@ def tabulated(folder, lines, weights, window, **study):
     }
     with built(folder, settings, until="growth") as (plan, warehouse):
         study, scope = plan.studies[0], warehouse.within("s")
-        return {summary.name: summary for summary in read_summaries(scope, study.settings, study.calendar(scope))}
+        summaries = [make() for make in read_summaries(scope, study.settings, study.calendar(scope))]
+        return {summary.name: summary for summary in summaries}
 
 
 class ByHand:
