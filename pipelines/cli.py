@@ -119,3 +119,6 @@ def main() -> None:
 
         show_problems(error.problems)
         sys.exit(error.exit_status)
+    finally:
+        # Collecting them on the way out would take a second.
+        gc.freeze()

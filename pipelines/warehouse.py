@@ -14,6 +14,8 @@ from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.queries import Query, quote, render
 
 FORMAT_VERSION = 1
+_UNCHANGED = {pl.String(), pl.Float64(), pl.Int64(), pl.Int32(), pl.Boolean()}
+"""The types that come back from DuckDB as they went in."""
 
 
 class Warehouse:
@@ -26,6 +28,8 @@ class Warehouse:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
         self.schema = "main"
+        self._written: dict[tuple[str, str], pl.DataFrame] = {}
+        """The frames that `write` has stored, by schema and table, so that they need not be read back."""
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
@@ -69,6 +73,8 @@ class Warehouse:
 
     def read(self, table: str) -> pl.DataFrame:
         """A small table. One stored by `write` keeps its row order; one made by SQL has none."""
+        if (frame := self._written.get((self.schema, table))) is not None:
+            return frame.clone()
         return plain_numbers(self.connection.sql(f"from {quote(table)}").pl())
 
     def write(self, table: str, frame: pl.DataFrame) -> None:
@@ -77,15 +83,17 @@ class Warehouse:
             self._create("table", Query(table, "from incoming_frame", {}))
         finally:
             self._connection.unregister("incoming_frame")
+        if set(frame.dtypes) <= _UNCHANGED:
+            self._written[self.schema, table] = frame.clone()
 
     def has(self, table: str) -> bool:
         """Whether this study (or, outside one, the panel) has made a table."""
-        return self._kind(table) is not None
+        return (self.schema, table) in self._written or self._kind(table) is not None
 
-    def peek(self, table: str, rows: int = 10) -> tuple[int, pl.DataFrame]:
-        """The number of rows in any table, and a few of them."""
+    def peek(self, table: str, rows: int = 10, total: int | None = None) -> tuple[int, pl.DataFrame]:
+        """The number of rows in any table, which is counted unless it is given as `total`, and a few of them."""
         relation = self.connection.sql(f"from {quote(table)}")
-        return relation.count("*").fetchall()[0][0], plain_numbers(relation.limit(rows).pl())
+        return total or relation.count("*").fetchall()[0][0], plain_numbers(relation.limit(rows).pl())
 
     def export(self, table: str, studies: list[str], columns: list[str], order: tuple[str, ...], path: Path) -> None:
         """Write one of the engine's tables, from each of these studies in turn, as Parquet."""
@@ -108,6 +116,7 @@ class Warehouse:
 
     def _create(self, kind: str, query: Query) -> None:
         statement = f"create or replace {kind} {quote(self.schema)}.{quote(query.table)} as\n{query.text}"
+        self._written.pop((self.schema, query.table), None)
         try:
             self.connection.execute(statement, query.parameters or None)
         except duckdb.CatalogException:
@@ -118,6 +127,7 @@ class Warehouse:
             self.connection.execute(statement, query.parameters or None)
 
     def _drop(self, table: str) -> None:
+        self._written.pop((self.schema, table), None)
         if kind := self._kind(table):
             self._connection.execute(f"drop {kind} {quote(self.schema)}.{quote(table)}")
 

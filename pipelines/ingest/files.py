@@ -8,6 +8,7 @@ import re
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -150,7 +151,7 @@ def take_stock(panel: Panel, *, remember: bool) -> Stock:
             try:
                 state, status = _state(path), path.stat()
                 is_settled = time.time_ns() - max(status.st_ctime_ns, status.st_mtime_ns) > _SETTLED_NS
-                sha256 = known.get(f"{path} {state}") or _hash(path)
+                sha256 = known.get(f"{path} {state}") or (_settled_hash(path, state) if is_settled else _hash(path))
             except OSError as error:
                 stock.problems.append(unreadable(name, error))
                 continue
@@ -235,6 +236,12 @@ def _state(path: Path) -> str:
 def _hash(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@lru_cache(maxsize=2**16)
+def _settled_hash(path: Path, state: str) -> str:
+    """A run takes stock more than once before it may write the hashes down."""
+    return _hash(path)
 
 
 def _recall(memo: Path) -> dict[str, str]:

@@ -19,7 +19,8 @@ PARAMETER_ROWS = 40
 def describe(panel: Panel, step: Step, warehouse: Warehouse) -> dict[str, Any]:
     """The row count, schema and a preview of a step's first table; a fit's parameters; the benchmarks' plot."""
     warehouse = warehouse.within(step.study)
-    rows, preview = warehouse.peek(step.tables[0], PREVIEW_ROWS)
+    total = warehouse.read("coverage")["lines"].item() if "coverage" in step.tables else None
+    rows, preview = warehouse.peek(step.tables[0], PREVIEW_ROWS, total)
     metadata = describe_frame(rows, preview) | {
         "dagster/table_name": f"{warehouse.schema}.{step.tables[0]}",
         "tables": ", ".join(step.tables),

@@ -12,7 +12,8 @@ from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.plan import Plan, loaded
 from repeatbuy.pipelines.publish import manifest, versions
 from repeatbuy.pipelines.publish.report import write_report
-from repeatbuy.pipelines.publish.table_files import copy_tables, write_spark_tables, write_tables
+from repeatbuy.pipelines.publish.sections import sections_of
+from repeatbuy.pipelines.publish.table_files import copy_as_csv, copy_to_database, write_spark_tables, write_tables
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.volume import volume_check
 from repeatbuy.pipelines.publish.workbook import write_workbook
@@ -59,12 +60,14 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
         described = manifest.describe(plan, warehouse, number, fingerprint, failed)
         described["locations"] = write_spark_tables(plan, warehouse, number, folder)
         described["row_counts"] = write_tables(plan, warehouse, folder)
-        unfinished = Version(folder, described)  # one for both, so that each table is read once
+        unfinished = Version(folder, described)
+        sections = sections_of(unfinished)
         with ThreadPoolExecutor(1) as beside:
-            copies = beside.submit(copy_tables, panel, folder)
-            write_report(unfinished)
-            write_workbook(unfinished)
-            copies.result()
+            database = beside.submit(copy_to_database, panel, folder)
+            write_report(unfinished, sections)
+            write_workbook(unfinished, sections)
+            copy_as_csv(folder)
+            database.result()
         described["files"] = sorted(path.name for path in folder.iterdir())
         text = json.dumps(described, indent=2, ensure_ascii=False, default=str)
         (folder / versions.MANIFEST).write_text(text + "\n", encoding="utf-8")

@@ -32,12 +32,18 @@ def write_tables(plan: Plan, warehouse: Warehouse, folder: Path) -> dict[str, in
     return rows
 
 
-def copy_tables(panel: Panel, folder: Path) -> None:
-    """Write each of the folder's Parquet files again, as CSV and into benchmarks.duckdb."""
-    # DuckDB 1.x clients cannot open a file in the 2.0 format.
-    with connect(panel, str(folder / DATABASE), storage_compatibility_version="v1.0.0") as database:
-        for path in sorted(filter(Path.is_file, folder.glob("*.parquet"))):
-            _write_csv(path)
+def copy_as_csv(folder: Path) -> None:
+    """Write each of the folder's Parquet files again as CSV."""
+    for path in _parquet_files(folder):
+        _write_csv(path)
+
+
+def copy_to_database(panel: Panel, folder: Path) -> None:
+    """Write each of the folder's Parquet files again into benchmarks.duckdb."""
+    # DuckDB 1.x clients cannot open a file in the 2.0 format. These two methods are slow to try, and save little.
+    options = {"storage_compatibility_version": "v1.0.0", "disabled_compression_methods": "fsst,alprd"}
+    with connect(panel, str(folder / DATABASE), **options) as database:
+        for path in _parquet_files(folder):
             _add_to(database, path)
         # Closing would do this too, but would not report a full disk.
         database.execute("checkpoint")
@@ -52,6 +58,10 @@ def write_spark_tables(plan: Plan, warehouse: Warehouse, number: int, folder: Pa
 
             locations[table.name] = write_large_table(warehouse, table, _studies(plan, table), number, folder)
     return locations
+
+
+def _parquet_files(folder: Path) -> list[Path]:
+    return sorted(filter(Path.is_file, folder.glob("*.parquet")))
 
 
 def _studies(plan: Plan, table: Table) -> list[str]:

@@ -87,7 +87,8 @@ def _is_portable(node: exp.Expression) -> bool:
 def _guard(cast: exp.Cast) -> None:
     """Make a cast fail on a type for which the engines differ. Spark settles the test before it reads a row."""
     value = cast.this
-    if (types := _CAST_FROM.get(cast.to.this)) and not (value.is_int or isinstance(value, exp.Null)):
+    is_rounded = isinstance(value, exp.Round) and not value.args.get("decimals") and not cast.to.is_type("text")
+    if (types := _CAST_FROM.get(cast.to.this)) and not (is_rounded or value.is_int or isinstance(value, exp.Null)):
         is_safe = exp.Anonymous(this="typeof", expressions=[value.copy()]).isin(*types)
         refusal = exp.Literal.string(f"a cast to {cast.to.sql()} must be from one of: {', '.join(types)}")
         cast.set("this", exp.case().when(is_safe, value).else_(exp.func("raise_error", refusal)))

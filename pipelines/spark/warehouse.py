@@ -100,17 +100,17 @@ class SparkWarehouse(Warehouse):
     def has(self, table: str) -> bool:
         return super().has(table) or self._entry(self.schema, table) is not None
 
-    def peek(self, table: str, rows: int = 10) -> tuple[int, pl.DataFrame]:
+    def peek(self, table: str, rows: int = 10, total: int | None = None) -> tuple[int, pl.DataFrame]:
         """Kept with the table, so that describing a step that is up to date does not start Spark."""
         owner = self._owner(table)
         if not (entry := self._entry(owner.schema, table)):
-            return super().peek(table, rows)
+            return super().peek(table, rows, total)
         preview = f"{table}_preview"
         if entry.rows is None or owner.read(preview).height < min(rows, entry.rows):
             with self.faults():
                 frame = self.table(table)
                 owner.write(preview, plain_numbers(self.cluster.fetch(frame.limit(max(rows, 10)))))
-                entry = replace(entry, rows=frame.count())
+                entry = replace(entry, rows=total or frame.count())
             owner._record(table, entry)
         return entry.rows or 0, owner.read(preview).head(rows)
 

@@ -15,6 +15,8 @@ from repeatbuy.pipelines.warehouse import Warehouse
 FOLDS = 20
 """Households fall into this many groups, by a hash of their id, for the jackknife."""
 
+Where = dict[str, tuple[str, ...]]
+
 
 @dataclass(frozen=True)
 class Base:
@@ -50,6 +52,8 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     """
     settings, place = panel.studies[study], panel.place("studies", study)
     conditions = _conditions(warehouse, settings.where)
+    wanted = sorted({(c.slot, match_key(value)) for c in conditions for value in c.values})
+    warehouse.write("where_values", pl.DataFrame(wanted, {"slot": pl.Int32, "value": pl.String}, orient="row"))
     notes = _check_values(warehouse, conditions, f"{place}.where")
     size = (settings.panel_size or panel.panel_size) if span else None
     static = panel.static if span else None
@@ -61,7 +65,9 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
 
     if static and span:
         warehouse.write("static_periods", calendar.static_periods(static, span, panel.place("static")))
-    warehouse.view("base/selected", line_slots=[c.slot for c in conditions if not c.of_household])
+    line_slots = [condition.slot for condition in conditions if not condition.of_household]
+    warehouse.view("base/selected", line_slots=line_slots)
+    first, last = warehouse.read("coverage").select("first_tick", "last_tick").row(0)
     shoppers_only = bool(span and not size and not panel.households)
     judged = span or calendar.ticks
     warehouse.build(
@@ -69,11 +75,12 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
         household_slots=[condition.slot for condition in segment],
         static=static is not None,
         active=static.active if static else 0,
-        shoppers_only=shoppers_only,
+        shoppers_only=shoppers_only and not (judged[0] <= first and last <= judged[-1]),
         first=judged[0],
         last=judged[-1],
     )
-    counts = warehouse.query("base/member_counts", first=calendar.start, last=calendar.end)
+    every_line = not line_slots and calendar.start <= first and last <= calendar.end
+    counts = warehouse.query("base/member_counts", every_line=every_line, first=calendar.start, last=calendar.end)
     buyers, members = int(counts["buyers"].sum()), int(counts["sample"].sum())
     if not buyers:
         # Where the base is those who bought in calibration, later purchases cannot fill it.
@@ -113,14 +120,17 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     return notes
 
 
-def _conditions(warehouse: Warehouse, where: dict[str, tuple[str, ...]]) -> list[_Condition]:
-    known = {row["column"]: row for row in warehouse.read("attributes").iter_rows(named=True)}
+def everyone_counts_once(warehouse: Warehouse, panel: Panel, where: Where) -> bool:
+    """Whether each household with a purchase in the window is a member, with a weight of 1."""
+    return not (panel.households or panel.static or any(c.of_household for c in _conditions(warehouse, where)))
+
+
+def _conditions(warehouse: Warehouse, where: Where) -> list[_Condition]:
+    known = {row["column"]: row for row in warehouse.within(None).read("attributes").iter_rows(named=True)}
     conditions = []
     for name, values in where.items():
         row = known[column_key(name)]
         conditions.append(_Condition(name, values, row["slot"], row["of_household"], row["steady"]))
-    wanted = sorted({(c.slot, match_key(value)) for c in conditions for value in c.values})
-    warehouse.write("where_values", pl.DataFrame(wanted, {"slot": pl.Int32, "value": pl.String}, orient="row"))
     return conditions
 
 

@@ -4,9 +4,11 @@ with totals as (
     select
         category,
         brand,
-        round(sum(weight), 9) as purchases
+        round(sum({{ weight }}), 9) as purchases
     from brand_purchases
+{% if weighed %}
     inner join members using (household)
+{% endif %}
     group by category, brand
 ),
 

@@ -1,12 +1,13 @@
 -- Purchases of each brand, with small brands pooled. One row per household, category and place.
 -- Each tally packs the counts of several sub-windows into one integer, a field of bits each, which adds up and
--- is stored at a fraction of the cost of a column each.
+-- is stored at a fraction of the cost of a column each. It is added up as a double, which holds 53 bits exactly,
+-- because DuckDB widens a sum of integers to 128.
 select
     bought.household,
     bought.category,
     places.place,
 {% for tally in tallies %}
-    cast(sum(tick_tallies.tally_{{ loop.index0 }}) as bigint) as tally_{{ loop.index0 }},
+    sum(tick_tallies.tally_{{ loop.index0 }}) as tally_{{ loop.index0 }},
 {% endfor %}
     cast(count(*) as integer) as purchases
 from brand_purchases as bought

@@ -4,10 +4,12 @@ with totals as (
     select
         category,
         brand,
-        sum(weight * floor(units * 1e6 + 0.5)) as units,
-        sum(weight * floor(spend * 1e6 + 0.5)) as spend
+        sum({{ weight }} * floor(units * 1e6 + 0.5)) as units,
+        sum({{ weight }} * floor(spend * 1e6 + 0.5)) as spend
     from selected
+{% if weighed %}
     inner join members using (household)
+{% endif %}
     where tick between $first and $last
     group by category, brand
 )

@@ -10,7 +10,7 @@ select
     ) as brands_{{ loop.index0 }},
 {% endfor %}
 {% for tally in tallies %}
-    cast(sum(tally_{{ loop.index0 }}) as bigint) as tally_{{ loop.index0 }},
+    sum(tally_{{ loop.index0 }}) as tally_{{ loop.index0 }},
 {% endfor %}
     min(place) as first_place,
     cast(sum(purchases) as integer) as purchases

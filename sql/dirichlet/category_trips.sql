@@ -10,7 +10,9 @@ with trips as (
 
 select
     category,
-    sum(weight) as trips
+    sum({{ weight }}) as trips
 from trips
+{% if weighed %}
 inner join members using (household)
+{% endif %}
 group by category

@@ -10,8 +10,8 @@ select
     whole.brands_{{ loop.index0 }},
 {% endfor %}
 {% for tally in tallies %}
-    brand.tally_{{ loop.index0 }},
-    whole.tally_{{ loop.index0 }} as category_tally_{{ loop.index0 }},
+    cast(round(brand.tally_{{ loop.index0 }}) as bigint) as tally_{{ loop.index0 }},
+    cast(round(whole.tally_{{ loop.index0 }}) as bigint) as category_tally_{{ loop.index0 }},
 {% endfor %}
     brand.place = whole.first_place as is_first,
     brand.purchases,

@@ -1,5 +1,5 @@
 -- The households that made a purchase. One row per household.
-select {{ household }}, min({{ household }}_text) as {{ household }}_text
+select {{ household }}, {{ household }} as household, min({{ household }}_text) as {{ household }}_text
 from stored_lines
 {% set joined = deciding %}
 {% include "ingest/lookup_joins.sql" %}

@@ -15,7 +15,7 @@ from markupsafe import Markup, escape
 
 from repeatbuy.pipelines.publish import glossary, wording
 from repeatbuy.pipelines.publish.opening import opening_of
-from repeatbuy.pipelines.publish.sections import sections_of
+from repeatbuy.pipelines.publish.sections.section import Section
 from repeatbuy.pipelines.publish.versions import Version
 
 REPORT = "report.html"
@@ -23,8 +23,7 @@ REPORT = "report.html"
 _SCRIPTS = ("numbers", "dom", "tables", "axes", "charts", "blocks", "duplication", "category", "page")
 
 
-def write_report(version: Version) -> None:
-    sections = sections_of(version)
+def write_report(version: Version, sections: list[Section]) -> None:
     style, script = _source("report.css"), '"use strict";\n' + "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"data": _data, "prose": _prose, "fragment": lambda name: quote(name, safe="")}

@@ -10,7 +10,6 @@ from xlsxwriter import Workbook
 
 from repeatbuy.pipelines.publish.glossary import EVIDENCE, FLAGS, GENERAL, RANKING
 from repeatbuy.pipelines.publish.opening import Opening, opening_of
-from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Column, Listing, Section
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
@@ -20,8 +19,7 @@ WORKBOOK = "benchmarks.xlsx"
 _NAME_LENGTH = 31
 
 
-def write_workbook(version: Version) -> None:
-    sections = sections_of(version)
+def write_workbook(version: Version, sections: list[Section]) -> None:
     listings = [(section, listing) for section in sections for listing in _listings(section)]
     names = _sheet_names(listings)
     # In memory, so that a full disk is met by our own write and no scratch file is left behind.

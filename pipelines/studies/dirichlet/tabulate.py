@@ -7,7 +7,9 @@ import polars as pl
 from repeatbuy.pipelines import limits
 from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.periods import Calendar
+from repeatbuy.pipelines.queries import Sql
 from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.studies.base import everyone_counts_once
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.study import Study
 from repeatbuy.pipelines.warehouse import Warehouse
@@ -17,7 +19,7 @@ SUB_WINDOWS = 400
 _WORD = 62
 """Brands that one 64-bit integer holds as a set."""
 _FIELDS = 3
-"""Counts that one holds as a tally."""
+"""Counts that a tally holds, within the 53 bits that are exact in a double."""
 
 SUMMARY_STEPS = ("penetration", "frequency", "sole_buyers", "duplication", "repeat_buying", "growth")
 
@@ -30,7 +32,7 @@ def spans_of(calendar: Calendar, lengths: tuple[float, ...]) -> list[range]:
 
 
 def _tallies(count: int) -> list[list[dict[str, int]]]:
-    """Lay the sub-windows' counts out as fields of 64-bit integers, each wide enough for the heaviest buyer."""
+    """Lay the sub-windows' counts out as fields of integers, each wide enough for the heaviest buyer."""
     bits = limits.HOUSEHOLD_PURCHASES.bit_length()
     fields = [{"index": index, "shift": index % _FIELDS * bits, "mask": 2**bits - 1} for index in range(count)]
     return [fields[start : start + _FIELDS] for start in range(0, count, _FIELDS)]
@@ -43,7 +45,9 @@ def _tick_tallies(calendar: Calendar, spans: list[range]) -> pl.DataFrame:
         pl.sum_horizontal(
             tick.is_between(span.start, span.stop, closed="left").cast(pl.Int64) * 2 ** field["shift"]
             for field, span in zip(tally, spans[number * _FIELDS :], strict=False)
-        ).alias(f"tally_{number}")
+        )
+        .cast(pl.Float64)
+        .alias(f"tally_{number}")
         for number, tally in enumerate(_tallies(len(spans)))
     )
 
@@ -106,6 +110,7 @@ class Tabulation:
             cause = f"these lengths cut the window into {len(spans)} parts, and the limit is {SUB_WINDOWS}"
             raise DataError(Problem(f"{self.study.place}.lengths", cause, "Remove the shortest length."))
         measured = {span for length in self.settings.lengths for span in calendar.sub_windows(length)}
+        weighed = not everyone_counts_once(warehouse, self.study.panel, self.settings.where)
         return {
             "first": calendar.start,
             "last": calendar.end,
@@ -115,6 +120,9 @@ class Tabulation:
             "top_brands": self.settings.top_brands,
             "min_purchases": self.settings.min_purchases,
             "other": OTHER,
+            # Without a join to the members, DuckDB adds lines up before it looks their products up.
+            "weighed": weighed,
+            "weight": Sql("weight" if weighed else "cast(1 as double)"),
         }
 
     def _count(self, warehouse: Warehouse) -> None:

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from repeatbuy.pipelines.publish.report import write_report
+from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.versions import Version
 from support import editions
 from support.report import assert_brand_tables, block, numbers_of, rows_of, shows
@@ -179,5 +180,5 @@ def test_a_warning_is_shown_with_its_rows(toothpaste, visit, tmp_path, check, ro
     version = Version(
         shutil.copytree(toothpaste.folder, tmp_path / "copy"), toothpaste.manifest | {"warnings": [warning]}
     )
-    write_report(version)
+    write_report(version, sections_of(version))
     assert visit(version).locator("dd.warning").inner_text().endswith(f"{text}. Look for a doubled delivery.")

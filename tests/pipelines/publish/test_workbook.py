@@ -9,6 +9,7 @@ import xlsxwriter
 from python_calamine import CalamineWorkbook
 
 from repeatbuy.pipelines.publish.glossary import MEASURES
+from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.sections.section import Column
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.workbook import write_workbook
@@ -150,5 +151,5 @@ def test_a_table_that_is_too_long_or_elsewhere_says_so(daily, tmp_path, copies, 
     (path := version.folder / "customer_scores.parquet").unlink()
     if copies:
         pl.concat([daily.table("customer_scores")] * copies).write_parquet(path)
-    write_workbook(version)
+    write_workbook(version, sections_of(version))
     assert message in text_of(openpyxl.load_workbook(version.folder / "benchmarks.xlsx", read_only=True)["Customers"])

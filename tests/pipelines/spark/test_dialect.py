@@ -15,15 +15,8 @@ VALUES = pl.DataFrame(
 )
 SAME = [
     *("n % 3", "-n * 2 + 1", "abs(n)", "n & 5", "n | 5", "n >> 1", "cast(1 as bigint) << 61"),
-    *(
-        "round(x)",
-        "round(x * 1e6)",
-        "round(x, 2)",
-        "floor(x * 1e15)",
-        "floor(x)",
-        "least(n, 3)",
-        "greatest(x, null, 0)",
-    ),
+    *("round(x)", "round(x * 1e6)", "round(x, 2)", "floor(x * 1e15)", "floor(x)", "least(n, 3)"),
+    *("greatest(x, null, 0)", "cast(round(x) as bigint)", "cast(round(cast(n as double) * 4095 + 1) as bigint)"),
     *("cast(n as varchar)", "cast(n > 0 as integer)", "cast(n as double)", "cast(null as integer)"),
     *("lower(t)", "md5(t)", "substr(t, 2, 1)", "instr(t, '7')", "t || chr(10)", "concat_ws(', ', t, 'b')"),
     *("t like '%7_'", "t ~ '0*7|a.b'", "regexp_matches(t, '^[0-9$]+$|\\\\')", "t = $text", "x < $number"),
@@ -43,7 +36,7 @@ def test_what_is_allowed_means_the_same_on_both_engines(cluster):
     assert dict(zip(SAME, map(list, found), strict=True)) == dict(zip(SAME, map(list, expected), strict=True))
 
 
-@pytest.mark.parametrize("cast", ["cast(x as integer)", "cast(n * 0.5 as bigint)", "cast(x as varchar)"])
+@pytest.mark.parametrize("cast", ["cast(x as integer)", "cast(n * 0.5 as bigint)", "cast(round(x) as varchar)"])
 def test_a_cast_on_which_the_engines_differ_fails(cluster, cast):
     name = cluster.name(cluster.send(VALUES))
     with pytest.raises(Exception, match="must be from one of"):
