@@ -3,6 +3,8 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --constraints requirements.lock
+# An editable install is left uncompiled, which costs each start where Python may not write its cache.
+COMPILE := $(BIN)/python -m compileall -q build
 
 .PHONY: demo ui test lint bench lock example tools
 
@@ -32,11 +34,13 @@ lock: $(UV)  ## Pin every dependency again
 example: $(BIN)/python
 	@echo "Installing repeatbuy into .venv"
 	@$(INSTALL) --editable ".[example]"
+	@$(COMPILE)
 	@$(BIN)/python -c "from repeatbuy.pipelines.commands.init import copy_example_data; copy_example_data()"
 
 tools: $(BIN)/python
 	@echo "Installing repeatbuy and its development tools into .venv"
 	@$(INSTALL) --editable ".[example,spark]" --group dev
+	@$(COMPILE)
 
 $(BIN)/python: | $(UV)
 	@$(UV) venv --quiet --python $(PYTHON) .venv

@@ -2,7 +2,6 @@
 
 import os
 import re
-import statistics
 import subprocess
 import sys
 import time
@@ -85,21 +84,22 @@ def published_answers(project):
     return wide.select("category", "purchases", "buyers").sort("category")
 
 
-def against_floor(form, repeats=3):
-    """A first run, and a run with nothing new. The times are medians, with the two sides taking turns."""
+def against_floor(form, repeats=5):
+    """A first run, and a run with nothing new. The two sides take turns, and the pair with the median ratio counts."""
     files = write_lines(DATA / "lines", COPIES, form)
-    floors, firsts = [], []
+    pairs = []
     for _ in range(repeats):
         seconds, answers = floor(files)
-        floors.append(seconds)
         project = write_project(DATA / "project", files, COPIES)
-        firsts.append(run(project))
+        pairs.append((run(project), seconds))
         assert_frame_equal(published_answers(project), answers, check_exact=True)
-    first, least = sorted(firsts, key=lambda each: each.seconds)[repeats // 2], statistics.median(floors)
+    pairs.sort(key=lambda pair: pair[0].seconds / pair[1])
+    first, least = pairs[repeats // 2]
     again = run(project)
     return [
         f"20.5 million lines of {form}: {first.seconds / least:.1f} x the floor (at most 5; the goal is 2)",
         f"  floor {least:.1f} s; first run {first}",
+        f"  every pair: {', '.join(f'{each.seconds / seconds:.1f}' for each, seconds in pairs)}",
         f"  nothing new: {again.seconds / first.seconds:.2f} of the first run (at most 0.2), {again.seconds:.1f} s",
     ]
 
