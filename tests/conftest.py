@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -8,6 +9,7 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 for name in ("DAGSTER_HOME", "REPEATBUY_CONFIG"):
     os.environ.pop(name, None)
+gc.set_threshold(100_000, 50, 100)  # as the command line does
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -67,6 +67,7 @@ if __name__ == "__main__":
     for name in ("pandas", "pyarrow.dataset", "scipy.special"):
         importlib.import_module(name)
     gc.freeze()
+    gc.disable()
     points = int((forked(ORIGINAL, "undisturbed", phase) / "points").read_text())
     # The swap of `latest` comes at the very end of publishing, so its last points are all taken.
     last = range(points - 3, points + 1) if phase == "publishing" else ()

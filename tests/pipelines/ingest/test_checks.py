@@ -16,7 +16,8 @@ def test_rows_reconcile_fails_when_a_line_is_lost(load):
 
 
 def test_rows_reconcile_fails_when_an_outcome_is_lost(load):
-    load(HEAD + "1,2024-03-05,A,1\n2,2024-03-05,A,0\n").sql("delete from row_counts where outcome <> 'used'")
+    load(HEAD + "1,2024-03-05,A,1\n2,2024-03-05,A,0\n")
+    load.warehouse.write("row_counts", load.warehouse.read("row_counts").filter(outcome="used"))
     assert load.check("rows_reconcile") == [("in/a.csv", 2, 1, 1, 1)]
 
 

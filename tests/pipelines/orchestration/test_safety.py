@@ -20,6 +20,8 @@ from repeatbuy.pipelines.project import load_project
 from repeatbuy.pipelines.warehouse import open_warehouse
 from support.shop import COMMAND, deliver, latest, manifest, open_shop, repeatbuy, same_tables, whole_version
 
+pytestmark = pytest.mark.xdist_group("safety")
+
 
 def run(folder):
     project = load_project(folder / "repeatbuy.yaml")

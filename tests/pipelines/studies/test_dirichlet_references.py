@@ -5,6 +5,8 @@ import pytest
 
 from support import COMPLETE_JOURNEY, publish
 
+pytestmark = pytest.mark.xdist_group("dirichlet_references")
+
 BOOK = [
     *((7, 4, 0), (4, 0, 2), (2, 0, 3), (1, 3, 0), (2, 2, 0), (1, 1, 2), (2, 0, 1), (1, 2, 0), (1, 1, 1)),
     *[(1, 1, 0), (1, 1, 0)] + [(1, 0, 0)] * 2 + [(0, 1, 0)] * 3 + [(0, 0, 1)] * 4,

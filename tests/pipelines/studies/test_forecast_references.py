@@ -10,6 +10,8 @@ from repeatbuy.models import depth_of_repeat
 from support import CDNOW, publish
 from support.forecasts import exact_scores, fit_row, lines, panel, parameters
 
+pytestmark = pytest.mark.xdist_group("forecast_references")
+
 
 def inside(forecast):
     """How many holdout periods fall within their interval, and how many there are: the figures in the docs."""
