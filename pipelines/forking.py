@@ -9,9 +9,11 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from itertools import pairwise
 from typing import BinaryIO, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -36,7 +38,8 @@ def in_parts(work: Callable[[Sequence[Item]], Result], items: Sequence[Item], pr
     """
     count = max(min(processes, len(items) // _FEWEST_ITEMS), 1)
     first, *others = (items[a:b] for a, b in pairwise(len(items) * i // count for i in range(count + 1)))
-    with ExitStack() as children:
+    # With threads of its own, each process's matrix library would spin on the others' cores.
+    with threadpool_limits(1) if others else nullcontext(), ExitStack() as children:
         started = time.monotonic()
         pipes = [_fork(work, part, children) for part in others]
         results = [work(first)]
