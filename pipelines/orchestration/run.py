@@ -9,6 +9,7 @@ import dagster as dg
 from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.faults import causes, machine_faults
 from repeatbuy.pipelines.orchestration.factory import job_name, panel_definitions
+from repeatbuy.pipelines.orchestration.history import kept_open
 from repeatbuy.pipelines.orchestration.instance import open_instance, prepare_home
 from repeatbuy.pipelines.orchestration.interrupted import alive, close_interrupted
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
@@ -28,6 +29,7 @@ def run_panel(project: Project, panel: Panel, announce: Callable[[str], None] = 
         machine_faults(panel),
         alive(panel, run_id),
         open_instance(prepare_home(project)) as instance,
+        kept_open(instance),
         closing(Session(announce)) as session,
     ):
         close_interrupted(instance, panel)
