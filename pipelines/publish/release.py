@@ -59,14 +59,14 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
     with _pruning(panel), versions.new_version(panel) as (number, folder):
         described = manifest.describe(plan, warehouse, number, fingerprint, failed)
         described["locations"] = write_spark_tables(plan, warehouse, number, folder)
-        described["row_counts"] = write_tables(plan, warehouse, folder)
         unfinished = Version(folder, described)
+        described["row_counts"] = write_tables(plan, warehouse, unfinished)
         sections = sections_of(unfinished)
         with ThreadPoolExecutor(1) as beside:
-            database = beside.submit(copy_to_database, panel, folder)
+            database = beside.submit(copy_to_database, panel, unfinished)
             write_report(unfinished, sections)
             write_workbook(unfinished, sections)
-            copy_as_csv(folder)
+            copy_as_csv(unfinished)
             database.result()
         described["files"] = sorted(path.name for path in folder.iterdir())
         text = json.dumps(described, indent=2, ensure_ascii=False, default=str)

@@ -5,8 +5,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -24,15 +23,13 @@ MANIFEST = "manifest.json"
 class Version:
     folder: Path
     manifest: dict[str, Any]
+    frames: dict[str, pl.DataFrame] = field(default_factory=dict, compare=False, repr=False)
+    """The tables that are in memory already."""
 
     def table(self, name: str) -> pl.DataFrame:
-        if name not in self._tables:
-            self._tables[name] = pl.read_parquet(self.folder / f"{name}.parquet", glob=False)
-        return self._tables[name]
-
-    @cached_property
-    def _tables(self) -> dict[str, pl.DataFrame]:
-        return {}
+        if name not in self.frames:
+            self.frames[name] = pl.read_parquet(self.folder / f"{name}.parquet", glob=False)
+        return self.frames[name]
 
     def is_whole(self) -> bool:
         """Whether every file that the manifest lists is still there."""

@@ -12,7 +12,6 @@ select
 {% for tally in tallies %}
     sum(tally_{{ loop.index0 }}) as tally_{{ loop.index0 }},
 {% endfor %}
-    min(place) as first_place,
-    cast(sum(purchases) as integer) as purchases
+    sum(cast(purchases as double)) as purchases
 from brand_tallies
 group by household, category

@@ -7,7 +7,6 @@ select
     weight,
     fold,
     purchases,
-    category_purchases,
 {% for tally in tallies %}
 {% set number = loop.index0 %}
 {% for field in tally %}
@@ -18,5 +17,5 @@ select
 {% for word in words %}
     brands_{{ loop.index0 }},
 {% endfor %}
-    is_first
+    category_purchases
 from household_tallies

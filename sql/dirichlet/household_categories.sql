@@ -11,4 +11,11 @@ select
 {% endfor %}
     category_purchases as purchases
 from household_brands
-where is_first
+-- The row of the first brand bought stands for the category.
+where case
+{% for word in words %}
+    when place <= {{ word[-1] }}
+        then (brands_{{ loop.index0 }} & ((cast(1 as bigint) << (place - {{ word[0] }})) - 1)) = 0
+    when brands_{{ loop.index0 }} <> 0 then false
+{% endfor %}
+end

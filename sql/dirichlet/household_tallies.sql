@@ -13,9 +13,8 @@ select
     cast(round(brand.tally_{{ loop.index0 }}) as bigint) as tally_{{ loop.index0 }},
     cast(round(whole.tally_{{ loop.index0 }}) as bigint) as category_tally_{{ loop.index0 }},
 {% endfor %}
-    brand.place = whole.first_place as is_first,
     brand.purchases,
-    whole.purchases as category_purchases
+    cast(round(whole.purchases) as integer) as category_purchases
 from brand_tallies as brand
 inner join category_tallies as whole on brand.household = whole.household and brand.category = whole.category
 inner join members on brand.household = members.household

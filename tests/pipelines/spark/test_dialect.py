@@ -18,6 +18,7 @@ SAME = [
     *("round(x)", "round(x * 1e6)", "round(x, 2)", "floor(x * 1e15)", "floor(x)", "least(n, 3)"),
     *("greatest(x, null, 0)", "cast(round(x) as bigint)", "cast(round(cast(n as double) * 4095 + 1) as bigint)"),
     *("cast(n as varchar)", "cast(n > 0 as integer)", "cast(n as double)", "cast(null as integer)"),
+    "cast(n > 0 as double)",
     *("lower(t)", "md5(t)", "substr(t, 2, 1)", "instr(t, '7')", "t || chr(10)", "concat_ws(', ', t, 'b')"),
     *("t like '%7_'", "t ~ '0*7|a.b'", "regexp_matches(t, '^[0-9$]+$|\\\\')", "t = $text", "x < $number"),
     *("t is not distinct from null", "nullif(n, 3)", "coalesce(t, '')", "n in (7, null)", "n between 0 and 3"),
