@@ -39,7 +39,7 @@ _NAMES = {
     "category": (
         rf"(product|item)?category{_DESCRIBED}",
         rf"(commodity|productmodule){_DESCRIBED}",
-        r"product(module|group)\w*|category\w+",
+        r"product(module|group)\w*|category\w+|(prod(uct)?|item)?cat(name|desc)?",
     ),
     "brand": (
         rf"(product|item)?brand{_DESCRIBED}",

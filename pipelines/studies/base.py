@@ -60,7 +60,8 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     segment = [condition for condition in conditions if condition.of_household]
     if size and segment:
         cause = f"`{segment[0].name}` describes households, so it sets the base, and `panel_size` sets it too"
-        remedy = "Remove `panel_size` (move it to the studies that need it), and list non-buyers in `households`."
+        elsewhere = "" if settings.panel_size else " (move it to the other studies that need it)"
+        remedy = f"Remove `panel_size`{elsewhere}, and list non-buyers in a `households` file."
         raise ProjectError(Problem(f"{place}.where", cause, remedy))
 
     if static and span:
@@ -70,12 +71,13 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     first, last = warehouse.read("coverage").select("first_tick", "last_tick").row(0)
     shoppers_only = bool(span and not size and not panel.households)
     judged = span or calendar.ticks
+    judges_all = judged[0] <= first and last <= judged[-1]
     warehouse.build(
         "base/members",
         household_slots=[condition.slot for condition in segment],
         static=static is not None,
         active=static.active if static else 0,
-        shoppers_only=shoppers_only and not (judged[0] <= first and last <= judged[-1]),
+        shoppers_only=shoppers_only and not judges_all,
         first=judged[0],
         last=judged[-1],
     )
@@ -105,10 +107,12 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     elif panel.static:
         notes.append("The static rule is ignored: lapsing is what this model measures.")
     elif shoppers_only:
-        notes.append(
-            f"Penetrations are of the {counted(members, 'household')} with a purchase in the data, until "
-            "`panel_size` or a households file says how many the panel has."
-        )
+        who = counted(members, "household") + " chosen by `where`" * bool(segment)
+        when = "the data" if judges_all else replace(calendar, end=judged[-1]).describe()
+        until = "`panel_size` or a households file says how many the panel has"
+        if segment:
+            until = "a households file lists the non-buyers too"
+        notes.append(f"Penetrations are of the {who} with a purchase in {when}, until {until}.")
     if span and not settings.panel_size:
         notes += [
             f"`{condition.name}` never varies within a household, but a `where` on a column of the "

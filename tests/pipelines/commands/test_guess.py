@@ -29,6 +29,10 @@ def text(*lines):
             text("member,birth_date,sale_date,Brand Name,price,amount", "7,1980-05-25,2024-03-25,Ash,2.5,5"),
             {"household": "member", "date": "sale_date", "brand": "Brand Name", "spend": "amount"},
         ),
+        (
+            text("hh,week,cat,brand", "1,2,Tea,Ash"),
+            {"household": "hh", "period": "week", "category": "cat", "brand": "brand"},
+        ),
         (text("who,when,code,total_price", "a,25 Mar 2024,20240305,3"), {"date": "when"}),
         (
             text("Name,Email,Paid at,Created at,Lineitem quantity", "#1,a@b.example,2024-03-26,2024-03-25,1"),

@@ -76,7 +76,12 @@ def test_where_matches_text_however_it_is_spelled(tmp_path):
 @pytest.mark.parametrize(
     ("panel", "study", "note"),
     [
-        ({}, {}, "Penetrations are of the 3 households"),
+        ({}, {}, "Penetrations are of the 3 households with a purchase in periods 1 to 3, until `panel_size`"),
+        (
+            LOOKUP,
+            {"where": {"country": "NO"}},
+            "2 households chosen by `where` with a purchase in periods 1 to 3, until a",
+        ),
         ({"panel_size": 9}, {"where": {"region": "south"}}, "`region` never varies within a household"),
         ({"panel_size": 9}, {"where": {"store": [7, 99]}}, "lists '99' for `store`"),
         ({"panel_size": 9}, {"where": {"region": "south"}, "panel_size": 5}, None),
