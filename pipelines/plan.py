@@ -13,6 +13,7 @@ import repeatbuy.pipelines
 import repeatbuy.sql
 from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.ingest.store import code_hash
 from repeatbuy.pipelines.steps import Step
 from repeatbuy.pipelines.studies import studies_of
 from repeatbuy.pipelines.warehouse import Warehouse
@@ -28,12 +29,9 @@ def digest(*parts: object) -> str:
 @cache
 def code_version() -> str:
     """A hash of the installed code, so that any upgrade rebuilds what the old code made."""
-    total = hashlib.sha256()
-    for package in (repeatbuy.models, repeatbuy.pipelines, repeatbuy.sql):
-        for path in sorted(Path(str(package.__file__)).parent.rglob("*.*")):
-            if path.suffix in (".py", ".sql", ".j2", ".css", ".js"):
-                total.update(path.read_bytes())
-    return total.hexdigest()[:16]
+    packages = (repeatbuy.models, repeatbuy.pipelines, repeatbuy.sql)
+    paths = (path for package in packages for path in Path(str(package.__file__)).parent.rglob("*.*"))
+    return code_hash(*(path for path in paths if path.suffix in (".py", ".sql", ".j2", ".css", ".js")))[:16]
 
 
 def step_version(step: Step) -> str:

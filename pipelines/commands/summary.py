@@ -10,7 +10,7 @@ from repeatbuy.pipelines.commands.console import say, show_table
 from repeatbuy.pipelines.publish.sections import SECTIONS
 from repeatbuy.pipelines.publish.sections.dirichlet.frames import leading_fit
 from repeatbuy.pipelines.publish.versions import Version
-from repeatbuy.pipelines.studies.base import counted
+from repeatbuy.pipelines.wording import counted
 
 _BRAND_ROWS = 12
 _PAIRS = {

@@ -130,14 +130,14 @@ def _first_rows(lines: list[str], separator: str) -> tuple[Rows, list[int]]:
     return rows, ends
 
 
-def _named(names: list[str]) -> int:
+def named_width(names: list[str]) -> int:
     """The number of columns up to the last that has a name."""
     return max((n for n, name in enumerate(names, 1) if name), default=0)
 
 
 def _fitted(names: list[str], rows: Rows) -> tuple[list[str], int]:
     """The names and padding that give the rows' true width, where only they or only the header end in separators."""
-    if _named(names) <= (usual := usual_width(rows)[0]) < len(names):
+    if named_width(names) <= (usual := usual_width(rows)[0]) < len(names):
         return names[:usual], 0
     widths = [len(row) for row in rows if len(row) >= len(names) and row[: len(names)] != names and any(row)]
     return names, min(min(widths, default=len(names)) - len(names), limits.COLUMNS)
@@ -172,7 +172,7 @@ class _Records:
     def __init__(self, lines: Iterable[str], dialect: Dialect, *, forgiving: bool) -> None:
         """Unless `forgiving`, a spare field is a flaw even if empty: a separator in a value shifts the rest along."""
         self._lines, self._separator, self._width = iter(lines), dialect.separator, len(dialect.names)
-        self._named, self._widest = _named(dialect.names), self._width + dialect.padding
+        self._named, self._widest = named_width(dialect.names), self._width + dialect.padding
         self._forgiving, self._padded, self._last_may_be_blank = forgiving, 0, False
         self._ahead: deque[str] = deque()
         self.continuations = 0

@@ -20,6 +20,8 @@ _NOT_DATA = re.compile(
     r"(?i)~\$.*|_success|_(committed|started)_.*|_(common_)?metadata|thumbs\.db|desktop\.ini"
     r"|.*(~|\.(tmp|part|partial|filepart|crdownload|lock|ya?ml))"
 )
+CHANGED = "the file changed while it was being read", "Wait until it has been copied in full, then run again."
+"""A cause and its remedy."""
 _SETTLED_NS = 2 * 10**9
 """A file changed more recently than this could change again with the same times, so its hash is not kept."""
 
@@ -55,8 +57,7 @@ class InputFile:
         with suppress(OSError):
             if _state(self.path) == self.state:
                 return
-        remedy = "Wait until it has been copied in full, then run again."
-        raise DataError(Problem(self.name, "the file changed while it was being read", remedy))
+        raise DataError(Problem(self.name, *CHANGED))
 
 
 def sources(panel: Panel) -> list[Source]:

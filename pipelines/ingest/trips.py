@@ -1,5 +1,7 @@
 """Order exports, which give a trip's own columns on its first line only."""
 
+from collections.abc import Iterable, Mapping
+
 from repeatbuy.pipelines.ingest.columns import Column
 from repeatbuy.pipelines.ingest.scan import Scan
 from repeatbuy.pipelines.keys import column_key
@@ -16,9 +18,9 @@ def given_once_a_trip(scan: Scan, table: Sql, file: int | None) -> list[Column]:
     if not scan.row("any_blank", **lines)["found"]:
         return []
     found = scan.row("trip_gaps", **lines)
-    is_shopify = any(column_key(name).startswith("lineitem") for name in scan.table.columns)
-    if found["shared"] > 0.01 * found["trips"] and not is_shopify:
-        return []  # Such trip numbers are reused, so they do not say whose a line is.
+    is_shopify = is_from_shopify(scan.table.columns)
+    if reuses_trips(found) and not is_shopify:
+        return []
 
     def is_once(column: Column) -> bool:
         return bool(found[f"{column.name}_gaps"]) and found[f"{column.name}_most"] == 1
@@ -30,5 +32,19 @@ def given_once_a_trip(scan: Scan, table: Sql, file: int | None) -> list[Column]:
         for column in wheres
         if is_once(column)
         and not column_key(column.field.column).startswith(("lineitem", "vendor"))
-        and (is_by_order or found[f"{column.name}_trips"] >= 0.95 * found["trips"])
+        and (is_by_order or is_on_every_trip(found, column))
     ]
+
+
+def is_from_shopify(names: Iterable[str]) -> bool:
+    return any(column_key(name).startswith("lineitem") for name in names)
+
+
+def reuses_trips(found: Mapping[str, int]) -> bool:
+    """Whether, by a row of `trip_gaps`, trip numbers are used again, so that they do not say whose a line is."""
+    return found["shared"] > 0.01 * found["trips"]
+
+
+def is_on_every_trip(found: Mapping[str, int], column: Column) -> bool:
+    """Or on nearly every one."""
+    return found[f"{column.name}_trips"] >= 0.95 * found["trips"]

@@ -10,7 +10,7 @@ import polars as pl
 from repeatbuy.pipelines.publish.glossary import OUTCOMES
 from repeatbuy.pipelines.publish.sections.section import Section
 from repeatbuy.pipelines.publish.versions import Version
-from repeatbuy.pipelines.publish.wording import counted, percent
+from repeatbuy.pipelines.wording import counted, percent
 
 _EXAMPLES = 3
 _PLAIN = {

@@ -57,6 +57,11 @@ def literal_path(location: str) -> str:
     return re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", location)
 
 
+def path_of(uri: str) -> str:
+    """A URI less its scheme and host, which Spark may spell otherwise than the project does."""
+    return re.sub(r"^[^:]+:(//[^/]*)?", "", uri)
+
+
 def is_from_spark(error: BaseException) -> bool:
     return isinstance(error, PySparkException) or type(error).__module__.startswith(("py4j", "grpc"))
 

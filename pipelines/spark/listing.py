@@ -13,13 +13,11 @@ from pyspark.sql import DataFrame
 from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.ingest.files import InputFile, Source, is_data
-from repeatbuy.pipelines.spark.cluster import Cluster, literal_path, spark_faults
+from repeatbuy.pipelines.spark.cluster import Cluster, literal_path, path_of, spark_faults
 from repeatbuy.pipelines.spark.starting import cluster_for
 
 HASHED_BYTES = 64 * 2**20
 """An executor must hold a whole file to hash it. A larger one is known by its name, size and time instead."""
-
-_ROOT = re.compile(r"[^:]+:(//[^/]*)?")
 
 
 @dataclass(frozen=True)
@@ -45,14 +43,15 @@ def listed(panel: Panel, source: Source, pattern: str, hashes: Mapping[str, str]
             raise DataError(Problem(pattern, cause, "Write its current rows to a folder of plain Parquet."))
         rows = cluster.fetch(found.selectExpr("path", "length", "unix_millis(modificationTime) as time")).rows()
         # Spark lists an empty file, but gives no row for it.
-        seen = {_path(path) for path, _, _ in rows}
-        rows += [(path, 0, 0) for path in map(unquote, found.inputFiles()) if _path(path) not in seen]
-        root = pattern.removesuffix(_path(pattern))
-        files = [_file(source, root + _path(path), size, time) for path, size, time in rows if is_data(Path(path))]
+        seen = {path_of(path) for path, _, _ in rows}
+        rows += [(path, 0, 0) for path in map(unquote, found.inputFiles()) if path_of(path) not in seen]
+        root = pattern.removesuffix(path_of(pattern))
+        files = [_file(source, root + path_of(path), size, time) for path, size, time in rows if is_data(Path(path))]
         new = [file for file in files if 0 < file.size <= HASHED_BYTES and file.memo_key not in hashes]
         hashed = _hash(cluster, new) if new else {}
     return [
-        replace(file, sha256=hashes.get(file.memo_key) or hashed.get(_path(file.name)) or file.sha256) for file in files
+        replace(file, sha256=hashes.get(file.memo_key) or hashed.get(path_of(file.name)) or file.sha256)
+        for file in files
     ]
 
 
@@ -68,16 +67,12 @@ def _find(cluster: Cluster, pattern: str) -> DataFrame | None:
 
 def _file(source: Source, uri: str, size: int, time: int) -> ListedFile:
     stand_in = hashlib.sha256(f"{uri} {size} {time}".encode()).hexdigest()
-    return ListedFile(source.name, uri, Path(_path(uri)), size, f"listed:{stand_in}", f"{size} {time} {uri}")
+    return ListedFile(source.name, uri, Path(path_of(uri)), size, f"listed:{stand_in}", f"{size} {time} {uri}")
 
 
 def _hash(cluster: Cluster, files: list[ListedFile]) -> dict[str, str]:
     contents = cluster.session.read.format("binaryFile").load([literal_path(file.name) for file in files])
     return {
-        _path(path): sha256 for path, sha256 in cluster.fetch(contents.selectExpr("path", "sha2(content, 256)")).rows()
+        path_of(path): sha256
+        for path, sha256 in cluster.fetch(contents.selectExpr("path", "sha2(content, 256)")).rows()
     }
-
-
-def _path(uri: str) -> str:
-    """A URI less its scheme and host, which Spark may spell otherwise than the project does."""
-    return _ROOT.sub("", uri, count=1)

@@ -17,13 +17,16 @@ from pyspark.sql import DataFrame
 from repeatbuy.pipelines.errors import DataError
 from repeatbuy.pipelines.ingest.columns import Column
 from repeatbuy.pipelines.ingest.dates import TIME_OF_DAY, without_time
+from repeatbuy.pipelines.ingest.delimited import named_width
+from repeatbuy.pipelines.ingest.files import CHANGED
 from repeatbuy.pipelines.ingest.layout import Part
 from repeatbuy.pipelines.ingest.parsing import Parsed
 from repeatbuy.pipelines.ingest.raw import COPY_AGAIN, Form, RawTable, Reading
+from repeatbuy.pipelines.ingest.trips import is_from_shopify, is_on_every_trip, reuses_trips
 from repeatbuy.pipelines.keys import column_key
 from repeatbuy.pipelines.queries import Sql
 from repeatbuy.pipelines.spark import spelling
-from repeatbuy.pipelines.spark.cluster import Cluster, literal_path
+from repeatbuy.pipelines.spark.cluster import Cluster, literal_path, path_of
 from repeatbuy.pipelines.spark.opening import Shape, columns_of, refusal
 from repeatbuy.pipelines.spark.work import save
 
@@ -149,10 +152,10 @@ class Batch:
             frame = reader.parquet(*paths)
             self.types = [kind for _, kind in columns_of(self.cluster, frame)]
             cells = [f"`{name.replace('`', '``')}` as c{index}" for index, name in enumerate(self.shape.names)]
-        by_location = {_plain(file.location): file for file in files}
+        by_location = {path_of(file.location): file for file in files}
         rows = []
         for uri in frame.inputFiles():
-            file = by_location.pop(_plain(unquote(uri)))
+            file = by_location.pop(path_of(unquote(uri)))
             rows += [(path, file.number, file.size) for path in {uri, re.sub(":///", ":/", uri, count=1)}]
         for file in by_location.values():
             file.stop("Spark skips a file whose name starts with `_` or `.`", "Rename it.")
@@ -174,7 +177,7 @@ class Batch:
             "header": shape.header,
             "names": [column_key(name) for name in shape.names if name] or [""],
             "width": len(shape.names),
-            "named": max((n for n, name in enumerate(shape.names, 1) if name), default=0),
+            "named": named_width(list(shape.names)),
             "types": self.types,
             "columns": columns,
             "ids": [column for column in columns if column.kind == "id"],
@@ -212,9 +215,7 @@ class Batch:
         doubt = row["doubt"]
         file.outcomes[row["outcome"]] += row["lines"]
         if doubt == "changed":
-            file.stop(
-                "the file changed while it was being read", "Wait until it has been copied in full, then run again."
-            )
+            file.stop(*CHANGED)
         elif doubt == "rounded":
             remedy = "Different ids may have become equal. Export again from the source, with the column as text."
             file.stop(f"it has the id {row['example']}, which has been rounded", remedy)
@@ -247,14 +248,14 @@ class Batch:
 
     def _refuse_order_exports(self, lines: Sql, files: list[int]) -> None:
         """Refuse wherever the DuckDB reader might fill a line's blanks from its trip (`ingest/trips.py`)."""
-        is_shopify = any(column_key(name).startswith("lineitem") for name in self.shape.names)
+        is_shopify = is_from_shopify(self.shape.names)
         for found in self._rows("trip_gaps", lines=lines, files=files):
-            if found["shared"] > 0.01 * found["trips"] and not is_shopify:
+            if reuses_trips(found) and not is_shopify:
                 continue
             for column in self.columns:
                 if not found.get(f"{column.name}_gaps"):
                     continue
-                on_every_trip = found[f"{column.name}_trips"] >= 0.95 * found["trips"]
+                on_every_trip = is_on_every_trip(found, column)
                 if column.kind != "label" or (found[f"{column.name}_most"] == 1 and (is_shopify or on_every_trip)):
                     self.files[found["file"]].refuse(f"`{column.field.column}` on only some lines of a trip")
 
@@ -283,11 +284,6 @@ class Batch:
 
 def _form(kind: str) -> Form | None:
     return next((form for kinds, form in _FORMS.items() if re.fullmatch(kinds, kind)), None)
-
-
-def _plain(location: str) -> str:
-    """A location without its scheme, which Spark may spell otherwise."""
-    return re.sub(r"^[^:]+:(//[^/]*)?", "", location)
 
 
 def _ends_with_a_line_break(file: Delivery) -> bool:

@@ -11,6 +11,7 @@ from repeatbuy.pipelines.errors import DataError, Problem, ProjectError
 from repeatbuy.pipelines.keys import column_key, match_key
 from repeatbuy.pipelines.periods import Calendar
 from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.wording import counted
 
 FOLDS = 20
 """Households fall into this many groups, by a hash of their id, for the jackknife."""
@@ -41,10 +42,6 @@ class _Condition:
     steady: bool
 
 
-def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
-
-
 def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calendar, span: range | None) -> list[str]:
     """Make `selected`, `members` and `base`, and return the notes on them.
 
@@ -71,6 +68,7 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     first, last = warehouse.read("coverage").select("first_tick", "last_tick").row(0)
     shoppers_only = bool(span and not size and not panel.households)
     judged = span or calendar.ticks
+    judged_calendar = replace(calendar, end=judged[-1])
     judges_all = judged[0] <= first and last <= judged[-1]
     warehouse.build(
         "base/members",
@@ -86,7 +84,7 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     buyers, members = int(counts["buyers"].sum()), int(counts["sample"].sum())
     if not buyers:
         # Where the base is those who bought in calibration, later purchases cannot fill it.
-        searched = replace(calendar, end=judged[-1]) if shoppers_only and not members else calendar
+        searched = judged_calendar if shoppers_only and not members else calendar
         raise DataError(_nothing_selected(panel, study, searched, bool(static) and not members))
     if size and size < buyers:
         cause = f"the base is {size:,.0f} households, but {buyers:,} bought in {calendar.describe()}"
@@ -108,7 +106,7 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
         notes.append("The static rule is ignored: lapsing is what this model measures.")
     elif shoppers_only:
         who = counted(members, "household") + " chosen by `where`" * bool(segment)
-        when = "the data" if judges_all else replace(calendar, end=judged[-1]).describe()
+        when = "the data" if judges_all else judged_calendar.describe()
         until = "`panel_size` or a households file says how many the panel has"
         if segment:
             until = "a households file lists the non-buyers too"

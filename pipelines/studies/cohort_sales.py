@@ -11,7 +11,6 @@ from repeatbuy.models import cohort_sales
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.errors import DataError, Problem
 from repeatbuy.pipelines.steps import Step
-from repeatbuy.pipelines.studies.base import counted
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
     ForecastSettings,
@@ -23,6 +22,7 @@ from repeatbuy.pipelines.studies.forecasting import (
 )
 from repeatbuy.pipelines.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE, Table
 from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.wording import counted
 
 COHORT_FIT = Table(
     "cohort_fit", {"period": WHOLE, "units": WHOLE, "observed": NUMBER, "theoretical": NUMBER, "or_more": FLAG}

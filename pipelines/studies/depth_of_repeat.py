@@ -10,7 +10,6 @@ from pydantic import Field
 from repeatbuy.models import depth_of_repeat
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.steps import Step
-from repeatbuy.pipelines.studies.base import counted
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
     ForecastSettings,
@@ -22,6 +21,7 @@ from repeatbuy.pipelines.studies.forecasting import (
 )
 from repeatbuy.pipelines.tables import FITS, NUMBER, PARAMETERS, TEXT, WHOLE, Table
 from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.wording import counted
 
 LAUNCH_FORECAST = Table("launch_forecast", {"period": WHOLE, "component": TEXT, **FORECAST_COLUMNS})
 LAUNCH_DEPTH = Table("launch_depth", {"period": WHOLE, "depth": WHOLE, "observed": NUMBER, "theoretical": NUMBER})

@@ -15,10 +15,10 @@ from repeatbuy.pipelines.config import StudySettings
 from repeatbuy.pipelines.errors import Problem
 from repeatbuy.pipelines.periods import Calendar, Split
 from repeatbuy.pipelines.steps import Check, Step
-from repeatbuy.pipelines.studies.base import counted
 from repeatbuy.pipelines.studies.study import Study
 from repeatbuy.pipelines.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE
 from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.wording import counted
 
 FORECAST_COLUMNS = {
     "observed": NUMBER,
@@ -187,7 +187,7 @@ def few_repeaters(number: float) -> list[str]:
     """A warning for a fit that stands on few customers."""
     if number >= _FEW_REPEATERS:
         return []
-    return [f"The fit rests on only {counted(number, 'repeat purchase')}, so treat it as rough."]
+    return [f"The fit rests on only {counted(round(number), 'repeat purchase')}, so treat it as rough."]
 
 
 def per_period(summary: pl.DataFrame, column: str, periods: int) -> Floats:

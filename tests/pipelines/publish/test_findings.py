@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from repeatbuy.pipelines.publish.findings import find
-from repeatbuy.pipelines.publish.wording import apart, figure, listed, percent
+from repeatbuy.pipelines.wording import apart, figure, listed, percent
 
 
 def row(brand, measure, observed, theoretical, error, category="Tea"):

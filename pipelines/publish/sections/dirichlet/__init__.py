@@ -12,8 +12,8 @@ from repeatbuy.pipelines.publish.plot import Plot
 from repeatbuy.pipelines.publish.sections.dirichlet.frames import CLASSIC, REPEAT, VALUE, Frames, beside, leading_fit
 from repeatbuy.pipelines.publish.sections.dirichlet.sheets import FIT, FIT_TERMS, sheets
 from repeatbuy.pipelines.publish.sections.section import Category, Listing, Section
-from repeatbuy.pipelines.publish.wording import apart, count, counted, listed
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
+from repeatbuy.pipelines.wording import apart, count, counted, listed
 
 _METHODS = {
     "pooled": "matches the category's penetration and frequency, and the sum of its brands' penetrations",

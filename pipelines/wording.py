@@ -1,4 +1,4 @@
-"""How the report's sentences give numbers and lists. report/numbers.js rounds the tables alike."""
+"""How sentences give numbers and lists. publish/report/numbers.js rounds the report's tables alike."""
 
 import re
 from collections.abc import Sequence
