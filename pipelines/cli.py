@@ -60,19 +60,23 @@ def init(
     if bool(files) == example:
         raise typer.BadParameter("Name your purchase files, or use --example, but not both.")
     from repeatbuy.pipelines.commands.init import init_example, init_files
+    from repeatbuy.pipelines.commands.interrupts import stoppable
 
-    if files:
-        init_files(files)
-    else:
-        init_example()
+    with stoppable():
+        if files:
+            init_files(files)
+        else:
+            init_example()
 
 
 @app.command()
 def check(config: Config = None) -> None:
     """Report every problem in the project file and the input files. Writes nothing."""
     from repeatbuy.pipelines.commands.check import check_project
+    from repeatbuy.pipelines.commands.interrupts import stoppable
 
-    raise typer.Exit(check_project(config))
+    with stoppable():
+        raise typer.Exit(check_project(config))
 
 
 @app.command()

@@ -29,7 +29,7 @@ def machine_faults(panel: Panel) -> Iterator[None]:
         raise
 
 
-def causes(error: BaseException) -> list[BaseException]:
+def _causes(error: BaseException) -> list[BaseException]:
     """An error, and then each that led to it."""
     chain = [error]
     while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
@@ -38,7 +38,7 @@ def causes(error: BaseException) -> list[BaseException]:
 
 
 def _problem(panel: Panel, error: BaseException) -> Problem | None:
-    chain = causes(error)
+    chain = _causes(error)
     said = " ".join(str(link) for link in chain).lower()
     first_line = str(chain[-1]).partition("\n")[0]
     folders = (panel.warehouse.parent, panel.published)

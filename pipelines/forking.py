@@ -67,6 +67,7 @@ def _fork(work: Callable[[Sequence[Item]], Result], part: Sequence[Item], childr
         try:
             # Nothing of the parent's may be finalized here, or stay locked if the parent is killed.
             gc.disable()
+            signal.set_wakeup_fd(-1)
             os.closerange(3, writing)
             os.closerange(writing + 1, os.sysconf("SC_OPEN_MAX"))
             result = pickle.dumps(work(part), pickle.HIGHEST_PROTOCOL)

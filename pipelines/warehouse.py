@@ -2,9 +2,10 @@
 
 import copy
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
+from weakref import WeakSet
 
 import duckdb
 import polars as pl
@@ -16,6 +17,7 @@ from repeatbuy.pipelines.queries import Query, quote, render
 FORMAT_VERSION = 1
 _UNCHANGED = {pl.String(), pl.Float64(), pl.Int64(), pl.Int32(), pl.Boolean()}
 """The types that come back from DuckDB as they went in."""
+_connections: WeakSet[duckdb.DuckDBPyConnection] = WeakSet()
 
 
 class Warehouse:
@@ -56,7 +58,8 @@ class Warehouse:
         try:
             yield
         finally:
-            self._connection.execute(f"drop table {name}")
+            with suppress(duckdb.ConnectionException):  # An interrupt can put this off until after closing.
+                self._connection.execute(f"drop table {name}")
 
     def view(self, file: str, **values: object) -> None:
         """As `build`, but computed whenever it is used. A view takes no `$parameters`."""
@@ -153,11 +156,19 @@ def connect(panel: Panel, database: str, **options: str) -> duckdb.DuckDBPyConne
     """A DuckDB connection under the panel's limits, which fetches no extension and ignores the time zone."""
     limits = panel.engine.duckdb.model_dump(exclude_none=True)
     connection = duckdb.connect(database, config={"autoinstall_known_extensions": False, **limits, **options})
+    _connections.add(connection)
     connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
     if "threads" not in limits:
         # With two threads or fewer DuckDB grows one large hash table, which costs more than partitioning.
         connection.execute("set threads = greatest(current_setting('threads'), 4)")
     return connection
+
+
+def cancel_queries() -> None:
+    """From another thread, stop whatever DuckDB is running."""
+    for connection in list(_connections):
+        with suppress(duckdb.ConnectionException):  # It is closed.
+            connection.interrupt()
 
 
 @contextmanager

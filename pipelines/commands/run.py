@@ -9,6 +9,7 @@ from pathlib import Path
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from repeatbuy.pipelines.commands.console import console, say, show_problems, shown
+from repeatbuy.pipelines.commands.interrupts import stoppable
 from repeatbuy.pipelines.commands.summary import show_summary
 from repeatbuy.pipelines.config import Panel
 from repeatbuy.pipelines.errors import UserError
@@ -29,7 +30,8 @@ def run_project(config: Path | None, names: list[str]) -> int:
             say()
         say(f"Panel {panel.name}", "bold")
         try:
-            _run(project, panel)
+            with stoppable():
+                _run(project, panel)
         except UserError as error:
             show_problems(error.problems)
             say(f"Nothing was published for {panel.name}.")

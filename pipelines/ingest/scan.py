@@ -91,7 +91,7 @@ class Scan:
         self.connection.begin()
         try:
             yield
-        except BaseException:
+        except Exception:  # An interrupt ends the connection, which rolls back.
             self.connection.rollback()
             raise
         self.connection.commit()

@@ -4,10 +4,8 @@ from collections.abc import Callable
 from contextlib import closing
 from uuid import uuid4
 
-import dagster as dg
-
 from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.faults import causes, machine_faults
+from repeatbuy.pipelines.faults import machine_faults
 from repeatbuy.pipelines.orchestration.factory import job_name, panel_definitions
 from repeatbuy.pipelines.orchestration.history import kept_open
 from repeatbuy.pipelines.orchestration.instance import open_instance, prepare_home
@@ -42,9 +40,7 @@ def run_panel(project: Project, panel: Panel, announce: Callable[[str], None] = 
                 # This tag lists the run on its job's page in the UI.
                 tags={".dagster/repository": f"__repository__@{CODE_LOCATION}"},
             )
-        except (Exception, dg.DagsterExecutionInterruptedError) as error:
-            if any(isinstance(link, dg.DagsterExecutionInterruptedError) for link in causes(error)):
-                raise KeyboardInterrupt from None
+        except Exception as error:
             raise session.error or error from None
     (published,) = result.asset_materializations_for_node(f"{slug(panel.name)}__published")
     return bool(published.metadata["new_version"].value)

@@ -1,11 +1,13 @@
 """Whatever happens to a run, `latest` is one whole version and the next run is clean."""
 
 import json
+import os
 import resource
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,10 +16,11 @@ import duckdb
 import pytest
 
 import support
+from repeatbuy.pipelines.commands.run import run_project
 from repeatbuy.pipelines.errors import DataError
 from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project import load_project
-from repeatbuy.pipelines.warehouse import open_warehouse
+from repeatbuy.pipelines.warehouse import Warehouse, cancel_queries, open_warehouse
 from support.shop import COMMAND, deliver, latest, manifest, open_shop, repeatbuy, same_tables, whole_version
 
 pytestmark = pytest.mark.xdist_group("safety")
@@ -131,6 +134,27 @@ def test_ctrl_c_stops_a_run_without_a_traceback(tmp_path, prepared):
         rest = process.stdout.read()
     assert (process.returncode, "Stopped." in rest, "Traceback" in rest) == (130, True, False), rest
     assert same_tables(whole_version(folder), prepared[1])
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_a_query_and_is_no_fault(tmp_path, prepared, monkeypatch, capsys, number):
+    given_up = threading.Event()
+    watchdog = threading.Timer(60, lambda: (given_up.set(), cancel_queries()))
+
+    def endless(warehouse, *_, **__):
+        watchdog.start()
+        threading.Timer(0.2, os.kill, (os.getpid(), number)).start()
+        warehouse.connection.execute("create table never as select sum(range) from range(1e15::bigint)")
+
+    folder = shutil.copytree(prepared[0], tmp_path / "p", symlinks=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(Warehouse, "summarize", endless)
+        status = run_project(folder / "repeatbuy.yaml", [])
+    watchdog.cancel()
+    assert (status, given_up.is_set(), capsys.readouterr().err) == (130, False, "")
+    assert same_tables(whole_version(folder), prepared[1])
+    run(folder)
+    assert same_tables(whole_version(folder), prepared[2])
 
 
 def test_two_first_runs_at_once_take_turns(tmp_path, prepared):
