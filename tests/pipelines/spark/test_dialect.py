@@ -37,7 +37,9 @@ def test_what_is_allowed_means_the_same_on_both_engines(cluster):
     assert dict(zip(SAME, map(list, found), strict=True)) == dict(zip(SAME, map(list, expected), strict=True))
 
 
-@pytest.mark.parametrize("cast", ["cast(x as integer)", "cast(n * 0.5 as bigint)", "cast(round(x) as varchar)"])
+@pytest.mark.parametrize(
+    "cast", ["cast(x as integer)", "cast(n * 0.5 as bigint)", "cast(x as varchar)", "cast(round(x) as varchar)"]
+)
 def test_a_cast_on_which_the_engines_differ_fails(cluster, cast):
     name = cluster.name(cluster.send(VALUES))
     with pytest.raises(Exception, match="must be from one of"):
