@@ -105,10 +105,11 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     elif panel.static:
         notes.append("The static rule is ignored: lapsing is what this model measures.")
     elif shoppers_only:
-        who = counted(members, "household") + " chosen by `where`" * bool(segment)
+        who = counted(members, "household")
         when = "the data" if judges_all else judged_calendar.describe()
         until = "`panel_size` or a households file says how many the panel has"
         if segment:
+            who += " chosen by `where`"
             until = "a households file lists the non-buyers too"
         notes.append(f"Penetrations are of the {who} with a purchase in {when}, until {until}.")
     if span and not settings.panel_size:
