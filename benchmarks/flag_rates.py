@@ -18,9 +18,9 @@ import yaml
 
 from repeatbuy.models.common import Ints
 from repeatbuy.models.dirichlet import Dirichlet
-from repeatbuy.pipelines.plan import Plan
-from repeatbuy.pipelines.project import load_project
-from repeatbuy.pipelines.warehouse import open_warehouse
+from repeatbuy.pipelines.core.warehouse import open_warehouse
+from repeatbuy.pipelines.project.panels import load_project
+from repeatbuy.pipelines.project.plan import Plan
 
 HOUSEHOLDS = 3000
 WEEKS = 52

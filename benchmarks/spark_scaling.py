@@ -12,9 +12,9 @@ import polars as pl
 import yaml
 from polars.testing import assert_frame_equal
 
+from repeatbuy.pipelines.engines.spark.sessions import cluster_for, stop_spark
 from repeatbuy.pipelines.orchestration.run import run_panel
-from repeatbuy.pipelines.project import load_project
-from repeatbuy.pipelines.spark.starting import cluster_for, stop_spark
+from repeatbuy.pipelines.project.panels import load_project
 from repeatbuy.pipelines.studies.base import FOLDS
 
 SPARK = {"master": "local-cluster[2,1,1024]", "conf": {"spark.sql.shuffle.partitions": "4"}, "start_timeout": 300}

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from repeatbuy.pipelines.errors import UserError
+from repeatbuy.pipelines.core.errors import UserError
 
 app = typer.Typer(
     help="Repeat-buying benchmarks from purchase records.",

@@ -5,16 +5,16 @@ from typing import Any
 
 from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.commands.console import say, show_problems
-from repeatbuy.pipelines.commands.summary import describe_rows, describe_warning
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import DataError, UserError
-from repeatbuy.pipelines.faults import machine_faults
-from repeatbuy.pipelines.project import project_path, read_project
+from repeatbuy.pipelines.commands.run_summary import describe_rows, describe_warning
+from repeatbuy.pipelines.core.errors import DataError, UserError
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.engines.faults import machine_faults
+from repeatbuy.pipelines.project.panels import project_path, read_project
 from repeatbuy.pipelines.publish.manifest import coverage, warning
 from repeatbuy.pipelines.publish.release import blocked
 from repeatbuy.pipelines.studies import studies_of
 from repeatbuy.pipelines.studies.study import Study
-from repeatbuy.pipelines.warehouse import Warehouse
 
 
 def check_project(config: Path | None) -> int:

@@ -10,12 +10,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from repeatbuy.pipelines.commands.console import console, say, show_problems, shown
 from repeatbuy.pipelines.commands.interrupts import stoppable
-from repeatbuy.pipelines.commands.summary import show_summary
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import UserError
-from repeatbuy.pipelines.faults import machine_faults
-from repeatbuy.pipelines.plan import Plan, surveyed
-from repeatbuy.pipelines.project import Project, load_project, project_path
+from repeatbuy.pipelines.commands.run_summary import show_summary
+from repeatbuy.pipelines.core.errors import UserError
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.engines.faults import machine_faults
+from repeatbuy.pipelines.project.panels import Project, load_project, project_path
+from repeatbuy.pipelines.project.plan import Plan, surveyed
 from repeatbuy.pipelines.publish import versions
 
 _INTERRUPTED = 130

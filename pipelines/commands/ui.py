@@ -4,7 +4,7 @@ from pathlib import Path
 
 from repeatbuy.pipelines.commands.console import say
 from repeatbuy.pipelines.orchestration.server import HOST, check_port, serve
-from repeatbuy.pipelines.project import load_project, project_path
+from repeatbuy.pipelines.project.panels import load_project, project_path
 
 
 def serve_project(config: Path | None, port: int) -> int:

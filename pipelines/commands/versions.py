@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from repeatbuy.pipelines.commands.console import say, show_table, shown
-from repeatbuy.pipelines.project import load_project, project_path
+from repeatbuy.pipelines.project.panels import load_project, project_path
 from repeatbuy.pipelines.publish import versions
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from repeatbuy.pipelines.errors import Problem
+from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.ingest.layout import Field, Layout, Part
-from repeatbuy.pipelines.queries import Sql
-from repeatbuy.pipelines.warehouse import Warehouse
 
 
 def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, object]:

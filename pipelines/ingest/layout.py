@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from repeatbuy.pipelines import limits
-from repeatbuy.pipelines.config import Format, Panel
-from repeatbuy.pipelines.errors import Problem
-from repeatbuy.pipelines.ingest.files import Source, sources
-from repeatbuy.pipelines.keys import column_key
-from repeatbuy.pipelines.queries import Sql
+from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.matching import column_key
+from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.core.settings import Format, Panel
+from repeatbuy.pipelines.sources.local_files import Source, sources
 
 Kind = Literal["id", "label", "date", "period", "number", "figure"]
 Headers = Mapping[str, Mapping[str, list[str]]]

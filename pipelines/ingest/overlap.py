@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import DataError, Problem
-from repeatbuy.pipelines.ingest.store import Stored
-from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.core.errors import DataError, Problem
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.engines.line_store import Stored
 
 TOLERATED = 0.01
 """The share of a file's purchases that may also be in another while `overlap` is not set."""

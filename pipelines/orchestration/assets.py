@@ -8,15 +8,15 @@ import dagster as dg
 import polars as pl
 
 from repeatbuy.pipelines import ingest
-from repeatbuy.pipelines.errors import DataError
+from repeatbuy.pipelines.core.errors import DataError
+from repeatbuy.pipelines.core.steps import Check, Step
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.orchestration.lineage import DATA_VERSION, deliveries, made_from
 from repeatbuy.pipelines.orchestration.metadata import describe, describe_frame, markdown
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
-from repeatbuy.pipelines.plan import Plan, code_version, step_version
-from repeatbuy.pipelines.project import slug
+from repeatbuy.pipelines.project.panels import slug
+from repeatbuy.pipelines.project.plan import Plan, code_version, step_version
 from repeatbuy.pipelines.publish.release import all_checks, blocked, publish
-from repeatbuy.pipelines.steps import Check, Step
-from repeatbuy.pipelines.warehouse import Warehouse
 
 OFFENDING_ROWS = 50
 

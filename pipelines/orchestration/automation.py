@@ -8,12 +8,12 @@ import dagster as dg
 from dagster._core.definitions.unresolved_asset_job_definition import UnresolvedAssetJobDefinition
 
 from repeatbuy.pipelines import ingest
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import UserError
+from repeatbuy.pipelines.core.errors import UserError
+from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.orchestration.interrupted import close_interrupted
 from repeatbuy.pipelines.orchestration.lineage import deliveries
-from repeatbuy.pipelines.plan import Plan, code_version, digest
-from repeatbuy.pipelines.project import load_project, slug
+from repeatbuy.pipelines.project.panels import load_project, slug
+from repeatbuy.pipelines.project.plan import Plan, code_version, digest
 
 RETRIES = 2
 """How often a killed run is started again for the same files. One that runs out of memory would never end."""

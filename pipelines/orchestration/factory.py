@@ -4,13 +4,13 @@ from pathlib import Path
 
 import dagster as dg
 
-from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.orchestration.assets import PanelAssets
 from repeatbuy.pipelines.orchestration.automation import schedule_for, sensor_for
 from repeatbuy.pipelines.orchestration.interrupted import PANEL_TAG
 from repeatbuy.pipelines.orchestration.session import RESOURCE, session_resource
-from repeatbuy.pipelines.plan import Plan
-from repeatbuy.pipelines.project import load_project, slug
+from repeatbuy.pipelines.project.panels import load_project, slug
+from repeatbuy.pipelines.project.plan import Plan
 
 
 def build_definitions(project_file: str | Path) -> dg.Definitions:

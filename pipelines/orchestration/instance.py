@@ -8,8 +8,8 @@ import dagster as dg
 import yaml
 from filelock import FileLock
 
-from repeatbuy.pipelines.errors import Problem, ProjectError
-from repeatbuy.pipelines.project import Project
+from repeatbuy.pipelines.core.errors import Problem, ProjectError
+from repeatbuy.pipelines.project.panels import Project
 
 SETTINGS = "dagster.yaml"
 DEFAULT_SETTINGS = Path(__file__).with_name(SETTINGS)

@@ -8,7 +8,7 @@ from pathlib import Path
 import dagster as dg
 from filelock import FileLock, Timeout
 
-from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.core.settings import Panel
 
 PANEL_TAG = "repeatbuy/panel"
 _SILENCE = 120

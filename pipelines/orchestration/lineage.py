@@ -6,8 +6,8 @@ from contextlib import suppress
 import dagster as dg
 
 from repeatbuy.pipelines import ingest
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.plan import digest
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.project.plan import digest
 
 DATA_VERSION = "dagster/data_version"
 

@@ -7,10 +7,10 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.steps import Step
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.publish.sections import SECTIONS
-from repeatbuy.pipelines.steps import Step
-from repeatbuy.pipelines.warehouse import Warehouse
 
 PREVIEW_ROWS = 10
 PARAMETER_ROWS = 40

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from contextlib import closing
 from uuid import uuid4
 
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.faults import machine_faults
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.engines.faults import machine_faults
 from repeatbuy.pipelines.orchestration.factory import job_name, panel_definitions
 from repeatbuy.pipelines.orchestration.history import kept_open
 from repeatbuy.pipelines.orchestration.instance import open_instance, prepare_home
 from repeatbuy.pipelines.orchestration.interrupted import alive, close_interrupted
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
-from repeatbuy.pipelines.project import Project, slug
+from repeatbuy.pipelines.project.panels import Project, slug
 
 CODE_LOCATION = "repeatbuy.pipelines.definitions"
 

@@ -10,10 +10,10 @@ import time
 import urllib.request
 from contextlib import suppress
 
-from repeatbuy.pipelines.errors import Problem, ProjectError, UserError
+from repeatbuy.pipelines.core.errors import Problem, ProjectError, UserError
 from repeatbuy.pipelines.orchestration.instance import prepare_home
 from repeatbuy.pipelines.orchestration.run import CODE_LOCATION
-from repeatbuy.pipelines.project import Project, load_project
+from repeatbuy.pipelines.project.panels import Project, load_project
 
 HOST = "127.0.0.1"
 _RELOAD = "mutation ($name: String!) { reloadRepositoryLocation(repositoryLocationName: $name) { __typename } }"

@@ -8,12 +8,12 @@ import dagster as dg
 import polars as pl
 from filelock import FileLock, Timeout
 
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import UserError
-from repeatbuy.pipelines.faults import machine_faults
+from repeatbuy.pipelines.core.errors import UserError
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.steps import Check
+from repeatbuy.pipelines.core.warehouse import Warehouse, open_warehouse
+from repeatbuy.pipelines.engines.faults import machine_faults
 from repeatbuy.pipelines.orchestration.interrupted import alive
-from repeatbuy.pipelines.steps import Check
-from repeatbuy.pipelines.warehouse import Warehouse, open_warehouse
 
 RESOURCE = "repeatbuy"
 WAITING = "waiting for another run of this panel"

@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
+from repeatbuy.pipelines.core.wording import apart, count, counted, figure, listed, percent
 from repeatbuy.pipelines.publish.glossary import MEASURES
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
-from repeatbuy.pipelines.wording import apart, count, counted, figure, listed, percent
 
 JUDGED = ("penetration", "frequency", "category_frequency", "sole_buyers", "repeat_rate")
 """The measures that findings are drawn from. The others mostly retell these."""

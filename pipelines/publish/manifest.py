@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from repeatbuy.pipelines.plan import Plan
+from repeatbuy.pipelines.core.steps import Check
+from repeatbuy.pipelines.core.timeline import label
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.project.plan import Plan
 from repeatbuy.pipelines.publish.versions import FORMAT_VERSION
-from repeatbuy.pipelines.steps import Check
 from repeatbuy.pipelines.studies.study import Study
-from repeatbuy.pipelines.timeline import label
-from repeatbuy.pipelines.warehouse import Warehouse
 
 EXAMPLE_ROWS = 20
 

@@ -7,18 +7,18 @@ from contextlib import AbstractContextManager, nullcontext
 
 import polars as pl
 
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import DataError, Problem
-from repeatbuy.pipelines.plan import Plan, loaded
+from repeatbuy.pipelines.core.errors import DataError, Problem
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.steps import Check
+from repeatbuy.pipelines.core.warehouse import Warehouse, uses_spark
+from repeatbuy.pipelines.project.plan import Plan, loaded
 from repeatbuy.pipelines.publish import manifest, versions
 from repeatbuy.pipelines.publish.report import write_report
 from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.table_files import copy_as_csv, copy_to_database, write_spark_tables, write_tables
 from repeatbuy.pipelines.publish.versions import Version
-from repeatbuy.pipelines.publish.volume import volume_check
+from repeatbuy.pipelines.publish.volume_check import volume_check
 from repeatbuy.pipelines.publish.workbook import write_workbook
-from repeatbuy.pipelines.steps import Check
-from repeatbuy.pipelines.warehouse import Warehouse, uses_spark
 
 
 def all_checks(plan: Plan) -> list[Check]:
@@ -77,6 +77,6 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
 def _pruning(panel: Panel) -> AbstractContextManager[None]:
     if not uses_spark(panel):
         return nullcontext()
-    from repeatbuy.pipelines.spark.publishing import pruning
+    from repeatbuy.pipelines.engines.spark.engine import pruning
 
     return pruning(panel)

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import polars as pl
 
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.plan import Plan
+from repeatbuy.pipelines.core.queries import quote
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS, TEXT, Table
+from repeatbuy.pipelines.core.warehouse import Warehouse, connect, uses_spark
+from repeatbuy.pipelines.project.plan import Plan
 from repeatbuy.pipelines.publish.versions import Version
-from repeatbuy.pipelines.queries import quote
 from repeatbuy.pipelines.studies import MODELS
-from repeatbuy.pipelines.tables import REJECTED_ROWS, ROW_COUNTS, TEXT, Table
-from repeatbuy.pipelines.warehouse import Warehouse, connect, uses_spark
 
 DATABASE = "benchmarks.duckdb"
 STUDY_TABLES = {table.name: table for study in MODELS.values() for table in study.publishes}
@@ -60,7 +60,7 @@ def write_spark_tables(plan: Plan, warehouse: Warehouse, number: int, folder: Pa
     locations = {}
     for table in STUDY_TABLES.values():
         if _is_left_to_spark(plan, table):
-            from repeatbuy.pipelines.spark.publishing import write_large_table
+            from repeatbuy.pipelines.engines.spark.engine import write_large_table
 
             locations[table.name] = write_large_table(warehouse, table, _studies(plan, table), number, folder)
     return locations

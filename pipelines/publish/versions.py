@@ -12,8 +12,8 @@ from typing import Any
 import polars as pl
 from filelock import FileLock
 
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import DataError, Problem, ProjectError
+from repeatbuy.pipelines.core.errors import DataError, Problem, ProjectError
+from repeatbuy.pipelines.core.settings import Panel
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

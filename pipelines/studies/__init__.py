@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from repeatbuy.pipelines.config import Panel
+from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.studies.bg_bb import BgBbStudy
 from repeatbuy.pipelines.studies.cohort_sales import CohortSalesStudy
 from repeatbuy.pipelines.studies.depth_of_repeat import DepthOfRepeatStudy

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from repeatbuy.models.common import Floats
-from repeatbuy.pipelines.config import Panel
-from repeatbuy.pipelines.errors import DataError, Problem, ProjectError
-from repeatbuy.pipelines.keys import column_key, match_key
-from repeatbuy.pipelines.periods import Calendar
-from repeatbuy.pipelines.warehouse import Warehouse
-from repeatbuy.pipelines.wording import counted
+from repeatbuy.pipelines.core.errors import DataError, Problem, ProjectError
+from repeatbuy.pipelines.core.matching import column_key, match_key
+from repeatbuy.pipelines.core.periods import Calendar
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted
 
 FOLDS = 20
 """Households fall into this many groups, by a hash of their id, for the jackknife."""

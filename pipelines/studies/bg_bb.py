@@ -9,9 +9,12 @@ import polars as pl
 from pydantic import Field, field_validator
 
 from repeatbuy.models import bg_bb
-from repeatbuy.pipelines.errors import Problem
-from repeatbuy.pipelines.periods import Split
-from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.periods import Split
+from repeatbuy.pipelines.core.steps import Step
+from repeatbuy.pipelines.core.tables import FITS, NUMBER, PARAMETERS, TEXT, WHOLE, Table
+from repeatbuy.pipelines.core.timeline import DAYS
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
     ForecastSettings,
@@ -21,9 +24,6 @@ from repeatbuy.pipelines.studies.forecasting import (
     per_period,
     until,
 )
-from repeatbuy.pipelines.tables import FITS, NUMBER, PARAMETERS, TEXT, WHOLE, Table
-from repeatbuy.pipelines.timeline import DAYS
-from repeatbuy.pipelines.warehouse import Warehouse
 
 _PATTERN = {"x": WHOLE, "t_x": WHOLE, "n": WHOLE}
 _SCORES = {"p_alive": NUMBER, "expected_transactions": NUMBER, "det": NUMBER}

@@ -9,8 +9,11 @@ from pydantic import Field
 
 from repeatbuy.models import cohort_sales
 from repeatbuy.models.common import Floats
-from repeatbuy.pipelines.errors import DataError, Problem
-from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.core.errors import DataError, Problem
+from repeatbuy.pipelines.core.steps import Step
+from repeatbuy.pipelines.core.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE, Table
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
     ForecastSettings,
@@ -20,9 +23,6 @@ from repeatbuy.pipelines.studies.forecasting import (
     per_period,
     until,
 )
-from repeatbuy.pipelines.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE, Table
-from repeatbuy.pipelines.warehouse import Warehouse
-from repeatbuy.pipelines.wording import counted
 
 COHORT_FIT = Table(
     "cohort_fit", {"period": WHOLE, "units": WHOLE, "observed": NUMBER, "theoretical": NUMBER, "or_more": FLAG}

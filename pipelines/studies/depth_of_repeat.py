@@ -9,7 +9,10 @@ from pydantic import Field
 
 from repeatbuy.models import depth_of_repeat
 from repeatbuy.models.common import Floats
-from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.core.steps import Step
+from repeatbuy.pipelines.core.tables import FITS, NUMBER, PARAMETERS, TEXT, WHOLE, Table
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
     ForecastSettings,
@@ -19,9 +22,6 @@ from repeatbuy.pipelines.studies.forecasting import (
     per_period,
     until,
 )
-from repeatbuy.pipelines.tables import FITS, NUMBER, PARAMETERS, TEXT, WHOLE, Table
-from repeatbuy.pipelines.warehouse import Warehouse
-from repeatbuy.pipelines.wording import counted
 
 LAUNCH_FORECAST = Table("launch_forecast", {"period": WHOLE, "component": TEXT, **FORECAST_COLUMNS})
 LAUNCH_DEPTH = Table("launch_depth", {"period": WHOLE, "depth": WHOLE, "observed": NUMBER, "theoretical": NUMBER})

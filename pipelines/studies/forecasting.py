@@ -10,15 +10,15 @@ from pydantic import Field
 
 from repeatbuy.models.common import Floats
 from repeatbuy.models.forecasting import Forecast, Outcome
-from repeatbuy.pipelines import limits
-from repeatbuy.pipelines.config import StudySettings
-from repeatbuy.pipelines.errors import Problem
-from repeatbuy.pipelines.periods import Calendar, Split
-from repeatbuy.pipelines.steps import Check, Step
+from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.periods import Calendar, Split
+from repeatbuy.pipelines.core.settings import StudySettings
+from repeatbuy.pipelines.core.steps import Check, Step
+from repeatbuy.pipelines.core.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.studies.study import Study
-from repeatbuy.pipelines.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE
-from repeatbuy.pipelines.warehouse import Warehouse
-from repeatbuy.pipelines.wording import counted
 
 FORECAST_COLUMNS = {
     "observed": NUMBER,

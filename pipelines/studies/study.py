@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar, cast
 
 import polars as pl
 
-from repeatbuy.pipelines.config import Panel, StudySettings
-from repeatbuy.pipelines.errors import Problem
-from repeatbuy.pipelines.periods import Calendar, resolve_window
-from repeatbuy.pipelines.steps import Check, Step
+from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.periods import Calendar, resolve_window
+from repeatbuy.pipelines.core.settings import Panel, StudySettings
+from repeatbuy.pipelines.core.steps import Check, Step
+from repeatbuy.pipelines.core.tables import Table
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.base import Base, select_base
-from repeatbuy.pipelines.tables import Table
-from repeatbuy.pipelines.warehouse import Warehouse
 
 SettingsT = TypeVar("SettingsT", bound=StudySettings)
 

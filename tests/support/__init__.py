@@ -7,10 +7,10 @@ from pathlib import Path
 import polars as pl
 import yaml
 
-from repeatbuy.pipelines.plan import Plan
-from repeatbuy.pipelines.project import load_project
-from repeatbuy.pipelines.tables import REJECTED_ROWS, ROW_COUNTS
-from repeatbuy.pipelines.warehouse import open_warehouse
+from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS
+from repeatbuy.pipelines.core.warehouse import open_warehouse
+from repeatbuy.pipelines.project.panels import load_project
+from repeatbuy.pipelines.project.plan import Plan
 
 
 def package_file(package, *parts):

@@ -13,9 +13,9 @@ from urllib.parse import quote
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup, escape
 
-from repeatbuy.pipelines import wording
+from repeatbuy.pipelines.core import wording
 from repeatbuy.pipelines.publish import glossary
-from repeatbuy.pipelines.publish.opening import opening_of
+from repeatbuy.pipelines.publish.preamble import opening_of
 from repeatbuy.pipelines.publish.sections.section import Section
 from repeatbuy.pipelines.publish.versions import Version
 

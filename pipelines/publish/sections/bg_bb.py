@@ -7,10 +7,10 @@ from types import MappingProxyType
 import numpy as np
 import polars as pl
 
+from repeatbuy.pipelines.core.wording import counted, percent
 from repeatbuy.pipelines.publish.glossary import Kind, Term
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, total
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Block, Column, Listing, pair
-from repeatbuy.pipelines.wording import counted, percent
 
 _COMPONENTS = {
     "total": Term("Repeat transactions", "count", "Customers who bought in the period, other than for the first time.")

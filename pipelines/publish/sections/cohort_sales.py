@@ -4,10 +4,10 @@ from types import MappingProxyType
 
 import polars as pl
 
+from repeatbuy.pipelines.core.wording import counted, percent
 from repeatbuy.pipelines.publish.glossary import Term
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, total
 from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, pair
-from repeatbuy.pipelines.wording import counted, percent
 
 _COMPONENTS = {
     "total": Term("Total units", "count", "All units that the cohort bought in the period."),

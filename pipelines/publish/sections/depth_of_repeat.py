@@ -5,10 +5,10 @@ from types import MappingProxyType
 
 import polars as pl
 
+from repeatbuy.pipelines.core.wording import count, counted, listed, percent
 from repeatbuy.pipelines.publish.glossary import Term
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection
 from repeatbuy.pipelines.publish.sections.section import Block
-from repeatbuy.pipelines.wording import count, counted, listed, percent
 
 _COMPONENTS = {
     "total": Term("Total", "count", "Trial and repeat transactions so far. A household makes at most one a period."),

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import polars as pl
 
+from repeatbuy.pipelines.core.wording import count, listed
 from repeatbuy.pipelines.publish.findings import Finding
 from repeatbuy.pipelines.publish.glossary import Kind, Term
 from repeatbuy.pipelines.publish.plot import Plot
 from repeatbuy.pipelines.publish.versions import Version
-from repeatbuy.pipelines.wording import count, listed
 
 Block = dict[str, Any]
 """A table or a chart for the browser to draw. report/blocks.js lists the kinds."""

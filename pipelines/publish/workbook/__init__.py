@@ -9,7 +9,7 @@ import polars as pl
 from xlsxwriter import Workbook
 
 from repeatbuy.pipelines.publish.glossary import EVIDENCE, FLAGS, GENERAL, RANKING
-from repeatbuy.pipelines.publish.opening import Opening, opening_of
+from repeatbuy.pipelines.publish.preamble import Opening, opening_of
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Column, Listing, Section
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles

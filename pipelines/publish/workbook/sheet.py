@@ -12,9 +12,9 @@ from xlsxwriter import Workbook
 from xlsxwriter.format import Format
 
 from repeatbuy.models.common import Floats
+from repeatbuy.pipelines.core.wording import SETTING
 from repeatbuy.pipelines.publish.sections.section import Column
 from repeatbuy.pipelines.publish.workbook.body import BodySheet, number_cell, text_cell
-from repeatbuy.pipelines.wording import SETTING
 
 _INK, _MODEL, _MUTED, _RULE = "#1f2933", "#1c5d99", "#5a6572", "#b8c0c9"
 _HEADER = {"bold": True, "bg_color": "#eef1f4", "text_wrap": True, "valign": "vcenter"}

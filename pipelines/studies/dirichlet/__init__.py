@@ -7,9 +7,11 @@ from typing import TypeVar
 import polars as pl
 
 from repeatbuy.models.dirichlet.fitting import FROM_AGGREGATES
-from repeatbuy.pipelines.errors import Problem
-from repeatbuy.pipelines.forking import cores, in_parts
-from repeatbuy.pipelines.steps import Check, Step
+from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.forking import cores, in_parts
+from repeatbuy.pipelines.core.steps import Check, Step
+from repeatbuy.pipelines.core.tables import FITS, PARAMETERS
+from repeatbuy.pipelines.core.warehouse import Warehouse, uses_spark
 from repeatbuy.pipelines.studies.dirichlet import checks
 from repeatbuy.pipelines.studies.dirichlet.benchmarks import Benchmarks, Scope, by_fit
 from repeatbuy.pipelines.studies.dirichlet.figures import read_figures
@@ -20,8 +22,6 @@ from repeatbuy.pipelines.studies.dirichlet.summaries import read_summaries
 from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, MODELS
 from repeatbuy.pipelines.studies.dirichlet.tabulate import SUMMARY_STEPS, Tabulation
 from repeatbuy.pipelines.studies.study import Study
-from repeatbuy.pipelines.tables import FITS, PARAMETERS
-from repeatbuy.pipelines.warehouse import Warehouse, uses_spark
 
 Result = TypeVar("Result")
 

@@ -11,11 +11,11 @@ from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.category import CLASSES, Nbd, ObservedCounts
 from repeatbuy.models.dirichlet.fitting import Method
 from repeatbuy.models.dirichlet.theory import Models, Theory, duplication_coefficients
+from repeatbuy.pipelines.core.tables import Table
 from repeatbuy.pipelines.studies.dirichlet import tables
 from repeatbuy.pipelines.studies.dirichlet.observed import BUYER_CLASSES, Measures, Observed, Tabulated
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.uncertainty import brand_theory, deviations
-from repeatbuy.pipelines.tables import Table
 
 _CATEGORY = (
     *("households", "buyers", "purchases", "trips", "penetration", "frequency", "brands_per_buyer"),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.core.warehouse import Warehouse
 
 _FIT = ["category", "method"]
 _SIDES = ["observed", "theoretical"]

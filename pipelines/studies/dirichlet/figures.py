@@ -8,8 +8,8 @@ import polars as pl
 from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.aggregates import Aggregates
 from repeatbuy.models.dirichlet.fitting import Samples
-from repeatbuy.pipelines import limits
-from repeatbuy.pipelines.errors import DataError, Problem
+from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.studies.dirichlet.observed import Measures, Observed
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER

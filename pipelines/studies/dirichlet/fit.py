@@ -12,12 +12,12 @@ from repeatbuy.models.dirichlet.category import Nbd
 from repeatbuy.models.dirichlet.fitting import FROM_AGGREGATES, Estimate, Method, NotEstimable, Samples, log_likelihood
 from repeatbuy.models.dirichlet.likelihood import chi_square
 from repeatbuy.models.dirichlet.theory import Theory
-from repeatbuy.pipelines.keys import match_key
+from repeatbuy.pipelines.core.matching import match_key
+from repeatbuy.pipelines.core.tables import FITS, PARAMETERS
 from repeatbuy.pipelines.studies.dirichlet.observed import Observed
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.tables import MODELS
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
-from repeatbuy.pipelines.tables import FITS, PARAMETERS
 
 _Parameter = tuple[str, str | None, float, float]
 """A name, a brand, a value and a standard error."""

@@ -13,7 +13,7 @@ from repeatbuy.models.dirichlet.fitting import Estimator, Samples
 from repeatbuy.models.dirichlet.likelihood import Histograms
 from repeatbuy.models.dirichlet.numerics import ratio
 from repeatbuy.models.dirichlet.theory import duplication_measures
-from repeatbuy.pipelines.keys import match_key
+from repeatbuy.pipelines.core.matching import match_key
 from repeatbuy.pipelines.studies.base import Base
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.summaries import CategorySummary, Histogram

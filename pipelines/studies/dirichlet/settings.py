@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from repeatbuy.models.dirichlet.fitting import Method
-from repeatbuy.pipelines import limits
-from repeatbuy.pipelines.config import Listed, StudySettings, Text
+from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.settings import Listed, StudySettings, Text
 
 _Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 

@@ -12,11 +12,11 @@ import numpy as np
 import polars as pl
 
 from repeatbuy.models.common import Floats, Ints
-from repeatbuy.pipelines.periods import Calendar
+from repeatbuy.pipelines.core.periods import Calendar
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.base import FOLDS
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.tabulate import spans_of
-from repeatbuy.pipelines.warehouse import Warehouse
 
 _TABLES = (
     *("brand_penetration", "brand_volumes", "sole_buyers", "repeat_buyers", "category_trips", "category_frequencies"),

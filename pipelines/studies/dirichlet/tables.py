@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from repeatbuy.pipelines.tables import FLAG, NUMBER, TEXT, WHOLE, Table
+from repeatbuy.pipelines.core.tables import FLAG, NUMBER, TEXT, WHOLE, Table
 
 _FIT = {"category": TEXT, "method": TEXT}
 _COMPARISON = {"observed": NUMBER, "theoretical": NUMBER}

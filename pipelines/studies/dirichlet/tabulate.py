@@ -4,15 +4,15 @@ from contextlib import ExitStack
 
 import polars as pl
 
-from repeatbuy.pipelines import limits
-from repeatbuy.pipelines.errors import DataError, Problem
-from repeatbuy.pipelines.periods import Calendar
-from repeatbuy.pipelines.queries import Sql
-from repeatbuy.pipelines.steps import Step
+from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.errors import DataError, Problem
+from repeatbuy.pipelines.core.periods import Calendar
+from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.core.steps import Step
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.base import everyone_counts_once
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.study import Study
-from repeatbuy.pipelines.warehouse import Warehouse
 
 OTHER = "(other)"
 SUB_WINDOWS = 400

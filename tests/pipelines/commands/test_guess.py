@@ -4,9 +4,9 @@ import polars as pl
 import pytest
 
 from repeatbuy.pipelines import ingest
-from repeatbuy.pipelines.commands.guess import Members, guess
 from repeatbuy.pipelines.commands.init import PROJECT_FILE, init_files
-from repeatbuy.pipelines.project import load_project
+from repeatbuy.pipelines.commands.init.guess import Members, guess
+from repeatbuy.pipelines.project.panels import load_project
 from support import CDNOW, COMPLETE_JOURNEY
 
 

@@ -3,10 +3,10 @@ from collections import Counter
 import pytest
 
 from repeatbuy.pipelines import ingest
-from repeatbuy.pipelines.config import Panel, StudySettings
-from repeatbuy.pipelines.errors import DataError
-from repeatbuy.pipelines.timeline import label
-from repeatbuy.pipelines.warehouse import Warehouse, connect
+from repeatbuy.pipelines.core.errors import DataError
+from repeatbuy.pipelines.core.settings import Panel, StudySettings
+from repeatbuy.pipelines.core.timeline import label
+from repeatbuy.pipelines.core.warehouse import Warehouse, connect
 
 COLUMNS = {"household": "household", "date": "date", "brand": "brand", "units": "units"}
 

@@ -6,9 +6,10 @@ import random
 import pytest
 
 from repeatbuy.pipelines import ingest
-from repeatbuy.pipelines.errors import DataError
-from repeatbuy.pipelines.ingest import files, store
-from repeatbuy.pipelines.warehouse import Warehouse
+from repeatbuy.pipelines.core.errors import DataError
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.engines import line_store as store
+from repeatbuy.pipelines.sources import local_files as files
 
 HEAD = "household,date,brand,units\n"
 

@@ -9,12 +9,12 @@ import pytest
 from dagster._core.definitions.data_version import CachingStaleStatusResolver
 from dagster._core.loader import LoadingContextForTest
 
-from repeatbuy.pipelines.errors import DataError
+from repeatbuy.pipelines.core.errors import DataError
+from repeatbuy.pipelines.core.warehouse import open_warehouse
 from repeatbuy.pipelines.orchestration.factory import build_definitions
 from repeatbuy.pipelines.orchestration.lineage import deliveries
 from repeatbuy.pipelines.orchestration.run import run_panel
-from repeatbuy.pipelines.project import load_project
-from repeatbuy.pipelines.warehouse import open_warehouse
+from repeatbuy.pipelines.project.panels import load_project
 from support import write_project
 from support.shop import SHOP, deliver, manifest, open_shop, purchases, whole_version
 

@@ -2,7 +2,7 @@ from urllib.parse import quote
 
 import pytest
 
-from support import editions
+from support import sample_versions as editions
 from support.browser import chromium_page
 
 

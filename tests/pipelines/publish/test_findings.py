@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from repeatbuy.pipelines.core.wording import apart, figure, listed, percent
 from repeatbuy.pipelines.publish.findings import find
-from repeatbuy.pipelines.wording import apart, figure, listed, percent
 
 
 def row(brand, measure, observed, theoretical, error, category="Tea"):

@@ -9,7 +9,7 @@ import pytest
 from repeatbuy.pipelines.publish.report import write_report
 from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.versions import Version
-from support import editions
+from support import sample_versions as editions
 from support.report import assert_brand_tables, block, numbers_of, rows_of, shows
 
 pytestmark = pytest.mark.xdist_group("report")

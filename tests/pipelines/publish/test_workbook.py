@@ -14,7 +14,7 @@ from repeatbuy.pipelines.publish.sections.section import Column
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.workbook import write_workbook
 from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
-from support import editions
+from support import sample_versions as editions
 
 pytestmark = pytest.mark.xdist_group("report")
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from repeatbuy.pipelines.errors import DataError, ProjectError
+from repeatbuy.pipelines.core.errors import DataError, ProjectError
 from repeatbuy.pipelines.studies.base import Base
 from support import built
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from repeatbuy.pipelines.core.wording import apart, count, counted, listed
 from repeatbuy.pipelines.publish.findings import Finding, Findings, find
 from repeatbuy.pipelines.publish.glossary import FLAGS, MEASURES, STATUSES
 from repeatbuy.pipelines.publish.plot import Plot
@@ -13,7 +14,6 @@ from repeatbuy.pipelines.publish.sections.dirichlet.frames import CLASSIC, REPEA
 from repeatbuy.pipelines.publish.sections.dirichlet.sheets import FIT, FIT_TERMS, sheets
 from repeatbuy.pipelines.publish.sections.section import Category, Listing, Section
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
-from repeatbuy.pipelines.wording import apart, count, counted, listed
 
 _METHODS = {
     "pooled": "matches the category's penetration and frequency, and the sum of its brands' penetrations",

@@ -1,0 +1,171 @@
+"""Opens a file of any kind, told by its first bytes and not by its name."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import duckdb
+import polars as pl
+
+from repeatbuy.pipelines.core.errors import DataError
+from repeatbuy.pipelines.core.settings import Format
+from repeatbuy.pipelines.formats import delimited, spreadsheets
+from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, read_dates
+from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_number, read_numbers
+from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Form, RawTable, Reading
+from repeatbuy.pipelines.sources.local_files import unreadable
+
+PERIOD = r"-?[0-9]{1,9}(\.0*)?"
+MISSING = (
+    *("NULL", "null", "Null", "(null)", "\\N", "NaN", "N/A", "n/a", "<NA>", "NaT"),
+    *("(blank)", "#N/A", "#NULL!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"),
+)
+"""What databases, data frames and spreadsheets write for no value."""
+PERHAPS_MISSING = ("NA", "None", "none", "NONE", "nan", "NAN", "-", ".", "?")
+"""The same, but any of these could be an id."""
+
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
+    b"%PDF": "a PDF",
+    b"BZh9": "compressed with bzip2",
+    b"\xfd7zX": "compressed with xz",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+}
+_INSTANT = "TIMESTAMP.*(TZ|WITH TIME ZONE)"
+_FORMS: dict[str, Form] = {
+    "VARCHAR": "text",
+    "U?(TINY|SMALL|BIG)INT|U?INTEGER": "integer",
+    r"DECIMAL\(\d+, ?0\)": "integer",
+    "DECIMAL.*": "decimal",
+    "DOUBLE": "double",
+    "FLOAT": "float",
+    "BLOB": "binary",
+    "DATE|TIMESTAMP.*": "date",
+}
+
+
+def column_names(connection: duckdb.DuckDBPyConnection, reading: Reading) -> list[str]:
+    with faults(reading):
+        match _kind(reading):
+            case "parquet":
+                return _parquet(connection, reading).columns
+            case "workbook":
+                return spreadsheets.first_records(reading, 0)[0]
+            case "text":
+                return delimited.sniff(reading).names
+
+
+def raw_tables(connection: duckdb.DuckDBPyConnection, reading: Reading, scratch: Path) -> Iterator[RawTable]:
+    """Ways to scan a file, quickest first. The last always holds every row."""
+    match _kind(reading):
+        case "parquet":
+            return iter([_parquet(connection, reading)])
+        case "workbook":
+            return spreadsheets.read_workbook(reading, scratch)
+        case "text":
+            return delimited.read_text(reading, scratch)
+
+
+def sample(path: Path, format: Format | None = None, rows: int = 1_000) -> pl.DataFrame:
+    """A file's first rows as text, under the header as detected. Empty cells are null."""
+    reading = Reading(str(path), path, format or Format())
+    with faults(reading):
+        if (kind := _kind(reading)) == "parquet":
+            with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+                pattern = _parquet(connection, reading).pattern
+                query = "select columns(*)::varchar from read_parquet($path, hive_partitioning = false) limit $rows"
+                connection.execute("set TimeZone = 'UTC'")
+                return pl.DataFrame(connection.sql(query, params={"path": pattern, "rows": rows}).pl())
+        names, records = (spreadsheets if kind == "workbook" else delimited).first_records(reading, rows)
+    records = [record for record in records if record != names and "".join(record).strip()]
+    places = {name: names.index(name) for name in names if name}
+    cells = {name: [record[place].strip() or None for record in records] for name, place in places.items()}
+    return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
+
+
+def doubt_about(values: pl.Series, kind: Literal["date", "number"]) -> str | None:
+    """The two readings of a column of text, if its values leave a choice."""
+    texts = values.drop_nulls().unique()
+    try:
+        if kind == "date":
+            read_dates(dict.fromkeys(texts.str.replace(TIME_OF_DAY, "${1}${2}"), 1), None)
+        else:
+            read_numbers(dict.fromkeys(texts, 1), None)
+    except AmbiguousError as doubt:
+        return str(doubt)
+    return None
+
+
+def reads_as(values: pl.Series) -> set[str]:
+    """Which of `date`, `period` and `number` nearly all of a column of text can be read as."""
+    texts = [text for text in values.drop_nulls().head(500) if text not in MISSING + PERHAPS_MISSING]
+    days = [re.sub(TIME_OF_DAY, r"\1\2", text) for text in texts]
+    try:
+        ticks = read_dates(dict.fromkeys(days, 1), None).ticks
+    except AmbiguousError:
+        ticks = dict.fromkeys(days, 0)
+    numbers = {text for text in set(texts) if any(read_number(text, mark) is not None for mark in ".,")}
+    counts = {
+        "date": sum(day in ticks for day in days),
+        "period": sum(bool(re.fullmatch(PERIOD, text)) for text in texts),
+        "number": sum(text in numbers for text in texts),
+    }
+    return {kind for kind, count in counts.items() if count > 0 and count >= 0.9 * len(texts)}
+
+
+@contextmanager
+def faults(reading: Reading) -> Iterator[None]:
+    """Put what goes wrong with an input file into words. Faults of the machine pass through."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None or Path(error.filename) != reading.path:
+            raise
+        raise DataError(unreadable(reading.name, error)) from None
+    except (duckdb.OutOfMemoryException, duckdb.InterruptException, duckdb.TransactionException):
+        raise
+    except (duckdb.Error, UnicodeError) as error:
+        said = str(error).partition("\n")[0]
+        if isinstance(error, duckdb.IOException | duckdb.FatalException) and re.search("(?i)write|space|sync", said):
+            raise
+        raise reading.error(f"the file is damaged or cut short ({said[:200]})", COPY_AGAIN) from None
+
+
+def _kind(reading: Reading) -> Literal["parquet", "workbook", "text"]:
+    with reading.path.open("rb") as stream:
+        start = stream.read(4)
+    if start in _UNREAD:
+        raise reading.error(f"the file is {_UNREAD[start]}", "Save it as CSV (gzipped or not), Parquet or .xlsx.")
+    return "parquet" if start == b"PAR1" else "workbook" if start == b"PK\x03\x04" else "text"
+
+
+def _parquet(connection: duckdb.DuckDBPyConnection, reading: Reading) -> RawTable:
+    path = {"path": RawTable("parquet", reading.path, [], 0).pattern}
+    described = connection.execute("describe from read_parquet($path, hive_partitioning = false)", path).fetchall()
+    reading.check_width(len(described))
+    rows = connection.execute("select num_rows from parquet_file_metadata($path)", path).fetchall()[0][0]
+    forms: dict[int, Form] = {
+        index: next((form for types, form in _FORMS.items() if re.fullmatch(types, column[1])), "other")
+        for index, column in enumerate(described)
+    }
+    names, zones = [column[0] for column in described], {}
+    instants = [index for index, column in enumerate(described) if re.match(_INSTANT, column[1])]
+    folded = {name.lower() for name in names}
+    # DuckDB renames a second `brand` to `brand_1`, and does not read the note that gives a time zone.
+    if instants or any(f"{name}_1" in folded for name in folded):
+        schema = _arrow_schema(reading)
+        names = schema.names
+        zones = {index: getattr(schema.types[index], "tz", None) or "UTC" for index in instants}
+    return RawTable("parquet", reading.path, names, rows, forms=forms, zones=zones)
+
+
+def _arrow_schema(reading: Reading) -> Any:
+    import pyarrow.parquet
+
+    try:
+        return pyarrow.parquet.read_schema(reading.path)
+    except (pyarrow.ArrowException, OSError):
+        raise reading.error("the file's schema is damaged", COPY_AGAIN) from None

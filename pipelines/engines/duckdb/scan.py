@@ -1,0 +1,148 @@
+"""One attempt to read a file: its columns, and the means to run sql/read/duckdb/ on it."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+
+from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.matching import column_key
+from repeatbuy.pipelines.core.queries import Sql, render
+from repeatbuy.pipelines.engines.duckdb.raw_tables import MISSING, PERHAPS_MISSING
+from repeatbuy.pipelines.formats.columns import Column
+from repeatbuy.pipelines.formats.raw_table import RawTable, Reading
+from repeatbuy.pipelines.ingest.layout import Part
+
+TOTAL = r"(?i:(grand |sub[ -]?)?(totals?|totale|totaal|sum|summe|gesamt)) ?:?"
+TRIMMING = r"\s*([-=+]{3}[-=+ ]*|\(?[0-9]+ rows?( affected| selected)?\)?\.?)\s*"
+"""The rule under the header and the closing count that database clients print."""
+NOBODY = r"(?i:guest|anon(ymous)?|unknown|unidentified|missing|walk[ _-]?in|cash|#{3,})"
+ROUNDED = r"-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}"
+_BLANK = Sql(r"\s\pZ\x00\x1a\x{200b}\x{feff}")
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a file's lines go."""
+
+    connection: duckdb.DuckDBPyConnection
+    table: Sql
+    file: int
+
+
+class Scan:
+    def __init__(self, target: Target, reading: Reading, table: RawTable, part: Part) -> None:
+        self.target, self.connection = target, target.connection
+        self.reading, self.table, self.role = reading, table, part.source.role
+        self.columns = [Column.find(each, table, reading) for each in part.fields]
+        self.ids = [column for column in self.columns if column.kind == "id"]
+        self.measures = [column for column in self.columns if column.kind not in ("id", "label")]
+        self.household, self.trip = self._column("household"), self._column("trip")
+        self.time = self._column("date") or self._column("period")
+        self._temporary: dict[str, str] = {}
+        self.connection.execute("set variable raw_path = $path", {"path": table.pattern})
+        self.connection.execute("set variable raw_separator = $separator", {"separator": table.separator})
+
+    @property
+    def may_sum_times(self) -> bool:
+        """Whether a Total row could be all plain values, having no date to give it away."""
+        return self.role in ("files", "households") and not (self.time and self.time.kind == "date")
+
+    def make(self, kind: str, name: str, **values: object) -> None:
+        """Make the temporary table or view that a file of SQL is named after."""
+        self.create(kind, name, *self._render(name, values))
+
+    def create(self, kind: str, name: str, query: str, parameters: dict[str, object] | None = None) -> None:
+        self.drop(name)
+        self._temporary[name] = kind
+        self.connection.execute(f"create temp {kind} {name} as\n{query}", parameters)
+
+    def drop(self, *names: str) -> None:
+        for name in names:
+            if kind := self._temporary.pop(name, None):
+                self.connection.execute(f"drop {kind} if exists temp.{name}")
+
+    def close(self) -> None:
+        self.drop(*self._temporary)
+
+    def row(self, name: str, **values: object) -> dict[str, Any]:
+        result = self.connection.execute(*self._render(name, values))
+        return dict(zip((column[0] for column in result.description), result.fetchall()[0], strict=True))
+
+    def insert(self, table: Sql, name: str, **values: object) -> int:
+        query, parameters = self._render(name, values)
+        return int(self.connection.execute(f"insert into {table} by name\n{query}", parameters).fetchall()[0][0])
+
+    def make_room(self) -> None:
+        """Add the columns that the lines need. One for an id's text costs time even empty, so it waits until used."""
+        types = {"line": "bigint"} if self.role == "summary" else {}
+        types |= {column.name: column.field.type for column in self.columns}
+        types |= {f"{column.name}_text": "varchar" for column in self.ids if column.keeps_text}
+        present = self.connection.table(self.target.table).columns
+        for name in types:
+            if name not in present:
+                self.connection.execute(f"alter table {self.target.table} add column {name} {types[name]}")
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.connection.begin()
+        try:
+            yield
+        except Exception:  # An interrupt ends the connection, which rolls back.
+            self.connection.rollback()
+            raise
+        self.connection.commit()
+
+    def _column(self, role: str) -> Column | None:
+        return next((column for column in self.columns if role in column.field.roles), None)
+
+    def _render(self, name: str, values: dict[str, object]) -> tuple[str, dict[str, object] | None]:
+        table = self.table
+        shared: dict[str, object] = {
+            "kind": table.kind,
+            "width": len(table.columns),
+            "binary": [index for index, form in table.forms.items() if form == "binary"],
+            "padding": table.padding,
+            "header_line": table.header_line,
+            "separator": table.separator,
+            "longest": 8 * limits.LINE_BYTES,
+            "number": self.target.file,
+            "columns": self.columns,
+            "ids": self.ids,
+            "measures": self.measures,
+            "household": self.household,
+            "trip": self.trip,
+            "time": self.time,
+            "identifying": [column for column in (self.household, self.time) if column],
+            "blank": _BLANK,
+            "missing": Sql(", ".join(f"'{word}'" for word in ("", *MISSING))),
+            "doubtful": Sql(", ".join(f"'{word}'" for word in PERHAPS_MISSING)),
+            "total": Sql(TOTAL),
+            "rounded": ROUNDED,
+            "trimming": TRIMMING,
+            "nobody": NOBODY,
+            "any_name": _spelling_of(*table.columns),
+        }
+        for column in self.columns:
+            own_name = _spelling_of(table.columns[column.index])
+            absent = map(re.escape, MISSING + PERHAPS_MISSING if column is self.household else ())
+            shared |= {
+                f"plain_{column.name}": column.plain,
+                f"zone_{column.name}": column.zone,
+                f"name_{column.name}": own_name,
+                f"suspect_{column.name}": "|".join([own_name, TOTAL, ROUNDED, TRIMMING, NOBODY, *absent]),
+                f"column_{column.name}": column.field.column,
+                f"expected_{column.name}": column.expected,
+            }
+        query = render(f"read/duckdb/{name}", **shared | values)
+        return query.text, query.parameters or None
+
+
+def _spelling_of(*names: str) -> str:
+    """A pattern for these column names, in any of the spellings that `column_key` equates."""
+    gap = r"[\s_\x{feff}-]*"
+    keys = [column_key(name) for name in names[:200] if len(name) < 100]
+    return "(?i:" + "|".join(gap + gap.join(map(re.escape, key)) + gap for key in keys if key) + ")"

@@ -1,0 +1,50 @@
+"""Order exports, which give a trip's own columns on its first line only."""
+
+from collections.abc import Iterable, Mapping
+
+from repeatbuy.pipelines.core.matching import column_key
+from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.engines.duckdb.scan import Scan
+from repeatbuy.pipelines.formats.columns import Column
+
+
+def given_once_a_trip(scan: Scan, table: Sql, file: int | None) -> list[Column]:
+    """The columns whose blanks, among a file's typed lines, are to take the trip's value."""
+    identifying = [column for column in (scan.household, scan.time) if column]
+    wheres = [column for column in scan.columns if column.field.roles == {"where"}]
+    if not scan.trip or not (identifying or wheres) or scan.role != "files":
+        return []
+    lines = {"table": table, "number": file, "columns": [*identifying, *wheres]}
+    if not scan.row("any_blank", **lines)["found"]:
+        return []
+    found = scan.row("trip_gaps", **lines)
+    is_shopify = is_from_shopify(scan.table.columns)
+    if reuses_trips(found) and not is_shopify:
+        return []
+
+    def is_once(column: Column) -> bool:
+        return bool(found[f"{column.name}_gaps"]) and found[f"{column.name}_most"] == 1
+
+    is_by_order = is_shopify or any(map(is_once, identifying))
+    # A blank may be a line's own value, as in a promotion flag, so the file must show otherwise.
+    return [column for column in identifying if found[f"{column.name}_gaps"]] + [
+        column
+        for column in wheres
+        if is_once(column)
+        and not column_key(column.field.column).startswith(("lineitem", "vendor"))
+        and (is_by_order or is_on_every_trip(found, column))
+    ]
+
+
+def is_from_shopify(names: Iterable[str]) -> bool:
+    return any(column_key(name).startswith("lineitem") for name in names)
+
+
+def reuses_trips(found: Mapping[str, int]) -> bool:
+    """Whether, by a row of `trip_gaps`, trip numbers are used again, so that they do not say whose a line is."""
+    return found["shared"] > 0.01 * found["trips"]
+
+
+def is_on_every_trip(found: Mapping[str, int], column: Column) -> bool:
+    """Or on nearly every one."""
+    return found[f"{column.name}_trips"] >= 0.95 * found["trips"]

@@ -1,0 +1,1 @@
+"""What a file holds: encodings, delimited text, spreadsheets, headers, dates and numbers. Knows no engine."""

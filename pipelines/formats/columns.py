@@ -1,0 +1,125 @@
+"""A field as it stands in one file, and how that file writes its dates and numbers."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.core.timeline import Resolution
+from repeatbuy.pipelines.engines.duckdb.raw_tables import PERIOD
+from repeatbuy.pipelines.formats.dates import read_dates, without_time
+from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
+from repeatbuy.pipelines.formats.raw_table import Form, RawTable, Reading
+from repeatbuy.pipelines.ingest.layout import Field, Kind, locate_column
+
+WHOLE = r"-?[0-9]{1,15}"
+WITH_POINT = r"-?([0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,})|(0|[0-9]{4,15})\.[0-9]{3}|[0-9]\.[0-9]+[eE]-[0-9]{1,3})"
+"""Numbers whose point cannot be a thousands mark, as it could be in 1.234."""
+ANY_POINT = r"-?[0-9]{1,15}(\.[0-9]+)?([eE]-[0-9]{1,3})?"
+ISO_DATE = r"(19|2[01])[0-9][0-9]-[0-9][0-9]-[0-9][0-9]([ T][0-9][0-9]:[0-9][0-9].*)?"
+NOTHING = r"[^\s\S]"
+
+_TYPED: dict[Kind, tuple[Form, ...]] = {
+    "id": ("integer", "double", "float"),
+    "label": (),
+    "date": ("date",),
+    "period": ("integer", "double", "float"),
+    "number": ("integer", "double", "float", "decimal"),
+    "figure": ("integer", "double", "float", "decimal"),
+}
+
+
+@dataclass
+class Column:
+    field: Field
+    index: int
+    form: Form
+    zone: str | int | None
+    """For instants, the name of the time zone, or its offset in minutes."""
+    mark: str | None
+    """The decimal mark, where it is known."""
+    pattern: str | None
+    """The `date_format` that applies."""
+    expected: str
+    """What its cells should be, for messages."""
+    resolution: Resolution
+    seen_point: bool = False
+    """Whether its first cells show a decimal point."""
+    has_text: bool = False
+    """Whether it has ids that are not plainly whole numbers."""
+
+    @classmethod
+    def find(cls, field: Field, table: RawTable, reading: Reading) -> "Column":
+        index = locate_column(table.columns, field.column)[0]
+        form = table.forms.get(index, "text")
+        zone: str | int | None = table.zones.get(index)
+        if offset := re.fullmatch(r"([+-])(\d\d):?(\d\d)", str(zone)):
+            zone = int(f"{offset[1]}1") * (60 * int(offset[2]) + int(offset[3]))
+        return cls(
+            field,
+            index,
+            form,
+            None if zone == "UTC" else zone,
+            mark="." if index in table.numeric else reading.format.decimal,
+            pattern=reading.format.date_format or reading.inherited.date_format,
+            expected={"date": "a date", "period": "a whole number"}.get(field.kind, "a number"),
+            resolution="period" if field.kind == "period" else "day",
+        )
+
+    @property
+    def name(self) -> Sql:
+        return self.field.name
+
+    @property
+    def cell(self) -> Sql:
+        return Sql(f"{self.name}_cell")
+
+    @property
+    def text(self) -> Sql:
+        return Sql(f"{self.name}_text")
+
+    @property
+    def keeps_text(self) -> bool:
+        return self.has_text and self.field.text is not None
+
+    @property
+    def kind(self) -> Kind:
+        return self.field.kind
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it is read through its text."""
+        return self.form not in _TYPED[self.kind]
+
+    @property
+    def plain(self) -> str:
+        """A pattern for the cells that a cast reads rightly, whatever the other cells hold."""
+        if self.kind == "date":
+            return ISO_DATE if (self.pattern or "%Y-%m-%d").startswith("%Y-%m-%d") else NOTHING
+        if self.kind == "period":
+            return PERIOD
+        if self.mark == ",":
+            return WHOLE
+        return ANY_POINT if self.mark or self.seen_point else f"{WHOLE}|{WITH_POINT}"
+
+    def decide(self, rows: Mapping[str, int], reading: Reading) -> pl.DataFrame:
+        """Choose one reading, given the rows that hold each text. Returns the `value` of each `text` that it reads."""
+        self.seen_point = False
+        values: dict[str, int] | dict[str, float]
+        try:
+            if self.kind == "date":
+                pattern, _ = without_time(self.pattern)
+                dates = read_dates(rows, pattern, binding=bool(reading.format.date_format))
+                values, self.resolution = dates.ticks, dates.resolution
+                self.expected = f"a date like {dates.example}" if values or pattern else "a date"
+            else:
+                figures = self.kind == "figure"
+                self.mark, values = read_numbers(rows, self.mark, reading.inherited.decimal, figures=figures)
+                self.expected = "a number" + " with a decimal comma" * (self.mark == ",")
+        except AmbiguousError as doubt:
+            setting = "date_format` to the one that is right" if self.kind == "date" else "decimal` to '.' or ','"
+            raise reading.error(f"column `{self.field.column}` {doubt}", f"Set `{reading.setting}.{setting}.") from None
+        schema = {"text": pl.String, "value": pl.Float64}
+        return pl.DataFrame({"text": list(values), "value": list(map(float, values.values()))}, pl.Schema(schema))

@@ -1,0 +1,61 @@
+"""One key and one published name for all the spellings of a category, a brand or a `where` value."""
+
+from collections import Counter, defaultdict
+from typing import TypeVar
+
+import polars as pl
+
+from repeatbuy.pipelines.core.matching import match_key, published_name
+from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.ingest.layout import Layout
+
+Key = TypeVar("Key")
+
+TABLES = {"category": "categories", "brand": "brands"}
+
+
+def write_spellings(warehouse: Warehouse, layout: Layout) -> list[int]:
+    """Make `<role>_spellings` and `where_<slot>_spellings`. Returns the slots that have any."""
+
+    def found(field: Sql, *, irregular_only: bool) -> list[str]:
+        table = Sql("stored_lookups" if layout.owner(field).number else "stored_lines")
+        frame = warehouse.query("ingest/spellings_found", field=field, table=table, irregular_only=irregular_only)
+        return sorted(frame["spelled"])
+
+    for role in TABLES.keys() & layout.roles.keys():
+        keys = {text: key for text in found(layout.roles[role], irregular_only=False) if (key := match_key(text))}
+        codes = {key: code for code, key in enumerate(sorted(set(keys.values())), 1)}
+        columns = {"spelled": list(keys), "spelling": range(len(keys)), "code": [codes[key] for key in keys.values()]}
+        schema = pl.Schema({"spelled": pl.String(), "spelling": pl.Int32(), "code": pl.Int32()})
+        warehouse.write(f"{role}_spellings", pl.DataFrame(columns, schema))
+    respelled = []
+    for slot, field in enumerate(layout.where.values()):
+        if texts := found(field, irregular_only=True):
+            frame = pl.DataFrame({"spelled": texts, "match_key": [match_key(text) for text in texts]})
+            warehouse.write(f"where_{slot}_spellings", frame)
+            respelled.append(slot)
+    return respelled
+
+
+def write_names(warehouse: Warehouse, layout: Layout, counts: pl.DataFrame) -> None:
+    """Make `categories` and `brands` from the lines of each `<role>_spelling`."""
+    for role, table in TABLES.items():
+        names = {1: "all"} if role == "category" and role not in layout.roles else {}
+        if role in layout.roles:
+            lines = counts.group_by(spelling=f"{role}_spelling").agg(pl.sum("lines"))
+            bought = warehouse.read(f"{role}_spellings").join(lines, on="spelling")
+            names = commonest(bought.select("code", "spelled", "lines").rows())
+        frame = pl.DataFrame({role: list(names), "name": list(names.values())}, {role: pl.Int32, "name": pl.String})
+        warehouse.write(table, frame.sort(role))
+
+
+def commonest(spellings: list[tuple[Key, str, int]]) -> dict[Key, str]:
+    """Each key's name, from (key, spelling, lines). A tie goes to mixed case, then to the first in order."""
+    counts: defaultdict[Key, Counter[str]] = defaultdict(Counter)
+    for key, text, lines in spellings:
+        counts[key][published_name(text)] += lines
+    return {
+        key: min((-lines, name.isupper() or name.islower(), name) for name, lines in names.items())[2]
+        for key, names in counts.items()
+    }

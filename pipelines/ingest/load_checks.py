@@ -1,0 +1,135 @@
+"""Checks on what was loaded."""
+
+import json
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.steps import Check
+from repeatbuy.pipelines.core.timeline import Resolution, date_of, label
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.ingest.joins import join_values
+from repeatbuy.pipelines.ingest.layout import lay_out
+
+_EXPECTED_LINES = 12
+"""A gap is left alone where the days around it suggest that it would have held fewer lines than this."""
+
+
+def checks(panel: Panel) -> list[Check]:
+    reconcile = Check(
+        "rows_reconcile",
+        "Each file's rows are either used or left out for a reason, and those used are the ones loaded.",
+        "Delete the panel's warehouse and run again. If that does not mend it, report it as a bug.",
+        "figures" if panel.summary else "purchases",
+        partial(_unreconciled, panel),
+        blocking=True,
+    )
+    if panel.summary:
+        return [reconcile]
+    return [
+        reconcile,
+        Check(
+            "lookups_complete",
+            "Every key that was bought is in its lookup, and every purchase has a category.",
+            "Add what is missing to that file. Until then those lines lack it: a product is in no category.",
+            "purchases",
+            partial(_unmatched, panel),
+            blocking=False,
+        ),
+        Check(
+            "dates_continuous",
+            "The purchases have no gap in time that is unusual for this data.",
+            "Look for a missing delivery or a mistyped date, or set each study's `window` to avoid the gap.",
+            "purchases",
+            _gaps,
+            blocking=False,
+        ),
+    ]
+
+
+def _unreconciled(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
+    files = warehouse.read("loaded_files").filter(source=0)
+    if panel.summary:
+        loaded = warehouse.read("summary_figures").group_by("file").agg(loaded=pl.len())
+    else:
+        counted = files.filter(~pl.col("is_copy")).join(
+            warehouse.query("ingest/purchases_by_file"), on="file", how="right"
+        )
+        loaded = counted.select(file=pl.col("name").fill_null("(no file)"), loaded="lines")
+    rows = pl.col("rows")
+    outcomes = warehouse.read("row_counts").group_by("file")
+    return (
+        files.select(file="name", rows_in_file="rows")
+        .join(
+            outcomes.agg(accounted_for=rows.sum(), used=rows.filter(outcome="used").sum()),
+            "file",
+            "full",
+            coalesce=True,
+        )
+        .join(loaded, "file", "full", coalesce=True)
+        .fill_null(0)
+        .filter((pl.col("rows_in_file") != pl.col("accounted_for")) | (pl.col("used") != pl.col("loaded")))
+        .sort("file")
+    )
+
+
+def _unmatched(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
+    files = warehouse.read("loaded_files")
+    headers: dict[str, dict[str, list[str]]] = {}
+    for source, name, header in files.select("source_name", "name", "header").iter_rows():
+        headers.setdefault(source, {})[name] = json.loads(header)
+    layout, _ = lay_out(panel, headers)
+    values = join_values(layout)
+    rows = []
+    category = layout.roles.get("category")
+    for part in layout.parts[1:]:
+        if part is layout.roster or not part.values:
+            continue
+        before = layout.joins(key.name for key in part.keys)
+        units_known = any("units" in each.values for each in (layout.parts[0], *before))
+        found = warehouse.query(
+            "ingest/unmatched",
+            part=part,
+            before=before,
+            units_known=units_known,
+            gives_category=category in part.values,
+            **values,
+        )
+        column = ", ".join(key.column for key in part.keys)
+        rows += [
+            (part.source.patterns[0], column, key, "not in the lookup" if is_missing else "no category", lines)
+            for key, is_missing, lines in found.iter_rows()
+        ]
+    if category in layout.parts[0].values and (lines := warehouse.read("uncategorized").item()):
+        column = layout.parts[0].values[str(category)].column
+        rows.append((", ".join(layout.parts[0].source.patterns), column, "(empty)", "no category", lines))
+    schema = {**dict.fromkeys(("file", "column", "key", "problem"), pl.String), "lines": pl.Int64}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _gaps(warehouse: Warehouse) -> pl.DataFrame:
+    activity = warehouse.read("activity").sort("tick")
+    resolution: Resolution = warehouse.read("coverage")["resolution"].item()
+    ticks, lines = activity["tick"].to_numpy().astype(np.int64), activity["lines"].to_numpy()
+    steps = np.diff(ticks)
+    rows = []
+    if steps.size > 1:
+        # Without the longest, so that in a short run of data a gap does not excuse itself.
+        usual, long = np.quantile(np.sort(steps)[:-1], [0.5, 0.9], method="higher")
+        is_regular = long <= 1.15 * usual
+        for index in np.flatnonzero(steps >= (1.8 if is_regular else 3) * long):
+            before, after = int(ticks[index]), int(ticks[index + 1])
+            nearby = min(lines[max(index - 4, 0) : index + 1].mean(), lines[index + 1 : index + 6].mean())
+            is_telling = nearby * (steps[index] / usual - 1) >= _EXPECTED_LINES or steps[index] >= 20 * long
+            if is_telling and not (resolution == "day" and _is_christmas(before, after)):
+                rows.append((label(before + 1, resolution), label(after - 1, resolution), after - before - 1))
+    schema = {"from": pl.String, "to": pl.String, f"{resolution}s_without_purchases": pl.Int64}
+    return pl.DataFrame(rows, schema, orient="row")
+
+
+def _is_christmas(before: int, after: int) -> bool:
+    """Whether a gap is a shop's usual closing for Christmas or New Year."""
+    days = (date_of(tick, "day") for tick in range(before + 1, after))
+    return after - before <= 4 and any((day.month, day.day) in ((12, 25), (1, 1)) for day in days)

@@ -1,0 +1,129 @@
+"""A panel's steps in order, and which of them are up to date."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+import polars as pl
+
+import repeatbuy.models
+import repeatbuy.pipelines
+import repeatbuy.sql
+from repeatbuy.pipelines import ingest
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.steps import Step
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.engines.line_store import code_hash
+from repeatbuy.pipelines.studies import studies_of
+
+Inputs = Iterable[tuple[str, str, str]]
+"""Each input file's source, name and hash."""
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
+
+
+@cache
+def code_version() -> str:
+    """A hash of the installed code, so that any upgrade rebuilds what the old code made."""
+    packages = (repeatbuy.models, repeatbuy.pipelines, repeatbuy.sql)
+    paths = (path for package in packages for path in Path(str(package.__file__)).parent.rglob("*.*"))
+    return code_hash(*(path for path in paths if path.suffix in (".py", ".sql", ".j2", ".css", ".js")))[:16]
+
+
+def step_version(step: Step) -> str:
+    """Changes with the code and the settings that a step depends on."""
+    return digest(code_version(), step.study, step.name, step.settings)
+
+
+def surveyed(panel: Panel) -> Inputs:
+    return [(file.source, file.name, file.sha256) for file in ingest.survey(panel)]
+
+
+def loaded(warehouse: Warehouse) -> Inputs:
+    return warehouse.within(None).read("input_files").select("source", "name", "sha256").rows()
+
+
+class Plan:
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        self.studies = studies_of(panel)
+        self.load = ingest.step(panel)
+        self.steps = [self.load, *(step for study in self.studies for step in study.steps())]
+        self.checks = [*ingest.checks(panel), *(check for study in self.studies for check in study.checks())]
+        self._by_name = {(step.study, step.name): step for step in self.steps}
+
+    def find(self, study: str | None, name: str) -> Step:
+        return self._by_name.get((study, name)) or self._by_name[None, name]
+
+    def deps(self, step: Step) -> list[Step]:
+        return [self.find(step.study, name) for name in step.deps]
+
+    def stamps(self, inputs: Inputs) -> dict[str, str]:
+        """The stamp that each step has once it has run on these inputs."""
+        stamps = {_id(self.load): digest(step_version(self.load), sorted(inputs))}
+        for step in self.steps[1:]:
+            stamps[_id(step)] = digest(step_version(step), [stamps[_id(dep)] for dep in self.deps(step)])
+        return stamps
+
+    def fingerprint(self, inputs: Inputs) -> str:
+        """Equal for two runs exactly when they would publish the same version."""
+        return digest(list(self.stamps(inputs).values()))
+
+    def stamps_of(self, steps: list[Step], warehouse: Warehouse) -> list[str]:
+        """The stamps of steps that have run."""
+        recorded = _recorded(warehouse)
+        return [recorded[_id(step)] for step in steps]
+
+    def stale(self, warehouse: Warehouse) -> list[Step]:
+        """The steps that have not run on what is loaded now, with today's settings."""
+        recorded = _recorded(warehouse)
+        due = self.stamps(loaded(warehouse) if _id(self.load) in recorded else [])
+        return [step for step in self.steps if recorded.get(_id(step)) != due[_id(step)]]
+
+    def upstream(self, step: Step) -> list[Step]:
+        """Everything that a step depends on, directly or not, in order."""
+        needed = self.deps(step)
+        for earlier in reversed(self.steps):
+            if earlier in needed:
+                needed += self.deps(earlier)
+        return [earlier for earlier in self.steps if earlier in needed]
+
+    def behind(self, steps: list[Step], warehouse: Warehouse) -> Iterator[Step]:
+        """Those of these steps that are stale, in order. The caller runs each before it asks for the next.
+
+        The load is among them only if its settings or code have changed: new files alone do not make it stale.
+        """
+        while step := next((step for step in self.stale(warehouse) if step in steps), None):
+            yield step
+
+    def run(self, step: Step, warehouse: Warehouse) -> tuple[str, bool]:
+        """Run a step whose upstream is up to date. Returns its stamp, and whether there was anything to do."""
+        recorded = _recorded(warehouse)
+        stamp = self.stamps(surveyed(self.panel) if step is self.load else loaded(warehouse))[_id(step)]
+        if recorded.get(_id(step)) == stamp:
+            return stamp, False
+        # Without its stamp a step counts as never run, which is what an interrupted one must count as.
+        recorded.pop(_id(step), None)
+        _record(warehouse, recorded)
+        step.run(warehouse.within(step.study))
+        stamp = self.stamps(loaded(warehouse))[_id(step)]
+        _record(warehouse, {**recorded, _id(step): stamp})
+        return stamp, True
+
+
+def _id(step: Step) -> str:
+    return f"{step.study}/{step.name}" if step.study else step.name
+
+
+def _recorded(warehouse: Warehouse) -> dict[str, str]:
+    panel = warehouse.within(None)
+    return dict(panel.read("step_stamps").iter_rows()) if panel.has("step_stamps") else {}
+
+
+def _record(warehouse: Warehouse, stamps: dict[str, str]) -> None:
+    frame = pl.DataFrame(list(stamps.items()), {"step": pl.String, "stamp": pl.String}, orient="row")
+    warehouse.within(None).write("step_stamps", frame)

@@ -1,0 +1,97 @@
+"""What the report and the workbook both open with: what was read, what was left out, and every warning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from repeatbuy.pipelines.core.wording import counted, percent
+from repeatbuy.pipelines.publish.glossary import OUTCOMES
+from repeatbuy.pipelines.publish.sections.section import Section
+from repeatbuy.pipelines.publish.versions import Version
+
+_EXAMPLES = 3
+_PLAIN = {
+    "lookups_complete": ("Some purchases could not be described in full", "{column} {key} ({problem}, {lines} lines)"),
+    "dates_continuous": ("The data has no purchases", "from {from} to {to}"),
+    "volume_steady": (
+        "The volume has changed suddenly since the last version",
+        "{lines} lines from {from} to {to}, where about {expected} were expected",
+    ),
+}
+"""For a check that warns: what went wrong, and how to tell one of its rows."""
+
+
+@dataclass(frozen=True)
+class Remark:
+    study: str | None
+    text: str
+
+
+@dataclass(frozen=True)
+class Opening:
+    panel: str
+    edition: str
+    read: str
+    files: list[str]
+    left_out: list[str]
+    warnings: list[Remark]
+    notes: list[Remark]
+
+
+def opening_of(version: Version, sections: Sequence[Section]) -> Opening:
+    manifest = version.manifest
+    totals = version.table("row_counts").group_by("outcome").agg(pl.sum("rows")).filter(pl.col("rows") > 0)
+    outcomes: dict[str, int] = dict(totals.sort("rows", "outcome", descending=True).iter_rows())
+    rows, used = sum(outcomes.values()), outcomes.pop("used", 0)
+    read = f"{counted(rows, 'row')} in {counted(version.table('row_counts')['file'].n_unique(), 'file')}, "
+    read += f"of which {used:,} were used." if outcomes else "all used."
+    if coverage := manifest["coverage"]:
+        periods = "period " * (coverage["resolution"] == "period")
+        read += (
+            f" They hold the purchases of {counted(coverage['households'], 'household')}, "
+            f"from {periods}{coverage['first']} to {coverage['last']}."
+        )
+    else:
+        read += " They are summary figures, not purchase records."
+    by_name = {section.name: section for section in sections}
+    published = datetime.fromisoformat(manifest["published_at"])
+    return Opening(
+        panel=manifest["panel"],
+        edition=(
+            f"Version {manifest['version']}, published {published:%Y-%m-%d %H:%M} UTC "
+            f"by repeatbuy {manifest['product_version']}"
+        ),
+        read=read,
+        files=list(dict.fromkeys(file["name"] for file in manifest["input_files"])),
+        left_out=[
+            f"{counted(number, 'row')} ({percent(number / rows)}) {OUTCOMES.get(outcome, outcome.replace('_', ' '))}."
+            for outcome, number in outcomes.items()
+        ],
+        warnings=[Remark(w["study"], _warning(w, by_name.get(w["study"]))) for w in manifest["warnings"]],
+        notes=[
+            *(Remark(None, note) for note in manifest["notes"]),
+            *(Remark(section.name, note) for section in sections for note in section.notes()),
+        ],
+    )
+
+
+def _warning(warning: dict[str, Any], section: Section | None) -> str:
+    if section and warning["check"] == "fits_well" and (why := section.poor_fit()):
+        return why
+    opening, case = _PLAIN.get(warning["check"], (f"The check “{warning['description'].rstrip('.')}” failed", None))
+    rows = [{key: _value(value) for key, value in row.items() if value is not None} for row in warning["examples"]]
+    examples = "; ".join(
+        case.format_map(row) if case else ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in row.items())
+        for row in rows[:_EXAMPLES]
+    )
+    more = f"; and {warning['rows'] - _EXAMPLES:,} more" if warning["rows"] > _EXAMPLES else ""
+    return f"{opening}: {examples}{more}. {warning['remedy']}"
+
+
+def _value(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return f"{value:,}" if type(value) is int else str(value)
