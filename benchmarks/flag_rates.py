@@ -18,7 +18,7 @@ import yaml
 
 from repeatbuy.models.common import Ints
 from repeatbuy.models.dirichlet import Dirichlet
-from repeatbuy.pipelines.core.warehouse import open_warehouse
+from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.project.panels import load_project
 from repeatbuy.pipelines.project.plan import Plan
 
@@ -62,7 +62,7 @@ def brand_measures(frame: pl.DataFrame, method: str) -> pl.DataFrame:
         frame.write_parquet(Path(folder, "lines.parquet"))
         Path(folder, "repeatbuy.yaml").write_text(yaml.safe_dump({"panels": {"panel": panel}}))
         plan = Plan(load_project(Path(folder, "repeatbuy.yaml")).panels["panel"])
-        with open_warehouse(plan.panel) as warehouse:
+        with engine_for(plan.panel).open() as warehouse:
             for step in plan.steps:
                 plan.run(step, warehouse)
             return warehouse.within("simulated").read("brand_measures")

@@ -1,20 +1,19 @@
 """`repeatbuy check`."""
 
 from pathlib import Path
-from typing import Any
 
-from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.commands.console import say, show_problems
 from repeatbuy.pipelines.commands.run_summary import describe_rows, describe_warning
 from repeatbuy.pipelines.core.errors import DataError, UserError
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines.faults import machine_faults
+from repeatbuy.pipelines.ingest import loader_for
+from repeatbuy.pipelines.ingest.loader import Loader
 from repeatbuy.pipelines.project.panels import project_path, read_project
-from repeatbuy.pipelines.publish.manifest import coverage, warning
+from repeatbuy.pipelines.publish.manifest import warning
 from repeatbuy.pipelines.publish.release import blocked
 from repeatbuy.pipelines.studies import studies_of
-from repeatbuy.pipelines.studies.study import Study
 
 
 def check_project(config: Path | None) -> int:
@@ -39,12 +38,13 @@ def check_project(config: Path | None) -> int:
 
 
 def _check_panel(panel: Panel) -> list[UserError]:
-    with ingest.inspect(panel) as (warehouse, problems):
+    loader = loader_for(panel)
+    with loader.inspect() as (warehouse, problems):
         errors: list[UserError] = [DataError(*problems)] if problems else []
         if warehouse is None:
             return errors
-        _show_profile(panel, warehouse)
-        for check in ingest.checks(panel):
+        _show_profile(loader, warehouse)
+        for check in loader.checks():
             if (rows := check.offending(warehouse)).is_empty():
                 continue
             if check.blocking:
@@ -53,31 +53,20 @@ def _check_panel(panel: Panel) -> list[UserError]:
                 say(describe_warning(warning(check, rows)), "yellow")
         for study in studies_of(panel):
             try:
-                _try_study(study, warehouse.within(study.name))
+                if window := study.dry_run(warehouse.within(study.name)):
+                    say(f"Study {study.name}: {window}")
+                for note in study.describe(warehouse.within(study.name))["notes"]:
+                    say(f"Note: {note}", "yellow")
             except UserError as error:
                 errors.append(error)
         return errors
 
 
-def _show_profile(panel: Panel, warehouse: Warehouse) -> None:
+def _show_profile(loader: Loader, warehouse: Warehouse) -> None:
     say(describe_rows(warehouse.read("row_counts")))
-    if not panel.summary:
-        covered = coverage(warehouse)
-        categories, brands = (warehouse.peek(table, 0)[0] for table in ("categories", "brands"))
-        say(f"{'Periods' if covered['resolution'] == 'period' else 'Dates'}: {covered['first']} to {covered['last']}")
-        say(f"Households: {covered['households']:,}   Categories: {categories:,}   Brands: {brands:,}")
+    for fact in loader.profile(warehouse):
+        say(fact)
     for file, line, reason in warehouse.read("rejected_rows").select("file", "line", "reason").head(5).rows():
         say(f"Would be rejected: {file}, line {line}: {reason}", "yellow")
     for note in warehouse.read("load_notes")["note"]:
         say(f"Note: {note}", "yellow")
-
-
-def _try_study(study: Study[Any], warehouse: Warehouse) -> None:
-    """Tabulate, since that is where settings meet the data. A summary has no tabulation, so it is fitted."""
-    for step in study.steps():
-        if step.kind == "sql" or study.panel.summary:
-            step.run(warehouse)
-    if not study.panel.summary:
-        say(f"Study {study.name}: {study.calendar(warehouse).describe()}")
-        for note in study.base(warehouse).notes:
-            say(f"Note: {note}", "yellow")

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from repeatbuy.pipelines.core.warehouse import cancel_queries
+from repeatbuy.pipelines.engines.warehouse_file import cancel_queries
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The units of work. Loading and each study describe theirs, and each becomes one Dagster asset or check."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -18,9 +18,10 @@ class Step:
     """The tables it makes. The first is the one previewed."""
     deps: tuple[str, ...] = ()
     """Steps of the same study, or of the panel."""
-    settings: str = ""
-    """The settings it depends on, as text: it runs again when they or its dependencies change."""
+    settings: Mapping[str, object] = field(default_factory=dict, compare=False)
+    """The settings that it is the first to read, as JSON values. It runs again when they or its dependencies change."""
     kind: Literal["sql", "scipy", "polars"] = "sql"
+    """An `sql` step takes nothing from models/, so a change to a model does not run it again."""
     study: str | None = None
 
 

@@ -6,37 +6,39 @@ what an interrupted run left, and the next run deletes them.
 
 import hashlib
 import json
-import shutil
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from functools import cache
-from pathlib import Path
 
 import duckdb
 
-import repeatbuy.sql
-from repeatbuy.pipelines.core import limits, matching
+from repeatbuy.pipelines.core.code_versions import code_version
 from repeatbuy.pipelines.core.errors import DataError, Problem
-from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.settings import Format, Panel
-from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.engines.duckdb.raw_tables import column_names
-from repeatbuy.pipelines.engines.duckdb.scan import Target
-from repeatbuy.pipelines.engines.duckdb.typed_lines import Parsed, parse
+from repeatbuy.pipelines.core.timeline import Resolution
+from repeatbuy.pipelines.engines.warehouse_file import WarehouseFile
+from repeatbuy.pipelines.formats.fields import Field, Layout, Part, locate_column, parts_of, wanted_columns
 from repeatbuy.pipelines.formats.raw_table import Reading
-from repeatbuy.pipelines.ingest.layout import Field, Layout, Part, locate_column, parts_of, wanted_columns
-from repeatbuy.pipelines.sources.local_files import InputFile, scratch_folder
-
-_LINES, _LOOKUPS = Sql("file_lines"), Sql("file_lookups")
+from repeatbuy.pipelines.sources.source import InputFile
 
 _TABLES = {
     "stored_headers": "recipe varchar, names varchar",
     "stored_files": "file integer, recipe varchar, labels varchar, parsed varchar",
     "stored_rejects": "file integer, line bigint, reason varchar, text varchar",
-    _LINES: "file integer",
-    _LOOKUPS: "file integer",
 }
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """What reading a file found. Its lines are in the warehouse."""
+
+    rows: int
+    skipped: dict[str, int]
+    """The rows that are not stored, by outcome."""
+    resolution: Resolution | None
+    notes: list[str]
+    """Sentences that lack only the file's name at the start."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,10 @@ Entries = dict[str, tuple[int, Parsed]]
 """The number and findings of the files that are stored, by recipe."""
 
 
-class Store:
-    def __init__(self, warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...]) -> None:
+class LineStore(ABC):
+    """The cache of parsed files. Each engine parses and holds the lines in its own way."""
+
+    def __init__(self, warehouse: WarehouseFile, panel: Panel, files: tuple[InputFile, ...]) -> None:
         self._connection, self._panel, self._files = warehouse.connection, panel, files
         self._wanted = wanted_columns(panel)
         self.problems: list[Problem] = []
@@ -93,7 +97,7 @@ class Store:
         ]
         entries = self._reusable(due)
         self._forget_others({number for number, _ in entries.values()})
-        self._read_ahead(due, entries)
+        failures = self._parse(due, entries)
         stored: list[Stored] = []
         first_names: dict[tuple[int, str], str] = {}
         failed = set()
@@ -102,23 +106,27 @@ class Store:
                 continue
             failed.add(recipe)
             with self._collecting(file):
-                if recipe not in entries:
-                    number = 1 + max((number for number, _ in entries.values()), default=0)
-                    entries[recipe] = number, self._load(file, part, recipe, number)
+                if recipe in failures:
+                    raise failures[recipe]
                 number, parsed = entries[recipe]
                 self._judge_rejects(file, part, number, parsed)
                 first = first_names.setdefault((part.number, recipe), file.name)
                 stored.append(Stored(file, part, number, parsed, None if first == file.name else first))
                 failed.remove(recipe)
-        self._make_view("stored_lines", _LINES, layout.parts[:1])
-        self._make_view("stored_lookups", _LOOKUPS, layout.parts[1:])
+        self._make_view("stored_lines", layout.parts[:1])
+        self._make_view("stored_lookups", layout.parts[1:])
         return stored
 
-    def _column_names(self, file: InputFile, part: Part) -> list[str]:
-        return column_names(self._connection, self._reading(file, part))
+    @abstractmethod
+    def _column_names(self, file: InputFile, part: Part) -> list[str]: ...
 
-    def _read_ahead(self, due: Due, entries: Entries) -> None:
-        """An engine that reads many files at once does so here, and adds them to `entries`."""
+    @abstractmethod
+    def _parse(self, due: Due, entries: Entries) -> dict[str, DataError]:
+        """Drop the lines that have no entry, then store and enter the files that have none. Returns the failures."""
+
+    @abstractmethod
+    def _make_view(self, name: str, parts: list[Part]) -> None:
+        """Name the lines of these parts, with every field, whether or not a file has had need of it."""
 
     def _reusable(self, due: Due) -> Entries:
         """The entries that still serve. One may hold labels that are no longer needed."""
@@ -130,38 +138,8 @@ class Store:
         }
 
     def _forget_others(self, kept: set[int]) -> None:
-        files = {"kept": sorted(kept)}
-        is_kept = "list_contains($kept::integer[], file)"
-        self._connection.execute(f"delete from stored_files where not {is_kept}", files)
-        for table in ("stored_rejects", _LINES, _LOOKUPS):
-            present = {row[0] for row in self._connection.execute(f"select distinct file from {table}").fetchall()}
-            if present & kept and present - kept:
-                self._connection.execute(f"delete from {table} where not {is_kept}", files)
-            elif present - kept:
-                self._connection.execute(f"create or replace table {table} ({_TABLES[table]})")
-
-    def _make_view(self, name: str, table: Sql, parts: list[Part]) -> None:
-        """A table's lines with every field of these parts, whether or not a file has had need of it."""
-        types = {each.name: each.type for part in parts for each in part.fields}
-        types |= {each.text: Sql("varchar") for part in parts for each in part.fields if each.text}
-        present = self._connection.table(table).columns
-        absent = "".join(f", null::{types[column]} as {column}" for column in types if column not in present)
-        self._connection.execute(f"create or replace view {name} as select *{absent} from {table}")
-
-    def _load(self, file: InputFile, part: Part, recipe: str, number: int) -> Parsed:
-        scratch = scratch_folder(self._panel)
-        scratch.mkdir(parents=True, exist_ok=True)
-        try:
-            parsed = parse(Target(self._connection, _table(part), number), self._reading(file, part), part, scratch)
-            file.confirm_unchanged()
-        except DataError:
-            for table in ("stored_rejects", _table(part)):
-                self._connection.execute(f"delete from {table} where file = $file", {"file": number})
-            raise
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-        self._enter(number, recipe, part, parsed)
-        return parsed
+        for table in ("stored_files", "stored_rejects"):
+            self._connection.execute(f"delete from {table} where not list_contains(?::integer[], file)", [sorted(kept)])
 
     def _enter(self, number: int, recipe: str, part: Part, parsed: Parsed) -> None:
         entry = [number, recipe, json.dumps(_labels(part)), json.dumps(asdict(parsed))]
@@ -203,10 +181,10 @@ class Store:
         return Reading(file.name, file.path, part.format, self._wanted, self._panel.format, setting)
 
     def _recipe(self, file: InputFile, part: Part, shape: object) -> str:
-        """Equal for two files exactly when reading them gives the same result."""
+        """The cache key: equal for two files exactly when parsing them gives the same result."""
         inherited = self._panel.format if part.number else Format()
         formats = [part.format.model_dump(), inherited.model_dump(include={"date_format", "decimal", "encoding"})]
-        parts = [_reader_version(), file.sha256, part.source.role, formats, shape]
+        parts = [duckdb.__version__, code_version("read"), file.sha256, part.source.role, formats, shape]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     @contextmanager
@@ -222,10 +200,6 @@ class Store:
             self.problems += error.problems
 
 
-def _table(part: Part) -> Sql:
-    return _LOOKUPS if part.number else _LINES
-
-
 def _is_optional(field: Field, part: Part) -> bool:
     return field.kind == "label" and part.number == 0
 
@@ -235,7 +209,7 @@ def _labels(part: Part) -> list[str]:
 
 
 def _shape(part: Part, header: list[str]) -> object:
-    """What decides a file's typed lines, but for the labels, which decide no row's outcome."""
+    """Part of the cache key for a parsed file. Label columns are left out: they never change a row's outcome."""
     fields = [
         (each.name, each.column, each.kind, sorted(each.roles)) for each in part.fields if not _is_optional(each, part)
     ]
@@ -253,15 +227,3 @@ def _hint(examples: str, setting: str) -> str:
     if "not a number" in examples:
         return f"Check that the column is the right one, and `{setting}.decimal`. "
     return f"Check `{setting}.separator`, and that values which contain it are in quotes. " * ("fields" in examples)
-
-
-@cache
-def _reader_version() -> str:
-    """A hash of the code that reads files, so that lines stored by other code are read again."""
-    code = [*Path(__file__).parent.glob("*.py"), Path(matching.__file__), Path(limits.__file__)]
-    code += Path(repeatbuy.sql.__file__).parent.glob("read/duckdb/*.sql")
-    return duckdb.__version__ + code_hash(*code)
-
-
-def code_hash(*paths: Path) -> str:
-    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(paths)))).hexdigest()

@@ -8,11 +8,11 @@ import polars as pl
 
 from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.timeline import Resolution
-from repeatbuy.pipelines.engines.duckdb.raw_tables import PERIOD
+from repeatbuy.pipelines.formats.cells import PERIOD
 from repeatbuy.pipelines.formats.dates import read_dates, without_time
+from repeatbuy.pipelines.formats.fields import Field, Kind, locate_column
 from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
 from repeatbuy.pipelines.formats.raw_table import Form, RawTable, Reading
-from repeatbuy.pipelines.ingest.layout import Field, Kind, locate_column
 
 WHOLE = r"-?[0-9]{1,15}"
 WITH_POINT = r"-?([0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,})|(0|[0-9]{4,15})\.[0-9]{3}|[0-9]\.[0-9]+[eE]-[0-9]{1,3})"

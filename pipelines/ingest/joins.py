@@ -7,7 +7,7 @@ import polars as pl
 from repeatbuy.pipelines.core.errors import Problem
 from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.ingest.layout import Field, Layout, Part
+from repeatbuy.pipelines.formats.fields import Field, Layout, Part
 
 
 def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, object]:

@@ -8,7 +8,7 @@ import polars as pl
 from repeatbuy.pipelines.core.matching import match_key, published_name
 from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.ingest.layout import Layout
+from repeatbuy.pipelines.formats.fields import Layout
 
 Key = TypeVar("Key")
 

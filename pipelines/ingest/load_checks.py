@@ -1,4 +1,4 @@
-"""Checks on what was loaded."""
+"""Checks on the purchases that were loaded."""
 
 import json
 from functools import partial
@@ -17,19 +17,8 @@ _EXPECTED_LINES = 12
 """A gap is left alone where the days around it suggest that it would have held fewer lines than this."""
 
 
-def checks(panel: Panel) -> list[Check]:
-    reconcile = Check(
-        "rows_reconcile",
-        "Each file's rows are either used or left out for a reason, and those used are the ones loaded.",
-        "Delete the panel's warehouse and run again. If that does not mend it, report it as a bug.",
-        "figures" if panel.summary else "purchases",
-        partial(_unreconciled, panel),
-        blocking=True,
-    )
-    if panel.summary:
-        return [reconcile]
+def load_checks(panel: Panel) -> list[Check]:
     return [
-        reconcile,
         Check(
             "lookups_complete",
             "Every key that was bought is in its lookup, and every purchase has a category.",
@@ -47,32 +36,6 @@ def checks(panel: Panel) -> list[Check]:
             blocking=False,
         ),
     ]
-
-
-def _unreconciled(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
-    files = warehouse.read("loaded_files").filter(source=0)
-    if panel.summary:
-        loaded = warehouse.read("summary_figures").group_by("file").agg(loaded=pl.len())
-    else:
-        counted = files.filter(~pl.col("is_copy")).join(
-            warehouse.query("ingest/purchases_by_file"), on="file", how="right"
-        )
-        loaded = counted.select(file=pl.col("name").fill_null("(no file)"), loaded="lines")
-    rows = pl.col("rows")
-    outcomes = warehouse.read("row_counts").group_by("file")
-    return (
-        files.select(file="name", rows_in_file="rows")
-        .join(
-            outcomes.agg(accounted_for=rows.sum(), used=rows.filter(outcome="used").sum()),
-            "file",
-            "full",
-            coalesce=True,
-        )
-        .join(loaded, "file", "full", coalesce=True)
-        .fill_null(0)
-        .filter((pl.col("rows_in_file") != pl.col("accounted_for")) | (pl.col("used") != pl.col("loaded")))
-        .sort("file")
-    )
 
 
 def _unmatched(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:

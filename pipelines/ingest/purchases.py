@@ -4,62 +4,89 @@ import polars as pl
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.settings import Panel
-from repeatbuy.pipelines.core.timeline import Resolution
+from repeatbuy.pipelines.core.steps import Check
+from repeatbuy.pipelines.core.timeline import Resolution, label
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines.line_store import Stored
 from repeatbuy.pipelines.formats.dates import looks_like_calendar
+from repeatbuy.pipelines.formats.fields import Layout
 from repeatbuy.pipelines.ingest.joins import join_values
 from repeatbuy.pipelines.ingest.labels import write_names, write_spellings
-from repeatbuy.pipelines.ingest.layout import Layout
+from repeatbuy.pipelines.ingest.load_checks import load_checks
+from repeatbuy.pipelines.ingest.loader import Loader
 from repeatbuy.pipelines.ingest.overlap import settle_overlap
 
 _TALLY = pl.Schema({"file": pl.Int32(), "tick": pl.Int32(), "outcome": pl.String(), "lines": pl.Int64()})
 
 
-def resolve(warehouse: Warehouse, panel: Panel, layout: Layout, stored: list[Stored]) -> tuple[pl.DataFrame, list[str]]:
-    """Make the tables of docs/architecture.md. Returns `lines` by `file` and `outcome`, and notes."""
-    files = {each.file: each for each in stored if each.part.number == 0 and not each.copy_of}
-    values = join_values(layout, write_spellings(warehouse, layout))
-    if layout.parts[1:]:
-        warehouse.build("ingest/lookups", **values)
-    tallies = warehouse.query("ingest/tallies", **values).cast(_TALLY)
-    used = tallies.filter(outcome="used")
-    if used.is_empty():
-        raise DataError(_nothing_used(panel, tallies))
-    resolution = _resolution(panel, stored, sorted(used["tick"].unique()))
+class PurchaseLoader(Loader):
+    name = "purchases"
+    description = "The lines of the files that are purchases, with their household, time, category and brand."
+    tables = ("purchases", "households", "categories", "brands", "attributes", "coverage", "activity")
 
-    warehouse.view("ingest/candidates", **values)
-    overlap = settle_overlap(warehouse, panel, files, used)
-    values["newest_only"] = not overlap.superseded.is_empty()
-    warehouse.view("ingest/kept", **values)
-    warehouse.view("ingest/purchases", **values)
-    moved = [
-        overlap.superseded.with_columns(lines=sign * pl.col("lines"), outcome=pl.lit(outcome)).select(*_TALLY)
-        for outcome, sign in (("used", -1), ("overlap", 1))
-    ]
-    outcomes = pl.concat([tallies.select(*_TALLY), *moved])
+    def checks(self) -> list[Check]:
+        return [*super().checks(), *load_checks(self.panel)]
 
-    spellings = warehouse.query("ingest/spelling_counts", **values)
-    write_names(warehouse, layout, spellings)
-    warehouse.write("uncategorized", spellings.filter(pl.col("category_spelling").is_null()).select(pl.sum("lines")))
-    shoppers = _write_households(warehouse, panel, values)
-    _write_attributes(warehouse, layout)
-    activity = outcomes.filter(outcome="used").group_by("tick").agg(pl.sum("lines")).sort("tick")
-    warehouse.write("activity", activity)
-    warehouse.write(
-        "coverage",
-        activity.select(
-            resolution=pl.lit(resolution),
-            first_tick=pl.min("tick"),
-            last_tick=pl.max("tick"),
-            lines=pl.sum("lines"),
-            households=pl.lit(shoppers, pl.Int64),
-        ),
-    )
-    notes = overlap.notes
-    if without_spend := int(used["without_spend"].sum()):
-        notes.append(f"Lines with no spend ({without_spend:,}) count as purchases, and add nothing to spend.")
-    return outcomes.group_by("file", "outcome").agg(pl.sum("lines")), notes
+    def rows_loaded(self, warehouse: Warehouse) -> pl.DataFrame:
+        files = warehouse.read("loaded_files").filter(source=0, is_copy=False)
+        counted = files.join(warehouse.query("ingest/purchases_by_file"), on="file", how="right")
+        return counted.select(file=pl.col("name").fill_null("(no file)"), loaded="lines")
+
+    def profile(self, warehouse: Warehouse) -> list[str]:
+        resolution, first, last, _, households = warehouse.read("coverage").row(0)
+        categories, brands = (warehouse.peek(table, 0)[0] for table in ("categories", "brands"))
+        times = "Periods" if resolution == "period" else "Dates"
+        return [
+            f"{times}: {label(first, resolution)} to {label(last, resolution)}",
+            f"Households: {households:,}   Categories: {categories:,}   Brands: {brands:,}",
+        ]
+
+    def resolve(self, warehouse: Warehouse, layout: Layout, stored: list[Stored]) -> tuple[pl.DataFrame, list[str]]:
+        panel = self.panel
+        files = {each.file: each for each in stored if each.part.number == 0 and not each.copy_of}
+        values = join_values(layout, write_spellings(warehouse, layout))
+        if layout.parts[1:]:
+            warehouse.build("ingest/lookups", **values)
+        tallies = warehouse.query("ingest/tallies", **values).cast(_TALLY)
+        used = tallies.filter(outcome="used")
+        if used.is_empty():
+            raise DataError(_nothing_used(panel, tallies))
+        resolution = _resolution(panel, stored, sorted(used["tick"].unique()))
+
+        warehouse.view("ingest/candidates", **values)
+        overlap = settle_overlap(warehouse, panel, files, used)
+        values["newest_only"] = not overlap.superseded.is_empty()
+        warehouse.view("ingest/kept", **values)
+        warehouse.view("ingest/purchases", **values)
+        moved = [
+            overlap.superseded.with_columns(lines=sign * pl.col("lines"), outcome=pl.lit(outcome)).select(*_TALLY)
+            for outcome, sign in (("used", -1), ("overlap", 1))
+        ]
+        outcomes = pl.concat([tallies.select(*_TALLY), *moved])
+
+        spellings = warehouse.query("ingest/spelling_counts", **values)
+        write_names(warehouse, layout, spellings)
+        warehouse.write(
+            "uncategorized", spellings.filter(pl.col("category_spelling").is_null()).select(pl.sum("lines"))
+        )
+        shoppers = _write_households(warehouse, panel, values)
+        _write_attributes(warehouse, layout)
+        activity = outcomes.filter(outcome="used").group_by("tick").agg(pl.sum("lines")).sort("tick")
+        warehouse.write("activity", activity)
+        warehouse.write(
+            "coverage",
+            activity.select(
+                resolution=pl.lit(resolution),
+                first_tick=pl.min("tick"),
+                last_tick=pl.max("tick"),
+                lines=pl.sum("lines"),
+                households=pl.lit(shoppers, pl.Int64),
+            ),
+        )
+        notes = overlap.notes
+        if without_spend := int(used["without_spend"].sum()):
+            notes.append(f"Lines with no spend ({without_spend:,}) count as purchases, and add nothing to spend.")
+        return outcomes.group_by("file", "outcome").agg(pl.sum("lines")), notes
 
 
 def _resolution(panel: Panel, stored: list[Stored], ticks: list[int]) -> Resolution:

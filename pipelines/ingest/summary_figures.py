@@ -4,34 +4,42 @@ import polars as pl
 
 from repeatbuy.pipelines.core.matching import match_key
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.engines.duckdb.scan import TOTAL
 from repeatbuy.pipelines.engines.line_store import Stored
+from repeatbuy.pipelines.formats.cells import TOTAL
+from repeatbuy.pipelines.formats.fields import Layout
 from repeatbuy.pipelines.ingest.labels import commonest
-from repeatbuy.pipelines.ingest.layout import Layout
+from repeatbuy.pipelines.ingest.loader import Loader
 
 _LABELS = ("category", "brand")
 _FIGURES = ("penetration", "frequency", "share")
 
 
-def write_figures(warehouse: Warehouse, layout: Layout, stored: list[Stored]) -> pl.DataFrame:
-    """Make `summary_figures`. Returns `lines` by `file` and `outcome`."""
-    names = {each.file: each.input.name for each in stored if not each.copy_of}
-    rows = warehouse.read("stored_lines").select("file", "line", *layout.roles)
-    absent = {"category": pl.lit("all"), **dict.fromkeys(_FIGURES, pl.lit(None, pl.Float64))}
-    rows = rows.with_columns(value.alias(name) for name, value in absent.items() if name not in layout.roles)
-    for label in _LABELS:
-        texts = rows[label].drop_nulls().to_list()
-        published = commonest([(match_key(text), text, 1) for text in texts])
-        spellings = {text: published[match_key(text)] or None for text in texts}
-        rows = rows.with_columns(pl.col(label).replace_strict(spellings, default=None, return_dtype=pl.String))
-    rows = rows.sort("file", "line").with_columns(
-        # A printed table names each category once, on the first of its rows.
-        pl.col("category").forward_fill().over("file").fill_null("all")
-    )
-    rows = rows.with_columns(outcome=pl.when(_is_total()).then(pl.lit("total")).otherwise(pl.lit("used")))
-    figures = rows.filter(outcome="used").with_columns(pl.col("file").replace_strict(names, return_dtype=pl.String))
-    warehouse.write("summary_figures", figures.select("file", "line", *_LABELS, *_FIGURES).sort("file", "line"))
-    return rows.group_by("file", "outcome").agg(lines=pl.len().cast(pl.Int64))
+class SummaryLoader(Loader):
+    name = "figures"
+    description = "The published figures, by category and brand."
+    tables = ("summary_figures",)
+
+    def rows_loaded(self, warehouse: Warehouse) -> pl.DataFrame:
+        return warehouse.read("summary_figures").group_by("file").agg(loaded=pl.len())
+
+    def resolve(self, warehouse: Warehouse, layout: Layout, stored: list[Stored]) -> tuple[pl.DataFrame, list[str]]:
+        names = {each.file: each.input.name for each in stored if not each.copy_of}
+        rows = warehouse.read("stored_lines").select("file", "line", *layout.roles)
+        absent = {"category": pl.lit("all"), **dict.fromkeys(_FIGURES, pl.lit(None, pl.Float64))}
+        rows = rows.with_columns(value.alias(name) for name, value in absent.items() if name not in layout.roles)
+        for label in _LABELS:
+            texts = rows[label].drop_nulls().to_list()
+            published = commonest([(match_key(text), text, 1) for text in texts])
+            spellings = {text: published[match_key(text)] or None for text in texts}
+            rows = rows.with_columns(pl.col(label).replace_strict(spellings, default=None, return_dtype=pl.String))
+        rows = rows.sort("file", "line").with_columns(
+            # A printed table names each category once, on the first of its rows.
+            pl.col("category").forward_fill().over("file").fill_null("all")
+        )
+        rows = rows.with_columns(outcome=pl.when(_is_total()).then(pl.lit("total")).otherwise(pl.lit("used")))
+        figures = rows.filter(outcome="used").with_columns(pl.col("file").replace_strict(names, return_dtype=pl.String))
+        warehouse.write("summary_figures", figures.select("file", "line", *_LABELS, *_FIGURES).sort("file", "line"))
+        return rows.group_by("file", "outcome").agg(lines=pl.len().cast(pl.Int64)), []
 
 
 def _is_total() -> pl.Expr:

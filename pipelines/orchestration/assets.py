@@ -7,16 +7,18 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from repeatbuy.pipelines import ingest
+from repeatbuy.pipelines.core.code_versions import code_version
 from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.orchestration.lineage import DATA_VERSION, deliveries, made_from
 from repeatbuy.pipelines.orchestration.metadata import describe, describe_frame, markdown
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
 from repeatbuy.pipelines.project.panels import slug
-from repeatbuy.pipelines.project.plan import Plan, code_version, step_version
+from repeatbuy.pipelines.project.plan import Plan, step_version
 from repeatbuy.pipelines.publish.release import all_checks, blocked, publish
+from repeatbuy.pipelines.sources.source import inputs_of
 
 OFFENDING_ROWS = 50
 
@@ -35,7 +37,7 @@ class PanelAssets:
                 group_name=self._group(None),
                 kinds={"file"},
             )
-            for source in ingest.sources(self.panel)
+            for source in inputs_of(self.panel)
         ]
         self.assets = [*(self._asset(step) for step in plan.steps), self._published()]
         by_step: dict[Step, list[Check]] = {}
@@ -50,7 +52,7 @@ class PanelAssets:
         return slug(f"{self.panel.name}__{study}" if study else self.panel.name)
 
     def _asset(self, step: Step) -> dg.AssetsDefinition:
-        engine = "spark" if self.panel.engine.spark else "duckdb"
+        engine = engine_for(self.panel).name
 
         @dg.asset(
             key=self._key(step),
@@ -91,7 +93,7 @@ class PanelAssets:
             description="The version in `latest`: every table, the report, the workbook and the manifest.",
             group_name=f"{self._group(None)}_published",
             kinds={"parquet", "csv", "excel"},
-            code_version=code_version(),
+            code_version=code_version("publish"),
             required_resource_keys={RESOURCE},
         )
         def published(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:

@@ -7,13 +7,15 @@ from pathlib import Path
 import dagster as dg
 from dagster._core.definitions.unresolved_asset_job_definition import UnresolvedAssetJobDefinition
 
-from repeatbuy.pipelines import ingest
+from repeatbuy.pipelines.core.code_versions import code_version
 from repeatbuy.pipelines.core.errors import UserError
 from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.ingest.inputs import poll
 from repeatbuy.pipelines.orchestration.interrupted import close_interrupted
 from repeatbuy.pipelines.orchestration.lineage import deliveries
 from repeatbuy.pipelines.project.panels import load_project, slug
-from repeatbuy.pipelines.project.plan import Plan, code_version, digest
+from repeatbuy.pipelines.project.plan import Plan, digest
+from repeatbuy.pipelines.sources.source import inputs_of
 
 RETRIES = 2
 """How often a killed run is started again for the same files. One that runs out of memory would never end."""
@@ -23,7 +25,7 @@ _UNWATCHED = " Files at a URI are not watched: set `schedule`."
 def outline(panel: Panel) -> list[object]:
     """What Dagster's definitions of a panel are made from. Other settings are read afresh by each run."""
     steps = [(step.study, step.name) for step in Plan(panel).steps]
-    return [[source.name for source in ingest.sources(panel)], steps]
+    return [[each.name for each in inputs_of(panel)], steps]
 
 
 def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinition) -> dg.SensorDefinition:
@@ -43,7 +45,9 @@ def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinit
             return dg.SkipReason("The panel's studies or inputs have changed. Reload the code location.")
 
         observed = deliveries(panel)
-        now = digest([event.tags for event in observed], panel.model_dump_json(), str(panel.published), code_version())
+        now = digest(
+            [event.tags for event in observed], panel.model_dump_json(), str(panel.published), code_version("publish")
+        )
         state = {"seen": None, "requested": None, "retries": 0} | json.loads(context.cursor or "{}")
         killed = 0
         with suppress(dg.DagsterInvariantViolationError):  # A sensor can be evaluated without an instance.
@@ -54,7 +58,7 @@ def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinit
                 cursor=json.dumps({"seen": now}),
                 asset_events=list(observed),
             )
-        unseen = [bool(ingest.uris(panel, source)) for source in ingest.sources(panel)]
+        unseen = [None in batches for batches in poll(panel).values()]
         if not (observed[0].metadata["files"].value or unseen[0]):
             return dg.SkipReason("No file matches the panel yet.")
         if now == state["requested"]:

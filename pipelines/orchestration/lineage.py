@@ -1,12 +1,11 @@
 """The data versions from which Dagster tells what is stale."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 import dagster as dg
 
-from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.ingest.inputs import poll
 from repeatbuy.pipelines.project.plan import digest
 
 DATA_VERSION = "dagster/data_version"
@@ -18,12 +17,8 @@ def deliveries(panel: Panel) -> list[dg.AssetMaterialization]:
     Materializations, because Dagster ignores the observations of an external asset when it works out what is stale.
     """
     events = []
-    for source in ingest.sources(panel):
-        files = []
-        for path in ingest.matching(panel, source):
-            with suppress(OSError):
-                status = path.stat()
-                files.append((str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    for source, batches in poll(panel).items():
+        files = {(str(each.path), each.size, each.state) for each in batches if each}
         events.append(
             dg.AssetMaterialization(
                 [panel.name, "files", source.name],

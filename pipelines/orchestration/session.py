@@ -11,7 +11,8 @@ from filelock import FileLock, Timeout
 from repeatbuy.pipelines.core.errors import UserError
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Check
-from repeatbuy.pipelines.core.warehouse import Warehouse, open_warehouse
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.engines.faults import machine_faults
 from repeatbuy.pipelines.orchestration.interrupted import alive
 
@@ -62,7 +63,7 @@ class Session:
             self.announce(WAITING)
             lock.acquire()
         self._exits.callback(lock.release)
-        return self._exits.enter_context(open_warehouse(panel))
+        return self._exits.enter_context(engine_for(panel).open())
 
 
 @dg.resource(description="Opens each panel's warehouse, and holds its lock while a run works on it.")

@@ -3,19 +3,15 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
-from functools import cache
-from pathlib import Path
 
 import polars as pl
 
-import repeatbuy.models
-import repeatbuy.pipelines
-import repeatbuy.sql
 from repeatbuy.pipelines import ingest
+from repeatbuy.pipelines.core.code_versions import Stage, code_version
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Step
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.engines.line_store import code_hash
+from repeatbuy.pipelines.ingest.inputs import survey
 from repeatbuy.pipelines.studies import studies_of
 
 Inputs = Iterable[tuple[str, str, str]]
@@ -26,21 +22,14 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
 
-@cache
-def code_version() -> str:
-    """A hash of the installed code, so that any upgrade rebuilds what the old code made."""
-    packages = (repeatbuy.models, repeatbuy.pipelines, repeatbuy.sql)
-    paths = (path for package in packages for path in Path(str(package.__file__)).parent.rglob("*.*"))
-    return code_hash(*(path for path in paths if path.suffix in (".py", ".sql", ".j2", ".css", ".js")))[:16]
-
-
 def step_version(step: Step) -> str:
     """Changes with the code and the settings that a step depends on."""
-    return digest(code_version(), step.study, step.name, step.settings)
+    stage: Stage = "load" if step.study is None else "tabulate" if step.kind == "sql" else "model"
+    return digest(code_version(stage), step.study, step.name, step.settings)
 
 
 def surveyed(panel: Panel) -> Inputs:
-    return [(file.source, file.name, file.sha256) for file in ingest.survey(panel)]
+    return [(file.source, file.name, file.sha256) for file in survey(panel)]
 
 
 def loaded(warehouse: Warehouse) -> Inputs:
@@ -51,9 +40,10 @@ class Plan:
     def __init__(self, panel: Panel) -> None:
         self.panel = panel
         self.studies = studies_of(panel)
-        self.load = ingest.step(panel)
+        self.loader = ingest.loader_for(panel)
+        self.load = self.loader.step()
         self.steps = [self.load, *(step for study in self.studies for step in study.steps())]
-        self.checks = [*ingest.checks(panel), *(check for study in self.studies for check in study.checks())]
+        self.checks = [*self.loader.checks(), *(check for study in self.studies for check in study.checks())]
         self._by_name = {(step.study, step.name): step for step in self.steps}
 
     def find(self, study: str | None, name: str) -> Step:
@@ -71,7 +61,7 @@ class Plan:
 
     def fingerprint(self, inputs: Inputs) -> str:
         """Equal for two runs exactly when they would publish the same version."""
-        return digest(list(self.stamps(inputs).values()))
+        return digest(code_version("publish"), list(self.stamps(inputs).values()))
 
     def stamps_of(self, steps: list[Step], warehouse: Warehouse) -> list[str]:
         """The stamps of steps that have run."""

@@ -1,21 +1,8 @@
 """What the report and the workbook call each measure, and its meaning in one line."""
 
-from typing import Literal, NamedTuple
+from repeatbuy.pipelines.core.tables import OBSERVED, THEORETICAL, Term
 
-Kind = Literal["text", "flag", "whole", "count", "percent", "rate", "money", "exact"]
-"""How a column is shown. `whole` is a label such as a period's number, and `exact` keeps four digits."""
-
-
-class Term(NamedTuple):
-    label: str
-    kind: Kind
-    meaning: str
-
-
-GENERAL = {
-    "O (observed)": "What the data shows.",
-    "T (theoretical)": "What the model expects. For a brand, the norm for a brand of its size in its category.",
-}
+GENERAL = {term.label: term.meaning for term in (OBSERVED, THEORETICAL)}
 
 FLAGS = (
     "▲ is above the norm and ▼ below it, by more than sampling noise would give one time in 20. "

@@ -11,7 +11,6 @@ from repeatbuy.pipelines.core.timeline import label
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.project.plan import Plan
 from repeatbuy.pipelines.publish.versions import FORMAT_VERSION
-from repeatbuy.pipelines.studies.study import Study
 
 EXAMPLE_ROWS = 20
 
@@ -35,8 +34,8 @@ def describe(
         # Spark's settings can hold credentials.
         "settings": panel.model_dump(mode="json", exclude_none=True, exclude={"engine": {"spark": True}}),
         "input_files": warehouse.read("input_files").sort("source", "name").to_dicts(),
-        "coverage": None if panel.summary else coverage(warehouse),
-        "studies": {study.name: _study(study, warehouse.within(study.name)) for study in plan.studies},
+        "coverage": coverage(warehouse) if "coverage" in plan.load.tables else None,
+        "studies": {study.name: study.describe(warehouse.within(study.name)) for study in plan.studies},
         "notes": warehouse.read("load_notes")["note"].to_list(),
         "warnings": [warning(check, rows) for check, rows in warnings],
     }
@@ -61,18 +60,4 @@ def coverage(warehouse: Warehouse) -> dict[str, Any]:
         "last": label(row["last_tick"], row["resolution"]),
         "lines": row["lines"],
         "households": row["households"],
-    }
-
-
-def _study(study: Study[Any], warehouse: Warehouse) -> dict[str, Any]:
-    if study.panel.summary:
-        return {"model": study.settings.model, "notes": []}
-    calendar, base = study.calendar(warehouse), study.base(warehouse)
-    return {
-        "model": study.settings.model,
-        "start": calendar.label(calendar.start),
-        "end": calendar.label(calendar.end),
-        "grain": calendar.grain,
-        "base": base.households if study.base_span(calendar) else None,
-        "notes": list(base.notes),
     }

@@ -3,26 +3,25 @@
 import json
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
 
 import polars as pl
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Check
-from repeatbuy.pipelines.core.warehouse import Warehouse, uses_spark
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.project.plan import Plan, loaded
 from repeatbuy.pipelines.publish import manifest, versions
 from repeatbuy.pipelines.publish.report import write_report
 from repeatbuy.pipelines.publish.sections import sections_of
-from repeatbuy.pipelines.publish.table_files import copy_as_csv, copy_to_database, write_spark_tables, write_tables
+from repeatbuy.pipelines.publish.table_files import copy_as_csv, copy_to_database, write_tables
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.volume_check import volume_check
 from repeatbuy.pipelines.publish.workbook import write_workbook
 
 
 def all_checks(plan: Plan) -> list[Check]:
-    return plan.checks if plan.panel.summary else [*plan.checks, volume_check(plan.panel)]
+    return [*plan.checks, volume_check(plan.panel)] if "coverage" in plan.load.tables else plan.checks
 
 
 def blocked(panel: Panel, check: Check, rows: pl.DataFrame) -> Problem:
@@ -56,11 +55,11 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
     if problems := [blocked(panel, check, rows) for check, rows in failed if check.blocking]:
         raise DataError(*problems)
 
-    with _pruning(panel), versions.new_version(panel) as (number, folder):
+    kept_before = versions.kept(panel).keys()
+    with versions.new_version(panel) as (number, folder):
         described = manifest.describe(plan, warehouse, number, fingerprint, failed)
-        described["locations"] = write_spark_tables(plan, warehouse, number, folder)
         unfinished = Version(folder, described)
-        described["row_counts"] = write_tables(plan, warehouse, unfinished)
+        described["locations"], described["row_counts"] = write_tables(plan, warehouse, unfinished)
         sections = sections_of(unfinished)
         with ThreadPoolExecutor(1) as beside:
             database = beside.submit(copy_to_database, panel, unfinished)
@@ -71,12 +70,6 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
         described["files"] = sorted(path.name for path in folder.iterdir())
         text = json.dumps(described, indent=2, ensure_ascii=False, default=str)
         (folder / versions.MANIFEST).write_text(text + "\n", encoding="utf-8")
+    for dropped in kept_before - versions.kept(panel).keys():
+        warehouse.discard_exports(dropped)
     return Version(panel.published / "latest", described), True
-
-
-def _pruning(panel: Panel) -> AbstractContextManager[None]:
-    if not uses_spark(panel):
-        return nullcontext()
-    from repeatbuy.pipelines.engines.spark.engine import pruning
-
-    return pruning(panel)

@@ -1,13 +1,12 @@
 """Writes every table as Parquet, as CSV and into benchmarks.duckdb."""
 
-from pathlib import Path
-
 import polars as pl
 
 from repeatbuy.pipelines.core.queries import quote
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS, TEXT, Table
-from repeatbuy.pipelines.core.warehouse import Warehouse, connect, uses_spark
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.engines.warehouse_file import connect
 from repeatbuy.pipelines.project.plan import Plan
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.studies import MODELS
@@ -19,16 +18,23 @@ _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _PLAIN_NUMBER = r"^[+-]?\d+(\.\d+)?$"
 
 
-def write_tables(plan: Plan, warehouse: Warehouse, version: Version) -> dict[str, int]:
-    """Write them all as Parquet, empty where no study fills one, and return the number of rows in each."""
-    rows = {}
+def write_tables(plan: Plan, warehouse: Warehouse, version: Version) -> tuple[dict[str, str], dict[str, int]]:
+    """Write them all as Parquet, empty where no study fills one.
+
+    Returns the location of each table that is not a single file in the version's folder, and every table's row count.
+    """
+    locations, rows = {}, {}
     for table in (*STUDY_TABLES.values(), ROW_COUNTS, REJECTED_ROWS):
-        if _is_left_to_spark(plan, table):
-            rows[table.name] = sum(warehouse.within(study).peek(table.name, 0)[0] for study in _studies(plan, table))
+        studies = [study.name for study in plan.studies if table in study.publishes]
+        if table.engine_order and studies:
+            if location := warehouse.export(table, studies, version.manifest["version"], version.folder):
+                locations[table.name] = location
+            rows[table.name] = sum(warehouse.within(study).peek(table.name, 0)[0] for study in studies)
         else:
-            _write_parquet(plan, warehouse, table, version)
-            rows[table.name] = _rows(version, table.name).select(pl.len()).collect().item()
-    return rows
+            frame = version.frames[table.name] = _gathered(warehouse, table, studies)
+            frame.write_parquet(version.folder / f"{table.name}.parquet")
+            rows[table.name] = frame.height
+    return locations, rows
 
 
 def copy_as_csv(version: Version) -> None:
@@ -55,17 +61,6 @@ def copy_to_database(panel: Panel, version: Version) -> None:
         database.execute("checkpoint")
 
 
-def write_spark_tables(plan: Plan, warehouse: Warehouse, number: int, folder: Path) -> dict[str, str]:
-    """Have Spark write the tables that `write_tables` only counts, and return the location of each."""
-    locations = {}
-    for table in STUDY_TABLES.values():
-        if _is_left_to_spark(plan, table):
-            from repeatbuy.pipelines.engines.spark.engine import write_large_table
-
-            locations[table.name] = write_large_table(warehouse, table, _studies(plan, table), number, folder)
-    return locations
-
-
 def _written(version: Version) -> list[str]:
     return sorted(path.stem for path in version.folder.glob("*.parquet") if path.is_file())
 
@@ -76,27 +71,12 @@ def _rows(version: Version, name: str) -> pl.LazyFrame:
     return pl.scan_parquet(version.folder / f"{name}.parquet", glob=False)
 
 
-def _studies(plan: Plan, table: Table) -> list[str]:
-    return [study.name for study in plan.studies if table in study.publishes]
-
-
-def _is_left_to_spark(plan: Plan, table: Table) -> bool:
-    return uses_spark(plan.panel) and bool(table.engine_order and _studies(plan, table))
-
-
-def _write_parquet(plan: Plan, warehouse: Warehouse, table: Table, version: Version) -> None:
-    """Any table that does not grow with the households is also kept in the version's `frames`."""
-    path, studies = version.folder / f"{table.name}.parquet", _studies(plan, table)
-    if table.engine_order and studies:
-        warehouse.export(table.name, studies, list(table.columns), table.engine_order, path)
-        return
-    if table.name in STUDY_TABLES:
-        parts = [
-            table.conform(warehouse.within(study).read(table.name)).select(pl.lit(study).alias("study"), pl.all())
-            for study in studies
-        ]
-        frame = pl.concat([pl.DataFrame(schema={"study": TEXT, **table.columns}), *parts], rechunk=True)
-    else:
-        frame = table.conform(warehouse.read(table.name))
-    frame.write_parquet(path)
-    version.frames[table.name] = frame
+def _gathered(warehouse: Warehouse, table: Table, studies: list[str]) -> pl.DataFrame:
+    """A small table: the panel's own, or the rows of each of these studies in turn."""
+    if table.name not in STUDY_TABLES:
+        return table.conform(warehouse.read(table.name))
+    parts = [
+        table.conform(warehouse.within(study).read(table.name)).select(pl.lit(study).alias("study"), pl.all())
+        for study in studies
+    ]
+    return pl.concat([pl.DataFrame(schema={"study": TEXT, **table.columns}), *parts], rechunk=True)

@@ -77,6 +77,7 @@ class BgBbStudy(ForecastStudy[BgBbSettings]):
                 self._tabulate,
                 ("patterns", "repeat_transactions", "customer_patterns"),
                 ("first_purchases",),
+                reads=["calibration", "horizon"],
             ),
             self.step(
                 "fit",
@@ -85,6 +86,7 @@ class BgBbStudy(ForecastStudy[BgBbSettings]):
                 ("parameters", "fitted", "pattern_scores", "expected_frequencies", "expected_transactions"),
                 ("recency_frequency",),
                 "scipy",
+                reads=["discount_rate"],
             ),
             self.benchmarks_step(self._benchmarks, "recency_frequency"),
         ]

@@ -50,6 +50,7 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
                 self._tabulate,
                 ("period_units",),
                 ("first_purchases",),
+                reads=["calibration", "horizon", "max_units"],
             ),
             self.step(
                 "fit",

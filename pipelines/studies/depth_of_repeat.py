@@ -48,6 +48,7 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
                 self._tabulate,
                 ("repeat_depths", "period_trips", "outsiders", "moved_trips"),
                 ("first_purchases",),
+                reads=["horizon"],
             ),
             self.step(
                 "fit",
@@ -56,6 +57,7 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
                 ("parameters", "fitted", "expected_components", "expected_depths"),
                 ("repeat_depths",),
                 "scipy",
+                reads=["max_depth"],
             ),
             self.benchmarks_step(self._benchmarks, "repeat_depths"),
         ]

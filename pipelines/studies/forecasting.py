@@ -18,7 +18,7 @@ from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
-from repeatbuy.pipelines.studies.study import Study
+from repeatbuy.pipelines.studies.study import PurchaseStudy
 
 FORECAST_COLUMNS = {
     "observed": NUMBER,
@@ -43,7 +43,7 @@ class ForecastSettings(StudySettings):
 SettingsT = TypeVar("SettingsT", bound=ForecastSettings)
 
 
-class ForecastStudy(Study[SettingsT]):
+class ForecastStudy(PurchaseStudy[SettingsT]):
     """Its `fit` step writes `fitted` (the rows of `fits`, before any comparison with the holdout)."""
 
     closed_cohort: ClassVar[bool] = True
@@ -104,7 +104,8 @@ class ForecastStudy(Study[SettingsT]):
     def benchmarks_step(self, run: Callable[[Warehouse], None], tabulation: str) -> Step:
         own = [table.name for table in self.publishes if table not in (FITS, PARAMETERS)]
         description = "Observed beside theoretical, with the holdout."
-        return self.step("benchmarks", description, run, (*own, "fits"), ("fit", tabulation), "polars")
+        tables, deps = (*own, "fits"), ("fit", tabulation)
+        return self.step("benchmarks", description, run, tables, deps, "polars", reads=["starts_at_launch"])
 
     def newcomers(self, warehouse: Warehouse, column: str = "households") -> Floats:
         """Those who first bought in each calibration period: weighted `households`, or their `sample`."""

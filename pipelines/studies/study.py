@@ -24,7 +24,7 @@ _ROUNDING = 1e-9
 
 
 class Study(ABC, Generic[SettingsT]):
-    """One model applied to one panel. Its steps run from `base`, through `fit`, to `benchmarks`."""
+    """One model applied to one panel. Its steps end with `fit` and `benchmarks`."""
 
     settings_type: ClassVar[type[StudySettings]]
     publishes: ClassVar[tuple[Table, ...]]
@@ -37,8 +37,18 @@ class Study(ABC, Generic[SettingsT]):
         self.place = panel.place("studies", name)
 
     @abstractmethod
-    def model_steps(self) -> list[Step]:
-        """The steps after `base`, in order. The last is called `benchmarks`."""
+    def steps(self) -> list[Step]:
+        """In order. The last is called `benchmarks`."""
+
+    def describe(self, warehouse: Warehouse) -> dict[str, Any]:
+        """What the study covers, for the manifest."""
+        return {"model": self.settings.model, "notes": []}
+
+    def dry_run(self, warehouse: Warehouse) -> str | None:
+        """For `repeatbuy check`: run the steps in which settings meet the data. Returns the window, if there is one."""
+        for step in self.steps():
+            step.run(warehouse)
+        return None
 
     @abstractmethod
     def probabilities(self, warehouse: Warehouse) -> Iterable[pl.DataFrame]:
@@ -53,25 +63,6 @@ class Study(ABC, Generic[SettingsT]):
     def problems(self) -> list[Problem]:
         """What is wrong with this study's settings beside its panel's, before any data is read."""
         return []
-
-    def base_span(self, calendar: Calendar) -> range | None:
-        """The ticks on which the base and the static rule are judged; None if the model needs no base."""
-        return calendar.ticks
-
-    def steps(self) -> list[Step]:
-        if self.panel.summary:
-            return self.model_steps()
-        shared = self.panel.model_dump_json(include={"static", "panel_size", "complete_through"})
-        base = Step(
-            "base",
-            "The window, the purchases that pass `where`, and the households that proportions are of.",
-            self._select,
-            tables=("base", "members", "selected", "periods"),
-            deps=("purchases",),
-            settings=shared + self.settings.model_dump_json(),
-            study=self.name,
-        )
-        return [base, *self.model_steps()]
 
     def checks(self) -> list[Check]:
         return [
@@ -100,8 +91,11 @@ class Study(ABC, Generic[SettingsT]):
         tables: tuple[str, ...],
         deps: tuple[str, ...],
         kind: Literal["sql", "scipy", "polars"] = "sql",
+        reads: Iterable[str] = (),
     ) -> Step:
-        return Step(name, description, run, tables, deps, self.settings.model_dump_json(), kind, self.name)
+        """`reads` names the study's settings that no earlier step uses. Those that no step names go to the first."""
+        settings = self.settings.model_dump(mode="json", include=set(reads))
+        return Step(name, description, run, tables, deps, settings, kind, self.name)
 
     def check(
         self,
@@ -114,6 +108,48 @@ class Study(ABC, Generic[SettingsT]):
         step: str = "benchmarks",
     ) -> Check:
         return Check(name, description, remedy, step, offending, blocking, self.name)
+
+    def _out_of_range(self, warehouse: Warehouse) -> pl.DataFrame:
+        outside = ~pl.col("value").is_between(-_ROUNDING, 1 + _ROUNDING)
+        frames = [frame.filter(outside) for frame in self.probabilities(warehouse)]
+        return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+
+
+class PurchaseStudy(Study[SettingsT]):
+    """A study of purchase records. Its first step, `base`, applies the window, `where` and the static rule."""
+
+    @abstractmethod
+    def model_steps(self) -> list[Step]:
+        """The steps after `base`, in order."""
+
+    def base_span(self, calendar: Calendar) -> range | None:
+        """The ticks on which the base and the static rule are judged; None if the model needs no base."""
+        return calendar.ticks
+
+    def steps(self) -> list[Step]:
+        later = self.model_steps()
+        settings = self.settings.model_dump(mode="json", exclude={name for step in later for name in step.settings})
+        settings["panel"] = self.panel.model_dump(mode="json", include={"static", "panel_size", "complete_through"})
+        description = "The window, the purchases that pass `where`, and the households that proportions are of."
+        tables = ("base", "members", "selected", "periods")
+        return [Step("base", description, self._select, tables, ("purchases",), settings, study=self.name), *later]
+
+    def describe(self, warehouse: Warehouse) -> dict[str, Any]:
+        calendar, base = self.calendar(warehouse), self.base(warehouse)
+        return {
+            "model": self.settings.model,
+            "start": calendar.label(calendar.start),
+            "end": calendar.label(calendar.end),
+            "grain": calendar.grain,
+            "base": base.households if self.base_span(calendar) else None,
+            "notes": list(base.notes),
+        }
+
+    def dry_run(self, warehouse: Warehouse) -> str:
+        for step in self.steps():
+            if step.kind == "sql":
+                step.run(warehouse)
+        return self.calendar(warehouse).describe()
 
     def calendar(self, warehouse: Warehouse) -> Calendar:
         return Calendar(**warehouse.read("calendar").row(0, named=True))
@@ -130,11 +166,6 @@ class Study(ABC, Generic[SettingsT]):
         warehouse.write("periods", calendar.periods())
         notes += select_base(warehouse, self.panel, self.name, calendar, self.base_span(calendar))
         warehouse.write("base_notes", pl.DataFrame({"note": notes}, {"note": pl.String}))
-
-    def _out_of_range(self, warehouse: Warehouse) -> pl.DataFrame:
-        outside = ~pl.col("value").is_between(-_ROUNDING, 1 + _ROUNDING)
-        frames = [frame.filter(outside) for frame in self.probabilities(warehouse)]
-        return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
 
 def _poor_fits(warehouse: Warehouse) -> pl.DataFrame:

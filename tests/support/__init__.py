@@ -8,7 +8,7 @@ import polars as pl
 import yaml
 
 from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS
-from repeatbuy.pipelines.core.warehouse import open_warehouse
+from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.project.panels import load_project
 from repeatbuy.pipelines.project.plan import Plan
 
@@ -65,7 +65,7 @@ def panel_of(folder, settings):
 def built(folder, settings, until=None):
     """Run the steps without Dagster, through the one named `until`. Yields the plan and warehouse."""
     plan = Plan(panel_of(folder, settings))
-    with open_warehouse(plan.panel) as warehouse:
+    with engine_for(plan.panel).open() as warehouse:
         for step in plan.steps:
             plan.run(step, warehouse)
             if step.name == until:

@@ -16,7 +16,7 @@ import sys
 import threading
 from pathlib import Path
 
-from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.engines.duckdb.warehouse import DuckDBWarehouse
 from repeatbuy.pipelines.orchestration.instance import open_instance
 from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project.panels import load_project
@@ -42,8 +42,8 @@ def run(folder, phase, kill_at):
                 # A moment later, so as to be inside the statement.
                 threading.Timer(0.002, os.kill, (os.getpid(), signal.SIGKILL)).start()
 
-    connection = Warehouse.connection.fget
-    Warehouse.connection = property(lambda self: (phase == "publishing" or point(), connection(self))[1])
+    connection = DuckDBWarehouse.connection.fget
+    DuckDBWarehouse.connection = property(lambda self: (phase == "publishing" or point(), connection(self))[1])
     sys.addaudithook(lambda event, args: event in FILE_EVENTS and "/published/" in str(args) and point())
     project = load_project(folder / "repeatbuy.yaml")
     run_panel(project, project.panels["shop"], announce)

@@ -11,12 +11,13 @@ from pathlib import Path
 import jinja2
 import polars as pl
 
-from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.commands.console import say, show_table
 from repeatbuy.pipelines.commands.init.guess import Guess, guess, is_summary
 from repeatbuy.pipelines.core.errors import DataError, Problem, ProjectError
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.settings import Format
+from repeatbuy.pipelines.engines.duckdb.raw_tables import sample
+from repeatbuy.pipelines.formats.header import NoHeaderError
 
 PROJECT_FILE = Path("repeatbuy.yaml")
 EXAMPLE = Path(__file__).with_name("example.yaml")
@@ -78,13 +79,13 @@ def _samples(paths: list[Path]) -> tuple[dict[Path, pl.DataFrame], tuple[str, ..
     rows = max(_SAMPLED_ROWS // len(paths), 1_000)
     for path in paths:
         try:
-            samples[path] = ingest.sample(path, rows=rows)
+            samples[path] = sample(path, rows=rows)
         except DataError as error:
             errors.append(error)
-    widths = [error.width for error in errors if isinstance(error, ingest.NoHeaderError)]
+    widths = [error.width for error in errors if isinstance(error, NoHeaderError)]
     if len(widths) == len(paths) and len(set(widths)) == 1:
         header = tuple(f"column_{number}" for number in range(1, widths[0] + 1))
-        return {path: ingest.sample(path, Format(header=header), rows) for path in paths}, header
+        return {path: sample(path, Format(header=header), rows) for path in paths}, header
     if errors:
         raise DataError(*(problem for error in errors for problem in error.problems))
     return samples, None

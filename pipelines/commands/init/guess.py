@@ -6,8 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.core.matching import column_key
+from repeatbuy.pipelines.formats.cells import doubt_about, reads_as
+from repeatbuy.pipelines.formats.dates import looks_like_calendar
 
 _ID = r"(id|key|code|no|nr|num|number|ref|cd)?"
 _DESCRIBED = r"(name|desc\w*)?"
@@ -151,7 +152,7 @@ def _settle_period(found: Guess, frame: pl.DataFrame) -> None:
     numbers = found.samples[name].cast(pl.Float64, strict=False).cast(pl.Int64, strict=False).drop_nulls()
     if numbers.is_empty():
         return
-    pattern = ingest.looks_like_calendar(sorted(numbers.unique()))
+    pattern = looks_like_calendar(sorted(numbers.unique()))
     is_week = re.search("week|wk|ww", _word(name))
     if pattern == "%G%V" and not is_week and (numbers % 100 <= 13).all():
         found.doubts["date_format"] = f"'%G%V' if {name} holds ISO weeks. Thirteen periods a year need renumbering"
@@ -169,7 +170,7 @@ def _settle_period(found: Guess, frame: pl.DataFrame) -> None:
 def _find_doubts(found: Guess, frame: pl.DataFrame) -> None:
     for role in ("date", *_OF_A_LINE):
         name = found.columns.get(role, "")
-        if name in frame.columns and (doubt := ingest.doubt_about(frame[name], "date" if role == "date" else "number")):
+        if name in frame.columns and (doubt := doubt_about(frame[name], "date" if role == "date" else "number")):
             found.doubts.setdefault("date_format" if role == "date" else "decimal", f"{name} {doubt}")
 
 
@@ -225,9 +226,9 @@ def _suits(role: str, values: pl.Series) -> bool:
     if role == "brand":
         # Retailers' product tables use "brand" to say whether a product is their own label.
         return not set(values.str.to_lowercase().unique()) <= {"national", "private"}
-    return role not in _NEEDS or _NEEDS[role] in ingest.reads_as(values)
+    return role not in _NEEDS or _NEEDS[role] in reads_as(values)
 
 
 def _written_as_dates(values: pl.Series) -> bool:
     """Without a telling name, plain numbers that could be dates are more likely ids."""
-    return _suits("date", values) and "number" not in ingest.reads_as(values.drop_nulls())
+    return _suits("date", values) and "number" not in reads_as(values.drop_nulls())

@@ -12,19 +12,8 @@ import polars as pl
 from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.core.settings import Format
 from repeatbuy.pipelines.formats import delimited, spreadsheets
-from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, read_dates
-from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_number, read_numbers
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Form, RawTable, Reading
 from repeatbuy.pipelines.sources.local_files import unreadable
-
-PERIOD = r"-?[0-9]{1,9}(\.0*)?"
-MISSING = (
-    *("NULL", "null", "Null", "(null)", "\\N", "NaN", "N/A", "n/a", "<NA>", "NaT"),
-    *("(blank)", "#N/A", "#NULL!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"),
-)
-"""What databases, data frames and spreadsheets write for no value."""
-PERHAPS_MISSING = ("NA", "None", "none", "NONE", "nan", "NAN", "-", ".", "?")
-"""The same, but any of these could be an id."""
 
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
@@ -84,36 +73,6 @@ def sample(path: Path, format: Format | None = None, rows: int = 1_000) -> pl.Da
     places = {name: names.index(name) for name in names if name}
     cells = {name: [record[place].strip() or None for record in records] for name, place in places.items()}
     return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
-
-
-def doubt_about(values: pl.Series, kind: Literal["date", "number"]) -> str | None:
-    """The two readings of a column of text, if its values leave a choice."""
-    texts = values.drop_nulls().unique()
-    try:
-        if kind == "date":
-            read_dates(dict.fromkeys(texts.str.replace(TIME_OF_DAY, "${1}${2}"), 1), None)
-        else:
-            read_numbers(dict.fromkeys(texts, 1), None)
-    except AmbiguousError as doubt:
-        return str(doubt)
-    return None
-
-
-def reads_as(values: pl.Series) -> set[str]:
-    """Which of `date`, `period` and `number` nearly all of a column of text can be read as."""
-    texts = [text for text in values.drop_nulls().head(500) if text not in MISSING + PERHAPS_MISSING]
-    days = [re.sub(TIME_OF_DAY, r"\1\2", text) for text in texts]
-    try:
-        ticks = read_dates(dict.fromkeys(days, 1), None).ticks
-    except AmbiguousError:
-        ticks = dict.fromkeys(days, 0)
-    numbers = {text for text in set(texts) if any(read_number(text, mark) is not None for mark in ".,")}
-    counts = {
-        "date": sum(day in ticks for day in days),
-        "period": sum(bool(re.fullmatch(PERIOD, text)) for text in texts),
-        "number": sum(text in numbers for text in texts),
-    }
-    return {kind for kind, count in counts.items() if count > 0 and count >= 0.9 * len(texts)}
 
 
 @contextmanager

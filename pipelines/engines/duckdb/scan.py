@@ -11,16 +11,11 @@ import duckdb
 from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.queries import Sql, render
-from repeatbuy.pipelines.engines.duckdb.raw_tables import MISSING, PERHAPS_MISSING
+from repeatbuy.pipelines.formats.cells import MISSING, NOBODY, PERHAPS_MISSING, ROUNDED, TOTAL, TRIMMING
 from repeatbuy.pipelines.formats.columns import Column
+from repeatbuy.pipelines.formats.fields import Part
 from repeatbuy.pipelines.formats.raw_table import RawTable, Reading
-from repeatbuy.pipelines.ingest.layout import Part
 
-TOTAL = r"(?i:(grand |sub[ -]?)?(totals?|totale|totaal|sum|summe|gesamt)) ?:?"
-TRIMMING = r"\s*([-=+]{3}[-=+ ]*|\(?[0-9]+ rows?( affected| selected)?\)?\.?)\s*"
-"""The rule under the header and the closing count that database clients print."""
-NOBODY = r"(?i:guest|anon(ymous)?|unknown|unidentified|missing|walk[ _-]?in|cash|#{3,})"
-ROUNDED = r"-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}"
 _BLANK = Sql(r"\s\pZ\x00\x1a\x{200b}\x{feff}")
 
 

@@ -1,11 +1,10 @@
-"""Order exports, which give a trip's own columns on its first line only."""
-
-from collections.abc import Iterable, Mapping
+"""Finds the columns of an order export whose blanks take the value on the trip's first line."""
 
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.engines.duckdb.scan import Scan
 from repeatbuy.pipelines.formats.columns import Column
+from repeatbuy.pipelines.formats.order_exports import is_from_shopify, is_on_every_trip, reuses_trips
 
 
 def given_once_a_trip(scan: Scan, table: Sql, file: int | None) -> list[Column]:
@@ -34,17 +33,3 @@ def given_once_a_trip(scan: Scan, table: Sql, file: int | None) -> list[Column]:
         and not column_key(column.field.column).startswith(("lineitem", "vendor"))
         and (is_by_order or is_on_every_trip(found, column))
     ]
-
-
-def is_from_shopify(names: Iterable[str]) -> bool:
-    return any(column_key(name).startswith("lineitem") for name in names)
-
-
-def reuses_trips(found: Mapping[str, int]) -> bool:
-    """Whether, by a row of `trip_gaps`, trip numbers are used again, so that they do not say whose a line is."""
-    return found["shared"] > 0.01 * found["trips"]
-
-
-def is_on_every_trip(found: Mapping[str, int], column: Column) -> bool:
-    """Or on nearly every one."""
-    return found[f"{column.name}_trips"] >= 0.95 * found["trips"]

@@ -1,12 +1,11 @@
 """Reads one file into typed lines, in DuckDB.
 
-A file in which every value is plain takes one pass. At the first value that is not, that pass is undone,
-and the file is read carefully: formats are chosen from all its values, and every row is judged.
+The fast path loads a file in one pass if a cast reads every value. At the first value that needs more, that pass is
+rolled back and the slow path runs: formats are chosen from all the file's values, and every row gets an outcome.
 """
 
 import re
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,30 +13,19 @@ import duckdb
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.queries import Sql
-from repeatbuy.pipelines.core.timeline import Resolution
-from repeatbuy.pipelines.engines.duckdb.raw_tables import PERHAPS_MISSING, faults, raw_tables
-from repeatbuy.pipelines.engines.duckdb.scan import TOTAL, Scan, Target
+from repeatbuy.pipelines.engines.duckdb.raw_tables import faults, raw_tables
+from repeatbuy.pipelines.engines.duckdb.scan import Scan, Target
 from repeatbuy.pipelines.engines.duckdb.trip_blanks import given_once_a_trip
+from repeatbuy.pipelines.engines.line_store import Parsed
+from repeatbuy.pipelines.formats.cells import PERHAPS_MISSING, TOTAL
 from repeatbuy.pipelines.formats.columns import WHOLE, WITH_POINT
 from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, without_time
 from repeatbuy.pipelines.formats.delimited import OPEN_QUOTE, TOO_FEW
+from repeatbuy.pipelines.formats.fields import Part
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Reading
-from repeatbuy.pipelines.ingest.layout import Part
 
 _MOST_TEXTS = 2_000_000
 """How many different dates or odd numbers of one column are read in Python. Rarer ones are rejected."""
-
-
-@dataclass(frozen=True)
-class Parsed:
-    """What reading a file found. Its lines are in the warehouse."""
-
-    rows: int
-    skipped: dict[str, int]
-    """The rows that are not stored, by outcome."""
-    resolution: Resolution | None
-    notes: list[str]
-    """Sentences that lack only the file's name at the start."""
 
 
 class _IrregularError(Exception):
@@ -50,13 +38,13 @@ def parse(target: Target, reading: Reading, part: Part, scratch: Path) -> Parsed
         for table in raw_tables(target.connection, reading, scratch):
             with closing(Scan(target, reading, table, part)) as scan:
                 try:
-                    return _plainly(scan) or _carefully(scan)
+                    return _fast_path(scan) or _slow_path(scan)
                 except _IrregularError:
                     continue
     raise reading.error("its rows cannot be told apart", COPY_AGAIN)
 
 
-def _plainly(scan: Scan) -> Parsed | None:
+def _fast_path(scan: Scan) -> Parsed | None:
     """Load the file in one pass, or store nothing and return None."""
     if scan.role == "summary" or (scan.may_sum_times and re.match(TOTAL, scan.table.last_text)):
         return None
@@ -79,7 +67,10 @@ def _plainly(scan: Scan) -> Parsed | None:
 
 
 def _look_ahead(scan: Scan) -> None:
-    """Widen what is plain by the first rows. After 2.5, so is 1.234: a rival such as 1,5 would end the pass."""
+    """Sample the first rows to choose the id and number formats that the fast path accepts.
+
+    Once a decimal point has been seen (2.5), 1.234 is accepted too, because a decimal comma would end the fast path.
+    """
     ids = [column for column in scan.ids if column.is_text]
     numbers = [column for column in scan.measures if column.is_text and column.kind == "number"]
     if ids or numbers:
@@ -90,7 +81,7 @@ def _look_ahead(scan: Scan) -> None:
             column.seen_point = bool(found[column.name])
 
 
-def _carefully(scan: Scan) -> Parsed:
+def _slow_path(scan: Scan) -> Parsed:
     _stage(scan)
     problems = _decide_formats(scan)
     scan.make("table", "typed")

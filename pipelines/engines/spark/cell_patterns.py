@@ -1,7 +1,6 @@
 """How cells may be written, as the Java patterns and word lists that sql/read/spark/ binds."""
 
-from repeatbuy.pipelines.engines.duckdb.raw_tables import MISSING, PERHAPS_MISSING, PERIOD
-from repeatbuy.pipelines.engines.duckdb.scan import NOBODY, ROUNDED, TOTAL, TRIMMING
+from repeatbuy.pipelines.formats.cells import MISSING, NOBODY, PERHAPS_MISSING, PERIOD, ROUNDED, TOTAL, TRIMMING
 from repeatbuy.pipelines.formats.numbers import CURRENCY
 
 _BLANK = r"\t\n\f\r\p{Z}\x00\x1a\x{200b}\x{feff}"

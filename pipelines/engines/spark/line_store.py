@@ -7,41 +7,34 @@ lines of the others are filtered out, which is why a number is never given twice
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 
 import polars as pl
 from pyspark.sql import types
 
-import repeatbuy.sql
 from repeatbuy.pipelines.core.errors import DataError
-from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.engines.duckdb.typed_lines import Parsed
-from repeatbuy.pipelines.engines.line_store import Due, Entries, Store, code_hash
+from repeatbuy.pipelines.engines.line_store import Due, Entries, LineStore
 from repeatbuy.pipelines.engines.spark.file_shapes import Shape, shape_in_lake, shape_on_disk
 from repeatbuy.pipelines.engines.spark.typed_lines import Batch, Delivery
-from repeatbuy.pipelines.engines.spark.uri_files import ListedFile
+from repeatbuy.pipelines.engines.spark.uri_files import UriFile
 from repeatbuy.pipelines.engines.spark.warehouse import Entry, SparkWarehouse
 from repeatbuy.pipelines.engines.spark.work_folder import discard, is_at_hand
-from repeatbuy.pipelines.ingest.layout import Part, parts_of
-from repeatbuy.pipelines.sources.local_files import InputFile
+from repeatbuy.pipelines.formats.fields import Part, parts_of
+from repeatbuy.pipelines.sources.source import InputFile
 
 _TYPES = {"bigint": types.LongType, "int": types.IntegerType, "double": types.DoubleType, "varchar": types.StringType}
 _REJECTS = {"file": pl.Int32, "line": pl.Int64, "reason": pl.String, "text": pl.String}
 _OPENED_AT_ONCE = 8
 
 
-class SparkStore(Store):
+class SparkLineStore(LineStore):
     def __init__(self, warehouse: Warehouse, panel: Panel, files: tuple[InputFile, ...]) -> None:
-        super().__init__(warehouse, panel, files)
         assert isinstance(warehouse, SparkWarehouse) and panel.engine.spark is not None
+        super().__init__(warehouse, panel, files)
         # Now, so that Spark's absence is told once and not for each file.
         self._cluster = warehouse.cluster
         self._warehouse, self._zone = warehouse, panel.engine.spark.time_zone
-        self._version = code_hash(
-            *Path(__file__).parent.glob("*.py"), *Path(repeatbuy.sql.__file__).parent.glob("read/spark/*")
-        )
         self._shapes: dict[tuple[str, str], Shape] = {}
         self._errors: dict[str, DataError] = {}
         self._connection.execute("create table if not exists spark_batches (folder text, is_lookup bool, file int)")
@@ -70,7 +63,7 @@ class SparkStore(Store):
     def _shape(self, file: InputFile, part: Part) -> Shape:
         if (key := (file.source, file.name)) not in self._shapes:
             reading, location = self._reading(file, part), _location(file)
-            if not isinstance(file, ListedFile) or (is_at_hand(self._panel, location) and file.path.is_file()):
+            if not isinstance(file, UriFile) or (is_at_hand(self._panel, location) and file.path.is_file()):
                 self._shapes[key] = shape_on_disk(reading)
             else:
                 self._shapes[key] = shape_in_lake(self._cluster, reading, location)
@@ -78,23 +71,20 @@ class SparkStore(Store):
 
     def _recipe(self, file: InputFile, part: Part, shape: object) -> str:
         fields = [each.name for each in part.fields]
-        return super()._recipe(file, part, ["spark", self._version, self._zone, shape, fields])
+        return super()._recipe(file, part, ["spark", self._zone, shape, fields])
 
-    def _read_ahead(self, due: Due, entries: Entries) -> None:
+    def _parse(self, due: Due, entries: Entries) -> dict[str, DataError]:
         self._discard_unwanted({number for number, _ in entries.values()})
         groups: defaultdict[tuple[int, Shape, str], dict[str, InputFile]] = defaultdict(dict)
         parts, seen = {part.number: part for _, part, _ in due}, set(entries)
         for file, part, recipe in due:
             if recipe not in seen:
                 seen.add(recipe)
-                host = "/".join(file.name.split("/")[:3]) if isinstance(file, ListedFile) else ""
+                host = "/".join(file.name.split("/")[:3]) if isinstance(file, UriFile) else ""
                 groups[part.number, self._shape(file, part), host][recipe] = file
         for (number, shape, _), files in groups.items():
             entries |= self._load_batch(parts[number], shape, files)
-
-    def _load(self, file: InputFile, part: Part, recipe: str, number: int) -> Parsed:
-        """Only a file that its batch could not read is still to load."""
-        raise self._errors[recipe]
+        return self._errors
 
     def _load_batch(self, part: Part, shape: Shape, files: dict[str, InputFile]) -> Entries:
         first = 1 + self._connection.execute("select coalesce(max(file), 0) from spark_batches").fetchall()[0][0]
@@ -138,7 +128,7 @@ class SparkStore(Store):
                 discard(self._panel, f"{self._warehouse.folder}/{folder}")
                 self._connection.execute("delete from spark_batches where folder = ?", [folder])
 
-    def _make_view(self, name: str, table: Sql, parts: list[Part]) -> None:
+    def _make_view(self, name: str, parts: list[Part]) -> None:
         columns = {"file": "int", "outcome": "varchar"} | {
             each.name: each.type for part in parts for each in part.fields
         }
@@ -152,4 +142,4 @@ class SparkStore(Store):
 
 
 def _location(file: InputFile) -> str:
-    return file.name if isinstance(file, ListedFile) else f"file:{file.path}"
+    return file.name if isinstance(file, UriFile) else f"file:{file.path}"

@@ -17,8 +17,7 @@ from pyspark.sql import DataFrame
 from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.queries import Sql
-from repeatbuy.pipelines.engines.duckdb.trip_blanks import is_from_shopify, is_on_every_trip, reuses_trips
-from repeatbuy.pipelines.engines.duckdb.typed_lines import Parsed
+from repeatbuy.pipelines.engines.line_store import Parsed
 from repeatbuy.pipelines.engines.spark import cell_patterns
 from repeatbuy.pipelines.engines.spark.cluster import Cluster, literal_path, path_of
 from repeatbuy.pipelines.engines.spark.file_shapes import Shape, columns_of, refusal
@@ -26,9 +25,10 @@ from repeatbuy.pipelines.engines.spark.work_folder import save
 from repeatbuy.pipelines.formats.columns import Column
 from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, without_time
 from repeatbuy.pipelines.formats.delimited import named_width
+from repeatbuy.pipelines.formats.fields import Part
+from repeatbuy.pipelines.formats.order_exports import is_from_shopify, is_on_every_trip, reuses_trips
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Form, RawTable, Reading
-from repeatbuy.pipelines.ingest.layout import Part
-from repeatbuy.pipelines.sources.local_files import CHANGED
+from repeatbuy.pipelines.sources.source import CHANGED
 
 LISTED_REJECTS = 1_000
 """How many of a file's unreadable rows reach the driver. All of them are counted."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import unquote
@@ -14,22 +14,34 @@ from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.engines.spark.cluster import Cluster, literal_path, path_of, spark_faults
 from repeatbuy.pipelines.engines.spark.sessions import cluster_for
-from repeatbuy.pipelines.sources.local_files import InputFile, Source, is_data
+from repeatbuy.pipelines.sources.local_files import is_data
+from repeatbuy.pipelines.sources.source import Input, InputFile, Source
 
 HASHED_BYTES = 64 * 2**20
 """An executor must hold a whole file to hash it. A larger one is known by its name, size and time instead."""
 
 
-@dataclass(frozen=True)
-class ListedFile(InputFile):
-    """Its name is its URI."""
-
-    def confirm_unchanged(self) -> None:
-        """The scan that reads it compares its size instead."""
+class UriFile(InputFile):
+    """Its name is its URI. The scan that reads it confirms that its size has not changed."""
 
 
-def listed(panel: Panel, source: Source, pattern: str, hashes: Mapping[str, str]) -> list[InputFile]:
-    """The data files that a URI names. `hashes` holds those known already, by `memo_key`."""
+@dataclass
+class UriFiles(Source):
+    """The data files that a URI names."""
+
+    panel: Panel
+    input: Input
+    pattern: str
+    remedy = "Check the address."
+
+    def poll(self) -> None:
+        """Listing would start Spark."""
+
+    def batches(self, hashes: Mapping[str, str]) -> Iterator[InputFile]:
+        return iter(_list(self.panel, self.input, self.pattern, hashes))
+
+
+def _list(panel: Panel, source: Input, pattern: str, hashes: Mapping[str, str]) -> list[InputFile]:
     if "**" in pattern:
         cause = f"Spark would take the `**` of {pattern} for exactly one level of folders"
         raise DataError(Problem(panel.place(source.setting()), cause, "Name the folder: all that is below it is read."))
@@ -65,12 +77,12 @@ def _find(cluster: Cluster, pattern: str) -> DataFrame | None:
         return None
 
 
-def _file(source: Source, uri: str, size: int, time: int) -> ListedFile:
+def _file(source: Input, uri: str, size: int, time: int) -> UriFile:
     stand_in = hashlib.sha256(f"{uri} {size} {time}".encode()).hexdigest()
-    return ListedFile(source.name, uri, Path(path_of(uri)), size, f"listed:{stand_in}", f"{size} {time} {uri}")
+    return UriFile(source.name, uri, Path(path_of(uri)), size, f"listed:{stand_in}", f"{size} {time} {uri}")
 
 
-def _hash(cluster: Cluster, files: list[ListedFile]) -> dict[str, str]:
+def _hash(cluster: Cluster, files: list[UriFile]) -> dict[str, str]:
     contents = cluster.session.read.format("binaryFile").load([literal_path(file.name) for file in files])
     return {
         path_of(path): sha256

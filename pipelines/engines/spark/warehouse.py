@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
+from functools import reduce
+from pathlib import Path
 from uuid import uuid4
 
 import duckdb
@@ -14,11 +16,12 @@ from pyspark.sql.types import StructType
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.queries import Query, render
 from repeatbuy.pipelines.core.settings import Panel
-from repeatbuy.pipelines.core.warehouse import Warehouse, plain_numbers
+from repeatbuy.pipelines.core.tables import Table
 from repeatbuy.pipelines.engines.spark.cluster import Cluster, literal_path, spark_faults
 from repeatbuy.pipelines.engines.spark.dialect import translate
 from repeatbuy.pipelines.engines.spark.sessions import cluster_for
-from repeatbuy.pipelines.engines.spark.work_folder import discard, is_at_hand, on_disk, save, work_folder
+from repeatbuy.pipelines.engines.spark.work_folder import discard, is_at_hand, on_disk, save, shared_folder, work_folder
+from repeatbuy.pipelines.engines.warehouse_file import WarehouseFile, plain_numbers
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class _Memo:
     views: dict[str, str] = field(default_factory=dict)
 
 
-class SparkWarehouse(Warehouse):
+class SparkWarehouse(WarehouseFile):
     def __init__(self, connection: duckdb.DuckDBPyConnection, panel: Panel) -> None:
         super().__init__(connection)
         self.panel, self.folder, self._memo = panel, work_folder(panel), _Memo()
@@ -113,6 +116,38 @@ class SparkWarehouse(Warehouse):
                 entry = replace(entry, rows=total or frame.count())
             owner._record(table, entry)
         return entry.rows or 0, owner.read(preview).head(rows)
+
+    def export(self, table: Table, studies: list[str], version: int, folder: Path) -> str:
+        """Spark writes it, under `work` or else among the version's files, so that it never reaches the driver."""
+        panel, name = self.panel, f"{table.name}.parquet"
+        shared = shared_folder(panel, "published", panel.published)
+        location = f"{shared}/{version:06}/{name}" if shared else f"file:{folder / name}"
+        with self.faults():
+            parts = [
+                self.cluster.session.sql(
+                    f"select {position} as position, :study as study, * from {self.within(study).view_of(table.name)}",
+                    {"study": study},
+                )
+                for position, study in enumerate(studies)
+            ]
+            rows = reduce(lambda one, other: one.unionByName(other), parts)
+            save(rows.orderBy("position", *table.engine_order).select("study", *table.columns), location)
+        if path := on_disk(location):
+            # Not every reader of a folder of Parquet knows to skip Hadoop's notes.
+            for note in (*path.glob(".*.crc"), *path.glob("_SUCCESS")):
+                with suppress(OSError):
+                    note.unlink()
+        if shared:
+            return str(path or location)
+        if not (folder / name).is_dir():
+            cause = "Spark does not see this machine's folders, so it cannot publish into them"
+            raise DataError(Problem(panel.place("engine", "spark"), cause, "Set `work` to a folder that it can reach."))
+        return str(panel.published / "versions" / f"{version:06}" / name)
+
+    def discard_exports(self, version: int) -> None:
+        if shared := shared_folder(self.panel, "published", self.panel.published):
+            with suppress(DataError):  # The new version is published, and this costs only space.
+                discard(self.panel, f"{shared}/{version:06}")
 
     def table(self, name: str) -> DataFrame:
         """Any table, large or small, for Spark to compute on."""

@@ -7,8 +7,8 @@ from types import MappingProxyType
 import numpy as np
 import polars as pl
 
+from repeatbuy.pipelines.core.tables import Kind, Term
 from repeatbuy.pipelines.core.wording import counted, percent
-from repeatbuy.pipelines.publish.glossary import Kind, Term
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, total
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Block, Column, Listing, pair
 

@@ -4,8 +4,8 @@ from types import MappingProxyType
 
 import polars as pl
 
+from repeatbuy.pipelines.core.tables import Term
 from repeatbuy.pipelines.core.wording import counted, percent
-from repeatbuy.pipelines.publish.glossary import Term
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, total
 from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, pair
 

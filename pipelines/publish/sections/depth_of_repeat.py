@@ -5,8 +5,8 @@ from types import MappingProxyType
 
 import polars as pl
 
+from repeatbuy.pipelines.core.tables import Term
 from repeatbuy.pipelines.core.wording import count, counted, listed, percent
-from repeatbuy.pipelines.publish.glossary import Term
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection
 from repeatbuy.pipelines.publish.sections.section import Block
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import polars as pl
 
+from repeatbuy.pipelines.core.tables import Term
 from repeatbuy.pipelines.core.wording import count, counted, percent
-from repeatbuy.pipelines.publish.glossary import Term
 from repeatbuy.pipelines.publish.plot import Plot
 from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, Section, pair
 from repeatbuy.pipelines.studies.study import POOR_HOLDOUT_ERROR

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import polars as pl
 
+from repeatbuy.pipelines.core.tables import Kind, Term
 from repeatbuy.pipelines.core.wording import count, listed
 from repeatbuy.pipelines.publish.findings import Finding
-from repeatbuy.pipelines.publish.glossary import Kind, Term
 from repeatbuy.pipelines.publish.plot import Plot
 from repeatbuy.pipelines.publish.versions import Version
 
@@ -29,6 +29,10 @@ class Column:
     meaning: str = ""
     group: str = ""
     """A heading that neighbouring columns share. `meaning` then explains the group."""
+
+    @classmethod
+    def of(cls, key: str, term: Term) -> "Column":
+        return cls(key, term.label, term.kind, term.meaning)
 
 
 @dataclass(frozen=True)

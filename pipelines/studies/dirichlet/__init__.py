@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from math import nan
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 
 from repeatbuy.models.dirichlet.fitting import FROM_AGGREGATES
 from repeatbuy.pipelines.core.errors import Problem
-from repeatbuy.pipelines.core.forking import cores, in_parts
+from repeatbuy.pipelines.core.forking import in_parts
 from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.tables import FITS, PARAMETERS
-from repeatbuy.pipelines.core.warehouse import Warehouse, uses_spark
+from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.dirichlet import checks
 from repeatbuy.pipelines.studies.dirichlet.benchmarks import Benchmarks, Scope, by_fit
 from repeatbuy.pipelines.studies.dirichlet.figures import read_figures
@@ -21,7 +21,7 @@ from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.summaries import read_summaries
 from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, MODELS
 from repeatbuy.pipelines.studies.dirichlet.tabulate import SUMMARY_STEPS, Tabulation
-from repeatbuy.pipelines.studies.study import Study
+from repeatbuy.pipelines.studies.study import PurchaseStudy, Study
 
 Result = TypeVar("Result")
 
@@ -31,9 +31,18 @@ _NEEDS_RECORDS = _NEEDS_UNITS | _NEEDS_SPEND | {"households", "buyers", "purchas
 _OUR_FAULT = "This is a fault in repeatbuy: please report it with these rows."
 
 
-class DirichletStudy(Study[DirichletSettings]):
+class DirichletStudy(PurchaseStudy[DirichletSettings]):
     settings_type = DirichletSettings
     publishes = (FITS, PARAMETERS, *BENCHMARKS)
+
+    def steps(self) -> list[Step]:
+        return self.model_steps() if self.panel.summary else super().steps()
+
+    def describe(self, warehouse: Warehouse) -> dict[str, Any]:
+        return Study.describe(self, warehouse) if self.panel.summary else super().describe(warehouse)
+
+    def dry_run(self, warehouse: Warehouse) -> Any:
+        return Study.dry_run(self, warehouse) if self.panel.summary else super().dry_run(warehouse)
 
     def model_steps(self) -> list[Step]:
         inputs = ("figures",) if self.panel.summary else SUMMARY_STEPS
@@ -46,6 +55,7 @@ class DirichletStudy(Study[DirichletSettings]):
                 (FITS.name, PARAMETERS.name, MODELS.name),
                 inputs,
                 "scipy",
+                reads=DirichletSettings.model_fields if self.panel.summary else ["methods", "drop_brands", "s", "tail"],
             ),
             self.step(
                 "benchmarks",
@@ -95,8 +105,7 @@ class DirichletStudy(Study[DirichletSettings]):
 
     def _in_parts(self, warehouse: Warehouse, work: Callable[[Iterable[Observed]], Result]) -> list[Result]:
         """The results of `work`, which may use only numpy, on consecutive parts of the categories."""
-        # Spark's client has threads and connections that a fork would upset.
-        processes = 1 if uses_spark(self.panel) else min(cores(), self.panel.engine.duckdb.threads or cores())
+        processes = 1
         if self.panel.summary:
             return in_parts(work, read_figures(warehouse.read("summary_figures"), self.settings), processes)
         base, calendar = self.base(warehouse), self.calendar(warehouse)

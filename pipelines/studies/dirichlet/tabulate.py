@@ -12,7 +12,7 @@ from repeatbuy.pipelines.core.steps import Step
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.base import everyone_counts_once
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
-from repeatbuy.pipelines.studies.study import Study
+from repeatbuy.pipelines.studies.study import PurchaseStudy
 
 OTHER = "(other)"
 SUB_WINDOWS = 400
@@ -53,7 +53,7 @@ def _tick_tallies(calendar: Calendar, spans: list[range]) -> pl.DataFrame:
 
 
 class Tabulation:
-    def __init__(self, study: Study[DirichletSettings]) -> None:
+    def __init__(self, study: PurchaseStudy[DirichletSettings]) -> None:
         self.study = study
         self.settings = study.settings
 
@@ -66,6 +66,7 @@ class Tabulation:
                 self._count,
                 ("household_brands", "household_categories", "brand_places", "category_trips"),
                 ("base",),
+                reads=["top_brands", "min_purchases", "lengths"],
             ),
             self._summary(
                 "penetration",

@@ -3,9 +3,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.commands.init import PROJECT_FILE, init_files
 from repeatbuy.pipelines.commands.init.guess import Members, guess
+from repeatbuy.pipelines.engines.duckdb.raw_tables import sample
 from repeatbuy.pipelines.project.panels import load_project
 from support import CDNOW, COMPLETE_JOURNEY
 
@@ -51,7 +51,7 @@ def test_columns_are_guessed_from_names_and_values(frame, expected):
 @pytest.mark.parametrize("panel", [COMPLETE_JOURNEY, CDNOW], ids=["complete journey", "cdnow"])
 def test_real_files(panel):
     lookups = {Path(lookup["file"]): [lookup["key"]] for lookup in panel.get("lookups", [])}
-    found = guess({path: ingest.sample(path) for path in [*lookups, Path(panel["files"])]})
+    found = guess({path: sample(path) for path in [*lookups, Path(panel["files"])]})
     assert (found.purchases, found.lookups, found.columns) == ([Path(panel["files"])], lookups, panel["columns"])
 
 

@@ -1,12 +1,12 @@
 import polars as pl
 
-from repeatbuy.pipelines.core.warehouse import open_warehouse
+from repeatbuy.pipelines.engines import engine_for
 from support import panel_of
 from support.shop import SHOP
 
 
 def test_a_table_replaces_the_view_that_another_release_made(tmp_path):
-    with open_warehouse(panel_of(tmp_path, SHOP)) as warehouse:
+    with engine_for(panel_of(tmp_path, SHOP)).open() as warehouse:
         warehouse.connection.execute("create view counts as select 1 as n")
         warehouse.write("counts", pl.DataFrame({"n": [2]}))
         assert warehouse.read("counts").item() == 2
@@ -14,7 +14,7 @@ def test_a_table_replaces_the_view_that_another_release_made(tmp_path):
 
 def test_a_table_that_was_written_is_read_as_it_now_is(tmp_path):
     frame = pl.DataFrame({"household": [2, 1], "weight": [0.5, None]})
-    with open_warehouse(panel_of(tmp_path, SHOP)) as warehouse:
+    with engine_for(panel_of(tmp_path, SHOP)).open() as warehouse:
         study = warehouse.within("brands")
         warehouse.write("households", frame)
         study.write("members", frame.head(1))

@@ -6,7 +6,8 @@ from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.core.settings import Panel, StudySettings
 from repeatbuy.pipelines.core.timeline import label
-from repeatbuy.pipelines.core.warehouse import Warehouse, connect
+from repeatbuy.pipelines.engines.duckdb.warehouse import DuckDBWarehouse
+from repeatbuy.pipelines.engines.warehouse_file import connect
 
 COLUMNS = {"household": "household", "date": "date", "brand": "brand", "units": "units"}
 
@@ -16,7 +17,7 @@ class Loader:
 
     def __init__(self, folder):
         self.folder = folder
-        self.warehouse = Warehouse(connect(self.panel(), ":memory:", threads="1"))
+        self.warehouse = DuckDBWarehouse(connect(self.panel(), ":memory:", threads="1"))
 
     def write(self, name, content):
         path = self.folder / name
@@ -40,7 +41,7 @@ class Loader:
         if content is not None:
             self.write("in/a.csv", content)
         self.last = self.panel(**settings)
-        ingest.step(self.last).run(self.warehouse)
+        ingest.loader_for(self.last).step().run(self.warehouse)
         assert self.check("rows_reconcile") == []
         return self
 
@@ -50,7 +51,7 @@ class Loader:
         return str(raised.value)
 
     def check(self, name):
-        check = next(check for check in ingest.checks(self.last) if check.name == name)
+        check = next(check for check in ingest.loader_for(self.last).checks() if check.name == name)
         return check.offending(self.warehouse).rows()
 
     def sql(self, query):

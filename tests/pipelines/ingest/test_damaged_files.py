@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import DataError
+from repeatbuy.pipelines.engines.duckdb.raw_tables import sample
 
 HEAD = "household,date,brand,units\n"
 TEXT = (HEAD + '1,2024-03-05,"Café, noir",1\nx2,2024-03-25,B,2.5\n' * 4).encode()
@@ -80,7 +80,7 @@ def test_damage_ends_in_a_result_or_a_clear_error(load, kind):
     for seed in range(16 if kind == "text" else 5):
         path = load.write("in/a.csv", MAKERS[kind](random.Random(seed)))
         try:
-            ingest.sample(path)
+            sample(path)
             load(max_rejected=1)
         except DataError as error:
             assert all(problem.place and problem.cause and problem.remedy for problem in error.problems)

@@ -7,9 +7,10 @@ import pytest
 
 from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.core.errors import DataError
-from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.engines import line_store as store
-from repeatbuy.pipelines.sources import local_files as files
+from repeatbuy.pipelines.engines.duckdb import line_store
+from repeatbuy.pipelines.engines.duckdb.warehouse import DuckDBWarehouse
+from repeatbuy.pipelines.ingest.inputs import poll, survey
+from repeatbuy.pipelines.sources import local_files
 
 HEAD = "household,date,brand,units\n"
 
@@ -21,13 +22,13 @@ def week(number, brand="A", units=1):
 @pytest.fixture
 def parsed(monkeypatch):
     """The names of the files parsed, as they are."""
-    names, parse = [], store.parse
+    names, parse = [], line_store.parse
 
     def recording(connection, reading, *rest):
         names.append(reading.name)
         return parse(connection, reading, *rest)
 
-    monkeypatch.setattr(store, "parse", recording)
+    monkeypatch.setattr(line_store, "parse", recording)
     return names
 
 
@@ -99,8 +100,10 @@ def test_a_change_of_settings_reloads_what_it_must(load, parsed):
 
 def test_the_steps_settings_cover_what_the_load_depends_on(load):
     changes = [{}, {"overlap": "add"}, {"where": {"store": "x"}}, {"format": {"decimal": ","}}, {"files": "x"}]
-    assert len({ingest.step(load.panel(**each)).settings for each in changes}) == len(changes)
-    assert ingest.step(load.panel(panel_size=9)).settings == ingest.step(load.panel()).settings
+    assert len({str(ingest.loader_for(load.panel(**each)).step().settings) for each in changes}) == len(changes)
+    assert (
+        ingest.loader_for(load.panel(panel_size=9)).step().settings == ingest.loader_for(load.panel()).step().settings
+    )
 
 
 def test_a_missing_file(load):
@@ -171,26 +174,26 @@ def test_a_glob_skips_what_is_not_purchases(load):
 
 def test_nothing_matches(load):
     panel = load.panel(files=["in/*.csv", "\0"])
-    assert ingest.matching(panel, ingest.sources(panel)[0]) == []
+    assert list(poll(panel).values()) == [[]]
     with pytest.raises(DataError, match=r"no file matches in/\*\.csv"):
-        ingest.survey(panel)
+        survey(panel)
 
 
 def test_remembered_hashes_notice_an_edit_that_keeps_size_and_time(load, monkeypatch):
-    monkeypatch.setattr(files, "_SETTLED_NS", -(10**9))
+    monkeypatch.setattr(local_files, "_SETTLED_NS", -(10**9))
     path = load.write("in/a.csv", HEAD + week(1))
-    before, status = ingest.survey(load.panel()), path.stat()
+    before, status = survey(load.panel()), path.stat()
     with monkeypatch.context() as patch:
-        patch.setattr(files, "_hash", None)
-        assert ingest.survey(load.panel()) == before
+        patch.setattr(local_files, "_hash", None)
+        assert survey(load.panel()) == before
     while path.stat().st_ctime_ns == status.st_ctime_ns:
         path.write_text(HEAD + week(1, "B"))
         os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
-    assert ingest.survey(load.panel())[0].sha256 != before[0].sha256
+    assert survey(load.panel())[0].sha256 != before[0].sha256
 
 
 def test_a_file_that_grows_while_it_is_read_is_not_loaded(load, monkeypatch):
-    parse = store.parse
+    parse = line_store.parse
 
     def growing(connection, reading, *rest):
         with reading.path.open("a") as stream:
@@ -198,7 +201,7 @@ def test_a_file_that_grows_while_it_is_read_is_not_loaded(load, monkeypatch):
         return parse(connection, reading, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(store, "parse", growing)
+        patch.setattr(line_store, "parse", growing)
         assert "changed while it was being read" in load.refusal(HEAD + week(1))
     assert load(HEAD + week(1)).outcomes == {"used": 2}
 
@@ -227,7 +230,7 @@ def test_a_run_killed_at_any_point_leaves_the_next_one_right(load):
         load.write("in/a.csv", HEAD + week(1, units=units) + "1,never,A,1\n")
         connection = load.warehouse.connection.cursor()
         try:
-            ingest.step(load.panel(max_rejected=1)).run(Warehouse(Mortal(connection, statements)))
+            ingest.loader_for(load.panel(max_rejected=1)).step().run(DuckDBWarehouse(Mortal(connection, statements)))
             break
         except Killed:
             connection.close()

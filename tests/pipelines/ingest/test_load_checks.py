@@ -6,6 +6,8 @@ import polars as pl
 import pytest
 
 from repeatbuy.pipelines import ingest
+from repeatbuy.pipelines.engines.duckdb.raw_tables import sample
+from repeatbuy.pipelines.formats.cells import reads_as
 
 HEAD = "household,date,brand,units\n"
 
@@ -45,7 +47,9 @@ def test_inspect_finds_every_problem_and_writes_nothing(load):
     load.write("products.csv", "product,brand\n7,A\n7,B\n")
     lookups = [{"file": "products.csv", "key": "product"}]
     before = sorted(load.folder.rglob("*"))
-    with ingest.inspect(load.panel(lookups=lookups, files=["in/*", "c.csv"], where={"store": "x"})) as found:
+    with ingest.loader_for(
+        load.panel(lookups=lookups, files=["in/*", "c.csv"], where={"store": "x"})
+    ).inspect() as found:
         warehouse, problems = found
     causes = ["no file c.csv", "no column `store`", "is empty", "`date` has", "`units` has", "rounded", "two different"]
     assert warehouse is None
@@ -55,7 +59,7 @@ def test_inspect_finds_every_problem_and_writes_nothing(load):
 
 def test_inspect_yields_a_loaded_warehouse(load):
     load.write("in/a.csv", HEAD + "1,2024-03-05,A,1\n")
-    with ingest.inspect(load.panel()) as (warehouse, problems):
+    with ingest.loader_for(load.panel()).inspect() as (warehouse, problems):
         assert (warehouse.read("row_counts").rows(), problems) == ([("in/a.csv", "used", 1)], [])
 
 
@@ -68,7 +72,7 @@ def test_inspect_yields_a_loaded_warehouse(load):
     ids=["title", "group names"],
 )
 def test_sample_finds_the_header_unaided(load, content):
-    frame = ingest.sample(load.write("a.txt", content.encode("utf-16")), rows=2)
+    frame = sample(load.write("a.txt", content.encode("utf-16")), rows=2)
     assert frame.to_dict(as_series=False) == {
         "id": ["007", "8"],
         "day": ["25.03.2024", "26.03.2024"],
@@ -88,4 +92,4 @@ def test_sample_finds_the_header_unaided(load, content):
     ],
 )
 def test_reads_as(values, kinds):
-    assert ingest.reads_as(pl.Series(values, dtype=pl.String)) == kinds
+    assert reads_as(pl.Series(values, dtype=pl.String)) == kinds

@@ -10,7 +10,7 @@ from dagster._core.definitions.data_version import CachingStaleStatusResolver
 from dagster._core.loader import LoadingContextForTest
 
 from repeatbuy.pipelines.core.errors import DataError
-from repeatbuy.pipelines.core.warehouse import open_warehouse
+from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.orchestration.factory import build_definitions
 from repeatbuy.pipelines.orchestration.lineage import deliveries
 from repeatbuy.pipelines.orchestration.run import run_panel
@@ -132,7 +132,7 @@ def test_a_blocking_check_stops_publication_even_when_it_is_not_selected(tmp_pat
     path = open_shop(tmp_path)
     materialize(path, "brands/benchmarks")
     project = load_project(path)
-    with open_warehouse(project.panels["shop"]) as warehouse:
+    with engine_for(project.panels["shop"]).open() as warehouse:
         study = warehouse.within("brands")
         broken = pl.when(measure="penetration", brand="Ash").then(1.5).otherwise("theoretical")
         study.write("brand_measures", study.read("brand_measures").with_columns(theoretical=broken))

@@ -18,7 +18,9 @@ import pytest
 import support
 from repeatbuy.pipelines.commands.run import run_project
 from repeatbuy.pipelines.core.errors import DataError
-from repeatbuy.pipelines.core.warehouse import Warehouse, cancel_queries, open_warehouse
+from repeatbuy.pipelines.engines import engine_for
+from repeatbuy.pipelines.engines.duckdb.warehouse import DuckDBWarehouse
+from repeatbuy.pipelines.engines.warehouse_file import cancel_queries
 from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project.panels import load_project
 from support.shop import COMMAND, deliver, latest, manifest, open_shop, repeatbuy, same_tables, whole_version
@@ -102,11 +104,11 @@ def test_a_warehouse_that_could_not_be_created_leaves_nothing_in_the_way(tmp_pat
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (5000, limits[1]))
     try:
-        with pytest.raises(duckdb.IOException), open_warehouse(panel):
+        with pytest.raises(duckdb.IOException), engine_for(panel).open():
             pass
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    with open_warehouse(panel) as warehouse:
+    with engine_for(panel).open() as warehouse:
         assert warehouse.read("repeatbuy_format").item() == 1
 
 
@@ -148,7 +150,7 @@ def test_a_signal_stops_a_query_and_is_no_fault(tmp_path, prepared, monkeypatch,
 
     folder = shutil.copytree(prepared[0], tmp_path / "p", symlinks=True)
     with monkeypatch.context() as patch:
-        patch.setattr(Warehouse, "summarize", endless)
+        patch.setattr(DuckDBWarehouse, "summarize", endless)
         status = run_project(folder / "repeatbuy.yaml", [])
     watchdog.cancel()
     assert (status, given_up.is_set(), capsys.readouterr().err) == (130, False, "")

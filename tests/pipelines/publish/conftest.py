@@ -2,23 +2,23 @@ from urllib.parse import quote
 
 import pytest
 
-from support import sample_versions as editions
+from support import sample_versions
 from support.browser import chromium_page
 
 
 @pytest.fixture(scope="session")
 def shoppers(tmp_path_factory):
-    return editions.made(tmp_path_factory, editions.shoppers)
+    return sample_versions.made(tmp_path_factory, sample_versions.shoppers)
 
 
 @pytest.fixture(scope="session")
 def toothpaste(tmp_path_factory):
-    return editions.made(tmp_path_factory, editions.toothpaste)
+    return sample_versions.made(tmp_path_factory, sample_versions.toothpaste)
 
 
 @pytest.fixture(scope="session")
 def daily(tmp_path_factory):
-    return editions.made(tmp_path_factory, editions.daily_customers)
+    return sample_versions.made(tmp_path_factory, sample_versions.daily_customers)
 
 
 @pytest.fixture(scope="module")

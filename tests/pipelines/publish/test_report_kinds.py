@@ -9,7 +9,7 @@ import pytest
 from repeatbuy.pipelines.publish.report import write_report
 from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.versions import Version
-from support import sample_versions as editions
+from support import sample_versions
 from support.report import assert_brand_tables, block, numbers_of, rows_of, shows
 
 pytestmark = pytest.mark.xdist_group("report")
@@ -17,12 +17,12 @@ pytestmark = pytest.mark.xdist_group("report")
 
 def test_names_stay_text(shoppers, visit):
     page = visit(shoppers)
-    assert page.locator(".findings a").first.inner_text() == f"{editions.SCRIPT} in {editions.HOSTILE}"
+    assert page.locator(".findings a").first.inner_text() == f"{sample_versions.SCRIPT} in {sample_versions.HOSTILE}"
     page.locator(".findings a").first.click()
     opened = page.locator("#category")
-    assert opened.locator("h1").inner_text() == editions.HOSTILE
-    assert {row["label"] for row in rows_of(block(opened, "Brand performance"))} == {*editions.NAMES, "Average"}
-    assert_brand_tables(opened, shoppers, "year", editions.HOSTILE)
+    assert opened.locator("h1").inner_text() == sample_versions.HOSTILE
+    assert {row["label"] for row in rows_of(block(opened, "Brand performance"))} == {*sample_versions.NAMES, "Average"}
+    assert_brand_tables(opened, shoppers, "year", sample_versions.HOSTILE)
 
 
 def test_search_ignores_accents_and_finds_brands(shoppers, visit):
@@ -30,7 +30,7 @@ def test_search_ignores_accents_and_finds_brands(shoppers, visit):
     for typed, found in (
         ("CREME", ["Crème fraîche"]),
         ("maker 17", ["Fifty"]),
-        ("牛乳", [editions.HOSTILE]),
+        ("牛乳", [sample_versions.HOSTILE]),
         ("zz", []),
     ):
         page.get_by_role("searchbox").fill(typed)
@@ -51,16 +51,16 @@ def test_awkward_categories_say_what_they_are(shoppers, visit):
 
 
 def test_each_study_shows_its_own_headline_method(shoppers, visit):
-    study = visit(shoppers).locator(f"#study-{editions.LONG_STUDY}")
+    study = visit(shoppers).locator(f"#study-{sample_versions.LONG_STUDY}")
     assert "by the method empirical" in study.inner_text()
-    assert_brand_tables(study, shoppers, editions.LONG_STUDY, "Everyone")
+    assert_brand_tables(study, shoppers, sample_versions.LONG_STUDY, "Everyone")
 
 
 def test_a_share_has_a_norm_only_where_the_method_fits_it(shoppers, visit):
     page = visit(shoppers)
-    assert_brand_tables(page.locator("#study-likelihood"), shoppers, "likelihood", editions.HOSTILE)
+    assert_brand_tables(page.locator("#study-likelihood"), shoppers, "likelihood", sample_versions.HOSTILE)
     assert page.locator('#study-likelihood [data-column="share.t"]').count() == 6
-    assert page.locator(f'#study-{editions.LONG_STUDY} [data-column="share.t"]').count() == 0
+    assert page.locator(f'#study-{sample_versions.LONG_STUDY} [data-column="share.t"]').count() == 0
 
 
 def test_forecasts_without_a_fit_or_a_holdout_say_so(shoppers, visit):
@@ -118,14 +118,14 @@ def test_a_cohort_shows_units_against_actuals(daily, visit):
 
 
 def test_a_phone_never_scrolls_the_page_sideways(shoppers, daily, visit):
-    for place in ((daily,), (shoppers,), (shoppers, "year", editions.HOSTILE), (shoppers, "year", "Fifty")):
+    for place in ((daily,), (shoppers,), (shoppers, "year", sample_versions.HOSTILE), (shoppers, "year", "Fifty")):
         page = visit(*place)
         page.set_viewport_size({"width": 340, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") == 340
 
 
 def test_every_table_of_the_open_category_fits_on_paper(shoppers, visit):
-    for category in (editions.HOSTILE, "Fifty"):
+    for category in (sample_versions.HOSTILE, "Fifty"):
         page = visit(shoppers, "year", category)
         page.evaluate("dispatchEvent(new Event('beforeprint'))")
         page.emulate_media(media="print")

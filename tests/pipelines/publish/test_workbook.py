@@ -14,7 +14,7 @@ from repeatbuy.pipelines.publish.sections.section import Column
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.workbook import write_workbook
 from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
-from support import sample_versions as editions
+from support import sample_versions
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -98,14 +98,16 @@ def test_any_text_comes_back_as_it_was(tmp_path):
 def test_a_study_has_only_its_headline_method(shoppers, book):
     (category,) = records(book["Categories 2"])
     assert category["Method"] == "empirical"
-    true = shoppers.table("brand_measures").filter(study=editions.LONG_STUDY, method="empirical", measure="frequency")
+    true = shoppers.table("brand_measures").filter(
+        study=sample_versions.LONG_STUDY, method="empirical", measure="frequency"
+    )
     assert [row["Frequency", "T"] for row in records(book["Brands 2"])] == pytest.approx(true["theoretical"].to_list())
 
 
 def test_names_stay_text_and_nothing_is_a_formula(book):
-    rows = [row for row in records(book["Brands (year)"]) if row["Category"] == editions.HOSTILE]
-    assert {row["Brand"] for row in rows} == set(editions.NAMES)
-    assert records(book["Findings (year)"])[0]["Brand"] == editions.SCRIPT
+    rows = [row for row in records(book["Brands (year)"]) if row["Category"] == sample_versions.HOSTILE]
+    assert {row["Brand"] for row in rows} == set(sample_versions.NAMES)
+    assert records(book["Findings (year)"])[0]["Brand"] == sample_versions.SCRIPT
     for sheet in book:
         for cell in (cell for row in sheet.iter_rows() for cell in row):
             assert cell.data_type != "f"

@@ -97,7 +97,7 @@ class DirichletSection(Section):
     def shared(self) -> dict[str, Any]:
         return {
             "scope": self.scope(),
-            "terms": {name: term._asdict() for name, term in (MEASURES | FIT_TERMS).items()},
+            "terms": {name: vars(term) for name, term in (MEASURES | FIT_TERMS).items()},
             "tables": {"classic": CLASSIC, "repeat": REPEAT, "value": VALUE},
             "methods": _METHODS,
             "statuses": STATUSES,

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from repeatbuy.pipelines.publish.glossary import MEASURES, Term
+from repeatbuy.pipelines.core.tables import Term
+from repeatbuy.pipelines.publish.glossary import MEASURES
 from repeatbuy.pipelines.publish.sections.dirichlet.frames import (
     CATEGORY_MEASURES,
     CLASSIC,
@@ -61,7 +62,7 @@ def sheets(frames: Frames) -> list[Listing]:
 
 
 def _observed(rows: pl.DataFrame, measures: Iterable[str]) -> Iterator[Column]:
-    return (Column(f"{name}.o", *MEASURES[name]) for name in measures if rows[f"{name}.o"].count())
+    return (Column.of(f"{name}.o", MEASURES[name]) for name in measures if rows[f"{name}.o"].count())
 
 
 def _compared(rows: pl.DataFrame, measures: Iterable[str]) -> Iterator[Column]:
@@ -78,7 +79,7 @@ def _categories(rows: pl.DataFrame) -> Listing:
         *(column for name in CATEGORY_MEASURES[4:] for column in pair(name, MEASURES[name])),
         Column("method", "Method", "text", "The headline method, which all the category's T figures are from."),
         Column("fit", "Fit", "text", FIT),
-        *(Column(name, *term) for name, term in FIT_TERMS.items()),
+        *(Column.of(name, term) for name, term in FIT_TERMS.items()),
         Column("remarks", "Notes", "text"),
     ]
     rows = rows.with_columns(

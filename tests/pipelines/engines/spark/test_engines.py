@@ -10,7 +10,7 @@ import jinja2
 import pytest
 
 import repeatbuy.sql
-from repeatbuy.pipelines.core.warehouse import open_warehouse
+from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.engines.spark import warehouse as spark_warehouse
 from repeatbuy.pipelines.orchestration.metadata import describe
 from repeatbuy.pipelines.project.plan import Plan
@@ -75,7 +75,7 @@ def test_the_local_file_holds_no_household(market):
 def test_a_refit_or_a_step_that_is_up_to_date_needs_no_spark(market, monkeypatch):
     monkeypatch.setattr(spark_warehouse, "cluster_for", lambda panel: pytest.fail("Spark was started"))
     plan = Plan(panel_of(market.folder, market.settings))
-    with open_warehouse(plan.panel) as warehouse:
+    with engine_for(plan.panel).open() as warehouse:
         assert plan.stale(warehouse) == []
         for step in plan.steps:
             assert describe(plan.panel, step, warehouse)["dagster/row_count"] > 0
@@ -86,7 +86,7 @@ def test_a_refit_or_a_step_that_is_up_to_date_needs_no_spark(market, monkeypatch
 def test_only_the_place_of_the_tables_decides_what_is_stale(market, tmp_path):
     def stale(folder, spark):
         plan = Plan(panel_of(folder, MARKET | ({"engine": {"spark": spark}} if spark else {})))
-        with open_warehouse(plan.panel) as warehouse:
+        with engine_for(plan.panel).open() as warehouse:
             return len(plan.stale(warehouse)) / len(plan.steps)
 
     assert stale(market.folder, {"master": "local[3]", "conf": {"spark.driver.memory": "2g"}}) == 0

@@ -8,12 +8,11 @@ import pytest
 
 from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.core.errors import DataError
-from repeatbuy.pipelines.core.warehouse import open_warehouse
-from repeatbuy.pipelines.engines.spark import engine as publishing
-from repeatbuy.pipelines.engines.spark import uri_files as listing
+from repeatbuy.pipelines.engines import engine_for
+from repeatbuy.pipelines.engines.spark import uri_files
 from repeatbuy.pipelines.engines.spark.typed_lines import Batch
+from repeatbuy.pipelines.ingest.inputs import survey
 from repeatbuy.pipelines.project.plan import Plan
-from repeatbuy.pipelines.publish import versions
 from repeatbuy.pipelines.studies.bg_bb import CUSTOMER_SCORES
 from support import built, panel_of
 from support.shop import SHOP, deliver
@@ -55,7 +54,7 @@ def test_deliveries_to_a_lake_load_as_they_do_from_a_folder(tmp_path, connect, m
     assert {"overlap", "duplicate_file"} < {outcome for _, outcome, _ in found[0]}
 
     plan = Plan(panel_of(tmp_path, settings))
-    with open_warehouse(plan.panel) as warehouse:
+    with engine_for(plan.panel).open() as warehouse:
         assert plan.run(plan.load, warehouse)[1] is False
         shutil.rmtree(tmp_path / "work")
         with pytest.raises(DataError, match="working tables have been deleted"):
@@ -64,27 +63,27 @@ def test_deliveries_to_a_lake_load_as_they_do_from_a_folder(tmp_path, connect, m
 
 
 def test_a_large_file_is_known_by_its_listing_and_an_empty_one_is_seen(tmp_path, connect, monkeypatch):
-    monkeypatch.setattr(listing, "HASHED_BYTES", 10)
+    monkeypatch.setattr(uri_files, "HASHED_BYTES", 10)
     deliver(tmp_path, 1)
     (tmp_path / "incoming" / "02 é.csv").touch()
     panel = panel_of(tmp_path, in_lake(tmp_path, connect))
-    before = ingest.survey(panel)
+    before = survey(panel)
     assert [file.name for file in before] == [f"file://{tmp_path}/incoming/{name}" for name in ("01.csv", "02 é.csv")]
     deliver(tmp_path, 1, households=200)
-    assert ingest.survey(panel)[0].sha256 != before[0].sha256
+    assert survey(panel)[0].sha256 != before[0].sha256
 
 
 def test_a_delta_table_and_a_wrong_address_are_explained(tmp_path, connect):
     panel = panel_of(tmp_path, in_lake(tmp_path, connect))
     with pytest.raises(DataError, match="there is no file file://"):
-        ingest.survey(panel)
+        survey(panel)
     with pytest.raises(DataError, match="exactly one level"):
-        ingest.survey(panel.model_copy(update={"files": (f"file://{tmp_path}/**/*.csv",)}))
+        survey(panel.model_copy(update={"files": (f"file://{tmp_path}/**/*.csv",)}))
     deliver(tmp_path, 1)
     (tmp_path / "incoming" / "_delta_log").mkdir()
     (tmp_path / "incoming" / "_delta_log" / "0.json").write_text("{}")
     with pytest.raises(DataError, match="Delta table"):
-        ingest.survey(panel)
+        survey(panel)
 
 
 def test_check_asks_for_the_zone_of_instants_and_leaves_nothing_behind(tmp_path, connect):
@@ -92,10 +91,10 @@ def test_check_asks_for_the_zone_of_instants_and_leaves_nothing_behind(tmp_path,
     evening = pl.datetime(2024, 3, 25, 23, 30, time_zone="America/Chicago", time_unit="ns")
     pl.select(household=1, day=evening, brand=pl.lit("Ash")).write_parquet(tmp_path / "incoming" / "a.parquet")
     settings = in_lake(tmp_path, connect, columns={"household": "household", "date": "day", "brand": "brand"})
-    with ingest.inspect(panel_of(tmp_path, settings)) as (_, problems):
+    with ingest.loader_for(panel_of(tmp_path, settings)).inspect() as (_, problems):
         assert "spark.sql.session.timeZone" in problems[0].remedy
     settings["engine"]["spark"]["conf"] = {"spark.sql.session.timeZone": "America/Chicago"}
-    with ingest.inspect(panel_of(tmp_path, settings)) as (warehouse, _):
+    with ingest.loader_for(panel_of(tmp_path, settings)).inspect() as (warehouse, _):
         assert warehouse.read("coverage")["last_tick"].item() == pl.select(evening.dt.date().cast(int)).item()
     assert not list((tmp_path / "work").iterdir())
 
@@ -104,11 +103,12 @@ def test_scores_under_work_last_as_long_as_their_version(tmp_path, connect):
     panel = panel_of(tmp_path, in_lake(tmp_path, connect, keep_versions=1))
     scores = CUSTOMER_SCORES.conform(pl.DataFrame({"household": ["b", "a"]}))
     locations = []
-    with open_warehouse(panel) as warehouse:
+    with engine_for(panel).open() as warehouse:
         warehouse.within("customers").write("customer_scores", scores)
-        for _ in range(2):
-            with publishing.pruning(panel), versions.new_version(panel) as (number, folder):
-                locations += [publishing.write_large_table(warehouse, CUSTOMER_SCORES, ["customers"], number, folder)]
+        for number in (1, 2):
+            locations += [warehouse.export(CUSTOMER_SCORES, ["customers"], number, tmp_path / "staging")]
+        assert Path(locations[0]).exists()
+        warehouse.discard_exports(1)
     assert not Path(locations[0]).exists()
     assert Path(locations[1]).is_relative_to(tmp_path / "work")
     assert pl.read_parquet(locations[1]).select("study", "household").rows() == [("customers", "a"), ("customers", "b")]

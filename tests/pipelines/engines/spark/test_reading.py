@@ -9,12 +9,10 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from repeatbuy.pipelines.core.warehouse import open_warehouse
-from repeatbuy.pipelines.engines.line_store import Store
-from repeatbuy.pipelines.engines.spark import typed_lines as reading
-from repeatbuy.pipelines.engines.spark.line_store import SparkStore
+from repeatbuy.pipelines.engines import engine_for
+from repeatbuy.pipelines.engines.spark import typed_lines
+from repeatbuy.pipelines.ingest.inputs import take_inventory
 from repeatbuy.pipelines.ingest.layout import lay_out
-from repeatbuy.pipelines.sources.local_files import take_stock
 from support import panel_of
 
 pytestmark = pytest.mark.xdist_group("spark")
@@ -128,8 +126,8 @@ STOPPED = {
 def read_all(folder, engine):
     """Each file's lines, counts and rejects, or else the message about it."""
     panel = panel_of(folder, SETTINGS | {"engine": engine})
-    with open_warehouse(panel) as warehouse:
-        store = (SparkStore if panel.engine.spark else Store)(warehouse, panel, take_stock(panel, remember=False).files)
+    with engine_for(panel).open() as warehouse:
+        store = engine_for(panel).line_store(warehouse, take_inventory(panel, remember=False).files)
         store.read_headers()
         stored = store.mirror(lay_out(panel, store.headers)[0])
         spark = panel.engine.spark
@@ -154,7 +152,7 @@ def results(spark, cluster, tmp_path_factory):
     files = SAME | {name: case[0] for name, case in (REFUSED | STOPPED).items()}
     files |= {
         "_hidden.csv": rows("7,2024-03-26,11,Hidden,1"),
-        "bad.csv": units(*["many"] * (reading.LISTED_REJECTS + 5)),
+        "bad.csv": units(*["many"] * (typed_lines.LISTED_REJECTS + 5)),
     }
     for name, content in files.items():
         (folder / "in" / name).write_bytes(content)
@@ -192,6 +190,6 @@ def test_a_file_that_spark_would_skip_is_not_left_out_quietly(results):
 
 def test_unreadable_rows_are_all_counted_but_not_all_fetched(results):
     (_, counts, _, _, every), (_, counted, notes, _, listed) = (each["bad.csv"] for each in results)
-    assert counted == counts == {"rejected": reading.LISTED_REJECTS + 5}
-    assert listed == every[: reading.LISTED_REJECTS]
+    assert counted == counts == {"rejected": typed_lines.LISTED_REJECTS + 5}
+    assert listed == every[: typed_lines.LISTED_REJECTS]
     assert "more unreadable rows" in notes[0]

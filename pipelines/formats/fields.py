@@ -1,0 +1,118 @@
+"""The columns that a project reads from each of its inputs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from repeatbuy.pipelines.core.matching import column_key
+from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.core.settings import Format, Panel
+from repeatbuy.pipelines.sources.source import Input, inputs_of
+
+Kind = Literal["id", "label", "date", "period", "number", "figure"]
+Headers = Mapping[str, Mapping[str, list[str]]]
+"""The column names of each file, by source and file name."""
+
+SUMMARY_COLUMNS = ("category", "brand", "penetration", "frequency", "share")
+
+
+@dataclass(frozen=True)
+class Field:
+    """One column of a file, read in one way."""
+
+    name: Sql
+    """Its name in the warehouse. An id also has `<name>_text`, which is null for most whole numbers."""
+    column: str
+    """Its name as the project spells it."""
+    kind: Kind
+    roles: frozenset[str]
+    """What it is used as: a key of `columns`, or `key`, `where`, `member` or `weight`."""
+
+    @property
+    def required(self) -> bool:
+        """Whether a row without it is unreadable."""
+        return bool(self.roles & {"date", "period", "units", "member"})
+
+    @property
+    def type(self) -> Sql:
+        return Sql({"id": "bigint", "label": "varchar", "date": "int", "period": "int"}.get(self.kind, "double"))
+
+    @property
+    def text(self) -> Sql | None:
+        """The column that keeps an id's spelling. Nobody is shown a trip's."""
+        return Sql(f"{self.name}_text") if self.kind == "id" and self.roles != {"trip"} else None
+
+
+@dataclass
+class Part:
+    """An input, and the fields that it gives."""
+
+    source: Input
+    number: int
+    format: Format
+    keys: list[Field] = field(default_factory=list)
+    """The ids on which it is joined. They belong to earlier parts."""
+    values: dict[str, Field] = field(default_factory=dict)
+    of_household: bool = False
+
+    @property
+    def fields(self) -> list[Field]:
+        return [*self.keys, *self.values.values()]
+
+
+@dataclass
+class Layout:
+    parts: list[Part]
+    """The purchase files (or summary), then the others in the order in which they are joined."""
+    roles: dict[str, Sql] = field(default_factory=dict)
+    """The field for each key of `columns`, and for `weight`."""
+    where: dict[str, Sql] = field(default_factory=dict)
+    """The field for each `where` column, by `column_key`, in slot order."""
+
+    @property
+    def roster(self) -> Part | None:
+        return next((part for part in self.parts if part.source.role == "households"), None)
+
+    def owner(self, name: str) -> Part:
+        return next(part for part in self.parts if name in part.values)
+
+    def joins(self, names: Iterable[str], *, with_roster: bool = False, from_household: bool = False) -> list[Part]:
+        """The lookups to join to lines (or to households) to reach these fields, in order."""
+        needed, parts = set(names), []
+        for part in reversed(self.parts[1:]):
+            is_needed = needed & part.values.keys() or (with_roster and part is self.roster)
+            if is_needed and (part.of_household or not from_household):
+                parts.append(part)
+                needed |= {key.name for key in part.keys}
+        return parts[::-1]
+
+
+def where_columns(panel: Panel) -> dict[str, tuple[str, str]]:
+    """Each column named in a `where`, by `column_key`: a spelling of it, and the setting that names it."""
+    found = {
+        column_key(column): (column, f"studies.{name}.where")
+        for name, study in panel.studies.items()
+        for column in study.where
+    }
+    return dict(sorted(found.items()))
+
+
+def wanted_columns(panel: Panel) -> frozenset[str]:
+    if panel.columns is None:
+        return frozenset(SUMMARY_COLUMNS)
+    names = [*panel.columns.model_dump().values(), *where_columns(panel)]
+    names += [key for lookup in panel.lookups for key in lookup.key]
+    if panel.households:
+        names += [panel.households.key, panel.households.weight]
+    return frozenset(column_key(name) for name in names if name)
+
+
+def parts_of(panel: Panel) -> list[Part]:
+    formats = [panel.format, *(each.format for each in (*panel.lookups, panel.households) if each)]
+    return [Part(source, n, formats[n]) for n, source in enumerate(inputs_of(panel))]
+
+
+def locate_column(names: list[str], column: str) -> list[int]:
+    """Where a column is in a header. Of several that match, one spelled exactly so wins."""
+    found = [index for index, name in enumerate(names) if column_key(name) == column_key(column)]
+    return [index for index in found if names[index] == column] or found
