@@ -7,7 +7,7 @@ import typer
 from pydantic import BaseModel
 
 from repeatbuy.pipelines import cli
-from repeatbuy.pipelines.core import settings as config
+from repeatbuy.pipelines.core.settings import Panel, Settings
 from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS
 from repeatbuy.pipelines.orchestration import build_definitions
 from repeatbuy.pipelines.publish.table_files import STUDY_TABLES
@@ -16,9 +16,13 @@ from repeatbuy.pipelines.studies import MODELS
 HERE = Path(__file__).parent
 
 
+def subclasses(parent):
+    return [each for child in parent.__subclasses__() for each in (child, *subclasses(child))]
+
+
 def surface():
-    groups = [each for each in vars(config).values() if isinstance(each, type) and issubclass(each, config.Settings)]
-    settings: dict[str, type[BaseModel]] = {each.__name__: each for each in groups if each is not config.Panel}
+    groups = [each for each in subclasses(Settings) if each.__module__.startswith("repeatbuy.pipelines.core")]
+    settings: dict[str, type[BaseModel]] = {each.__name__: each for each in groups if each is not Panel}
     settings |= {name: study.settings_type for name, study in MODELS.items()}
     graph = build_definitions(HERE.parent / "repeatbuy.yaml").resolve_asset_graph()
     commands = typer.main.get_command(cli.app).commands

@@ -18,7 +18,7 @@ from repeatbuy.pipelines.project.yaml_file import Document, Keys, read_document
 from repeatbuy.pipelines.studies import MODELS, studies_of
 
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
-_NOT_FOR_SUMMARIES = ("files", "columns", "lookups", "households", "static", "complete_through", "overlap")
+_NOT_FOR_SUMMARIES = ("files", "source", "columns", "lookups", "households", "static", "complete_through", "overlap")
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,9 @@ def _conflicts(panel: Panel) -> Iterator[Problem]:
                 cause = f"`{study.model}` needs purchase records, and a summary has none"
                 yield Problem(panel.place("studies", name, "model"), cause, "Use `dirichlet`, or give `files`.")
     else:
-        for key in ("files", "columns"):
+        if panel.files and panel.source:
+            yield Problem(panel.place("source"), "`files` and `source` both give the purchases", "Remove one of them.")
+        for key in ("columns",) if panel.source else ("files", "columns"):
             if not getattr(panel, key):
                 yield Problem(panel.place(key), f"`{key}` is required", "Fill it in, or give a `summary`.")
 

@@ -74,7 +74,7 @@ def inputs_of(panel: Panel) -> list[Input]:
     if panel.summary:
         return [Input("summary", "summary", (panel.summary,))]
     found = [Input("files", "purchase_files", panel.files or ())]
-    found += [Input("lookup", f"lookup_{n}", (each.file,)) for n, each in enumerate(panel.lookups, 1)]
+    found += [Input("lookup", f"lookup_{n}", (each.file or "",)) for n, each in enumerate(panel.lookups, 1)]
     if panel.households:
-        found.append(Input("households", "households_file", (panel.households.file,)))
+        found.append(Input("households", "households_file", (panel.households.file or "",)))
     return found

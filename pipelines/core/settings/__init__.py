@@ -1,0 +1,22 @@
+"""The project file as typed settings. `project/` reads the file into these."""
+
+from repeatbuy.pipelines.core.settings.common import Listed, Settings, Text, Texts
+from repeatbuy.pipelines.core.settings.engine import Spark
+from repeatbuy.pipelines.core.settings.file_format import Format
+from repeatbuy.pipelines.core.settings.locations import is_uri
+from repeatbuy.pipelines.core.settings.panel import Panel, PanelSettings
+from repeatbuy.pipelines.core.settings.study import Static, StudySettings
+
+__all__ = [
+    "Format",
+    "Listed",
+    "Panel",
+    "PanelSettings",
+    "Settings",
+    "Spark",
+    "Static",
+    "StudySettings",
+    "Text",
+    "Texts",
+    "is_uri",
+]

@@ -1,0 +1,71 @@
+"""The engine, and its limits."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+
+from repeatbuy.pipelines.core.settings.common import Settings, Text
+
+
+class DuckDB(Settings):
+    memory_limit: Annotated[str, Field(pattern=r"(?i)^\d+(\.\d+)? ?[MGT]i?B$")] | None = None
+    threads: PositiveInt | None = None
+
+
+def _as_spark_spells(value: object) -> object:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+class Spark(Settings):
+    master: Text
+    conf: dict[str, Annotated[str, BeforeValidator(_as_spark_spells)]] = {}
+    work: Text | None = None
+    start_timeout: PositiveInt = 90
+
+    @field_validator("master")
+    @classmethod
+    def _known_kind(cls, master: str) -> str:
+        if not re.fullmatch(r"local|local(-cluster)?\[.+\]|yarn|\w+://.+", master):
+            raise ValueError("write a master such as 'local[*]', yarn or spark://host:7077, or sc://host:15002")
+        return master
+
+    @property
+    def time_zone(self) -> str | None:
+        """In which instants are read, where their file names none."""
+        return self.conf.get("spark.sql.session.timeZone")
+
+    @property
+    def is_connect(self) -> bool:
+        return self.master.startswith("sc://")
+
+    @property
+    def is_local(self) -> bool:
+        return self.master.startswith("local")
+
+    @property
+    def address(self) -> str:
+        """`master` without the parameters of a Spark Connect address, which may hold a token."""
+        return self.master.partition(";")[0]
+
+    @property
+    def is_on_this_machine(self) -> bool:
+        return self.is_local or bool(re.match(r"(sc|spark)://(localhost|127[.\d]+|\[::1])([:/]|$)", self.address))
+
+
+class Engine(Settings):
+    duckdb: DuckDB = DuckDB()
+    spark: Spark | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, value: Any) -> Any:
+        if isinstance(value, str) and value != "duckdb":
+            raise ValueError("write `duckdb`, `{duckdb: {...}}` or `{spark: {master: ...}}`")
+        return {} if value == "duckdb" else value

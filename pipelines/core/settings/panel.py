@@ -1,0 +1,51 @@
+"""A panel's settings."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import (
+    Field,
+    SerializeAsAny,
+)
+
+from repeatbuy.pipelines.core.settings.common import Moment, PanelSize, Text, Texts
+from repeatbuy.pipelines.core.settings.deployment import Deployment
+from repeatbuy.pipelines.core.settings.engine import Engine
+from repeatbuy.pipelines.core.settings.file_format import Format
+from repeatbuy.pipelines.core.settings.inputs import Columns, Households, Lookup
+from repeatbuy.pipelines.core.settings.locations import SourceSettings
+from repeatbuy.pipelines.core.settings.study import Static, StudySettings
+
+
+class PanelSettings(Deployment):
+    files: Texts | None = None
+    source: SourceSettings | None = None
+    summary: Text | None = None
+    columns: Columns | None = None
+    format: Format = Format()
+    lookups: tuple[Lookup, ...] = ()
+    households: Households | None = None
+    static: Static | None = None
+    panel_size: PanelSize | None = None
+    complete_through: Moment | None = None
+    max_rejected: Annotated[float, Field(ge=0, le=1)] = 0.01
+    missing_files: Literal["fail", "drop"] = "fail"
+    overlap: Literal["newest", "add"] | None = None
+    engine: Engine = Engine()
+    studies: Annotated[dict[str, SerializeAsAny[StudySettings]], Field(min_length=1)]
+
+
+class Panel(PanelSettings):
+    """A panel's settings, with its name and where its files go."""
+
+    name: Annotated[str, Field(exclude=True)]
+    root: Annotated[Path, Field(exclude=True)]
+    """The project file's folder, to which every path in it is relative."""
+    warehouse: Annotated[Path, Field(exclude=True)]
+    """This panel's DuckDB file."""
+    published: Annotated[Path, Field(exclude=True)]
+    """The folder that holds this panel's `latest`."""
+
+    def place(self, *keys: str) -> str:
+        """Where a setting is in the project file, for messages."""
+        return ".".join(("panels", self.name, *keys))
