@@ -6,7 +6,7 @@ INSTALL := $(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -
 # An editable install is left uncompiled, which costs each start where Python may not write its cache.
 COMPILE := $(BIN)/python -m compileall -q build
 
-.PHONY: demo ui test lint bench lock example tools
+.PHONY: demo ui test test-quick lint bench lock example tools
 
 demo: example  ## Run all four models on public data
 	@$(BIN)/repeatbuy run cdnow complete_journey
@@ -17,6 +17,9 @@ ui: example  ## Browse the demo in Dagster
 test: tools  ## Run the tests
 	@.ci/need chromium chromium || echo "There is no Chromium, so the browser tests will be skipped."
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+test-quick: tools  ## Run all but the slow tests
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not slow"
 
 lint: tools  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

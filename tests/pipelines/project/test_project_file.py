@@ -9,7 +9,7 @@ from repeatbuy.pipelines.core.errors import ProjectError
 from repeatbuy.pipelines.orchestration.instance import DEFAULT_SETTINGS
 from repeatbuy.pipelines.project.panels import load_project, project_path
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 GOOD = """\
 panels:
   shop:
