@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from rich import box
@@ -37,7 +38,8 @@ def _write(to: Console, text: Text) -> None:
 
 def show_problems(problems: Iterable[Problem]) -> None:
     for problem in problems:
-        _write(console(stderr=True), plain("error: ", "bold red") + plain(problem))
+        told = replace(problem, cause=f"{problem.cause}\n    {problem.private}") if problem.private else problem
+        _write(console(stderr=True), plain("error: ", "bold red") + plain(told))
 
 
 def show_table(headers: list[str], rows: Iterable[Iterable[object]], *, left: int = 1) -> None:

@@ -1,6 +1,6 @@
 """Mistakes that a user can mend. They are shown as place, cause and remedy, without a traceback."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -8,6 +8,8 @@ class Problem:
     place: str
     cause: str
     remedy: str
+    private: str = field(default="", repr=False)
+    """Personal data, such as a household's id. Only the terminal shows it: `str` leaves it out, and so do logs."""
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}\n  {self.remedy}"
@@ -28,6 +30,10 @@ class UserError(Exception):
 
 class DataError(UserError):
     """The data, or a check on it, stops one panel. The others still publish."""
+
+
+class TransientError(DataError):
+    """A fault that may pass with no change by the user, such as a lock or a lost connection. Dagster may retry it."""
 
 
 class ProjectError(UserError):
