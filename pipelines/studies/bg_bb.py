@@ -1,7 +1,6 @@
 """The `bg_bb` study: who in a customer base is still alive, and what they will buy."""
 
 import math
-from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
@@ -12,11 +11,12 @@ from repeatbuy.models import bg_bb
 from repeatbuy.pipelines.core.errors import Problem
 from repeatbuy.pipelines.core.periods import Split
 from repeatbuy.pipelines.core.steps import Step
-from repeatbuy.pipelines.core.tables import FITS, NUMBER, PARAMETERS, TEXT, WHOLE, Table
+from repeatbuy.pipelines.core.tables import FITS, METHOD, OBSERVED, PARAMETERS, THEORETICAL, Table, Term
 from repeatbuy.pipelines.core.timeline import DAYS
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
+    PERIOD,
     ForecastSettings,
     ForecastStudy,
     few_repeaters,
@@ -25,25 +25,40 @@ from repeatbuy.pipelines.studies.forecasting import (
     until,
 )
 
-_PATTERN = {"x": WHOLE, "t_x": WHOLE, "n": WHOLE}
-_SCORES = {"p_alive": NUMBER, "expected_transactions": NUMBER, "det": NUMBER}
-
+_NOTE = "Fader, Hardie and Berger (2005), "
+_PATTERN = {
+    "x": Term("Frequency (x)", "whole", "Fitted periods with a purchase, after the customer's first."),
+    "t_x": Term("Recency (t_x)", "whole", "The last of those periods, counted from the customer's first."),
+    "n": Term("Age (n)", "whole", "Periods from the customer's first purchase to the end of calibration."),
+}
+_SCORES = {
+    "p_alive": Term("P(alive)", "percent", "The chance of being active after calibration.", _NOTE + "section 4", True),
+    "expected_transactions": Term("Expected transactions", "rate", "From then to the horizon.", _NOTE + "section 5"),
+    "det": Term("Discounted transactions (DET)", "rate", "All future ones, at present value.", _NOTE + "equation 4"),
+}
 RECENCY_FREQUENCY = Table(
     "recency_frequency",
     {
-        "method": TEXT,
+        "method": METHOD,
         **_PATTERN,
-        "customers": NUMBER,
-        "p_alive": NUMBER,
-        "expected_transactions": NUMBER,
-        "observed_transactions": NUMBER,
-        "det": NUMBER,
-        "expected_in_holdout": NUMBER,
+        "customers": Term("Customers", "count", "Customers with this purchase history."),
+        **{name: _SCORES[name] for name in ("p_alive", "expected_transactions")},
+        "observed_transactions": Term("In the holdout", "rate", "Transactions per customer in the holdout."),
+        "det": _SCORES["det"],
+        "expected_in_holdout": Term("Expected in the holdout", "rate", "The forecast of those transactions."),
     },
+    meaning="Each purchase history that occurs, and what to expect of one customer who has it.",
 )
-CUSTOMER_FIT = Table("customer_fit", {"method": TEXT, "x": WHOLE, "observed": NUMBER, "theoretical": NUMBER})
-CUSTOMER_FORECAST = Table("customer_forecast", {"method": TEXT, "period": WHOLE, **FORECAST_COLUMNS})
-CUSTOMER_SCORES = Table("customer_scores", {"household": TEXT, **_PATTERN, **_SCORES}, engine_order=("household",))
+CUSTOMER_FIT = Table(
+    "customer_fit",
+    {"method": METHOD, "x": _PATTERN["x"], "observed": OBSERVED, "theoretical": THEORETICAL},
+    meaning="Customers by their number of repeat transactions in calibration.",
+)
+CUSTOMER_FORECAST = Table(
+    "customer_forecast", {"method": METHOD, "period": PERIOD, **FORECAST_COLUMNS}, (), "Repeat transactions per period."
+)
+_CUSTOMER = {"household": Term("Customer", "text", "The customer's id."), **_PATTERN, **_SCORES}
+CUSTOMER_SCORES = Table("customer_scores", _CUSTOMER, ("household",), "Each customer's scores, by the headline method.")
 
 
 class BgBbSettings(ForecastSettings):
@@ -51,15 +66,23 @@ class BgBbSettings(ForecastSettings):
 
     @field_validator("discount_rate")
     @classmethod
-    def _a_yearly_proportion(cls, rate: float) -> float:
+    def _is_yearly_proportion(cls, rate: float) -> float:
         if rate and not 1e-6 <= rate <= 1:
-            raise ValueError("write a proportion a year, such as 0.10 for 10%: 0, or from 0.000001 to 1")
+            raise ValueError("write a proportion per year, such as 0.10 for 10%: 0, or from 0.000001 to 1")
         return rate
 
 
 class BgBbStudy(ForecastStudy[BgBbSettings]):
     settings_type = BgBbSettings
     publishes = (FITS, PARAMETERS, RECENCY_FREQUENCY, CUSTOMER_FIT, CUSTOMER_FORECAST, CUSTOMER_SCORES)
+    estimates = (
+        Term("alpha", "exact", "With beta, how the chance of buying in a period varies between active customers."),
+        Term("beta", "exact", "The average chance of buying is alpha / (alpha + beta)."),
+        Term("gamma", "exact", "With delta, how the chance of lapsing in a period varies between customers."),
+        Term("delta", "exact", "The average chance of lapsing is gamma / (gamma + delta)."),
+        Term("p", "exact", "The chance of buying in a period, where all active customers share it.", "", True),
+        Term("theta", "exact", "The chance of lapsing in a period, where all customers share it.", "", True),
+    )
 
     def problems(self) -> list[Problem]:
         problems, columns = super().problems(), self.panel.columns
@@ -90,11 +113,6 @@ class BgBbStudy(ForecastStudy[BgBbSettings]):
             ),
             self.benchmarks_step(self._benchmarks, "recency_frequency"),
         ]
-
-    def probabilities(self, warehouse: Warehouse) -> Iterable[pl.DataFrame]:
-        yield from super().probabilities(warehouse)
-        scores = warehouse.read("recency_frequency")
-        yield scores.select(pl.lit("recency_frequency").alias("table"), "method", *_PATTERN, value="p_alive")
 
     def reconciliation(self, warehouse: Warehouse) -> dict[str, tuple[float, float]]:
         patterns = warehouse.read("recency_frequency").filter(method="bg_bb")

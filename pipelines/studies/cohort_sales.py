@@ -11,11 +11,12 @@ from repeatbuy.models import cohort_sales
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.steps import Step
-from repeatbuy.pipelines.core.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE, Table
+from repeatbuy.pipelines.core.tables import FITS, OBSERVED, PARAMETERS, THEORETICAL, WHOLE, Table, Term
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
+    PERIOD,
     ForecastSettings,
     ForecastStudy,
     few_repeaters,
@@ -24,10 +25,15 @@ from repeatbuy.pipelines.studies.forecasting import (
     until,
 )
 
+_UNITS = Term("Units", "whole", "Units bought in the period.")
+_OR_MORE = Term("Or more", "yes_no", "Whether the class also holds all larger quantities.")
 COHORT_FIT = Table(
-    "cohort_fit", {"period": WHOLE, "units": WHOLE, "observed": NUMBER, "theoretical": NUMBER, "or_more": FLAG}
+    "cohort_fit",
+    {"period": PERIOD, "units": _UNITS, "observed": OBSERVED, "theoretical": THEORETICAL, "or_more": _OR_MORE},
+    meaning="The cohort's customers so far, by calibration period and units bought.",
 )
-COHORT_FORECAST = Table("cohort_forecast", {"period": WHOLE, "component": TEXT, **FORECAST_COLUMNS})
+_FORECAST = {"period": PERIOD, "component": Term("Component", "text", "trial, repeat or total."), **FORECAST_COLUMNS}
+COHORT_FORECAST = Table("cohort_forecast", _FORECAST, meaning="The cohort's units per period and component.")
 
 _CROWDED_TOP = 0.2
 _POOR_TRACKING = 0.1
@@ -40,6 +46,16 @@ class CohortSalesSettings(ForecastSettings):
 class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
     settings_type = CohortSalesSettings
     publishes = (FITS, PARAMETERS, COHORT_FIT, COHORT_FORECAST)
+    estimates = (
+        Term("alpha_T", "exact", "With beta_T, how the size of a first order varies between customers."),
+        Term("beta_T", "exact", "The larger beside alpha_T, the larger first orders are."),
+        Term("alpha_R", "exact", "With beta_R, how the size of a repeat order varies between customers."),
+        Term("beta_R", "exact", "The larger beside alpha_R, the larger repeat orders are."),
+        Term("gamma", "exact", "The chance of being in the market again one period after a first purchase."),
+        Term("delta", "exact", "How that chance changes with time: below 0 it fades."),
+        Term("p_T", "exact", "The chance that a first order stops at each unit, where all share it.", "", True),
+        Term("p_R", "exact", "The chance that a repeat order stops at each unit, where all share it.", "", True),
+    )
 
     def model_steps(self) -> list[Step]:
         return [
@@ -165,7 +181,7 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
             )
 
     def _tracking(self, warehouse: Warehouse, forecast: pl.DataFrame) -> Iterator[str]:
-        """The likelihood fits classes of customers, and can miss the units where quantities are not its shape."""
+        """Warn of in-sample bias: the likelihood fits counts of customers, so it can miss the units sold."""
         fitted = forecast.filter(component="repeat", phase="calibration")
         if fitted["theoretical"].has_nulls():
             return

@@ -1,4 +1,4 @@
-"""What the three forecasting studies share: calibration and holdout, first purchases, and their notes."""
+"""What the forecasting studies share: calibration and holdout, first purchases, and their notes."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
@@ -15,22 +15,24 @@ from repeatbuy.pipelines.core.errors import Problem
 from repeatbuy.pipelines.core.periods import Calendar, Split
 from repeatbuy.pipelines.core.settings import StudySettings
 from repeatbuy.pipelines.core.steps import Check, Step
-from repeatbuy.pipelines.core.tables import FITS, FLAG, NUMBER, PARAMETERS, TEXT, WHOLE
+from repeatbuy.pipelines.core.tables import FITS, NUMBER, OBSERVED, PARAMETERS, TEXT, THEORETICAL, WHOLE, Term
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.studies.study import PurchaseStudy
 
+PERIOD = Term("Period", "whole", "Counted from 1 at the window's start.")
 FORECAST_COLUMNS = {
-    "observed": NUMBER,
-    "theoretical": NUMBER,
-    "lower": NUMBER,
-    "upper": NUMBER,
-    "holdout": FLAG,
-    "phase": TEXT,
-    "period_start": TEXT,
+    "observed": OBSERVED,
+    "theoretical": THEORETICAL,
+    "lower": Term("90% from", "count", "The lower end of the 90% prediction interval."),
+    "upper": Term("90% to", "count", "Its upper end."),
+    "holdout": Term("Holdout", "yes_no", "Whether the phase is holdout."),
+    "phase": Term("Phase", "text", "Calibration is fitted. The holdout tests the forecast. The future has no data."),
+    "period_start": Term("Starts", "text", "The period's first day, or its number in the data."),
 }
-"""What each of the three forecast tables ends with."""
+"""The last columns of every forecast table."""
 
+_PHASES = ("calibration", "holdout", "future")
 _FEW_REPEATERS = 30
 
 
@@ -48,6 +50,8 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
 
     closed_cohort: ClassVar[bool] = True
     """Whether the study follows only those who first bought during calibration."""
+    estimates: ClassVar[tuple[Term, ...]] = ()
+    """The model's parameters, each labelled with its name in the table `parameters`."""
 
     @abstractmethod
     def reconciliation(self, warehouse: Warehouse) -> Mapping[str, tuple[float, float]]:
@@ -66,9 +70,13 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
         return None if self.closed_cohort else calendar.through(split.calibration)
 
     def probabilities(self, warehouse: Warehouse) -> Iterable[pl.DataFrame]:
-        names = ("p_0", "p_1", "p_inf", "p_T", "p_R", "p", "theta")
+        names = [term.label for term in self.estimates if term.is_proportion]
         shares = warehouse.read("parameters").filter(pl.col("parameter").is_in(names))
         yield shares.select(pl.lit("parameters").alias("table"), "method", "parameter", "value")
+        for table in self.publishes:
+            for name, term in table.terms.items():
+                if isinstance(term, Term) and term.is_proportion and not table.engine_order:
+                    yield warehouse.read(table.name).with_columns(table=pl.lit(table.name), value=name)
 
     def model_checks(self) -> list[Check]:
         def unequal(warehouse: Warehouse) -> pl.DataFrame:
@@ -146,14 +154,7 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
     def dated(self, warehouse: Warehouse, frame: pl.DataFrame) -> pl.DataFrame:
         """The frame with each `period`'s `holdout`, `phase` and `period_start`."""
         calendar, split = self.calendar(warehouse), self.split(warehouse)
-        period = pl.col("period")
-        phase = (
-            pl.when(period <= split.calibration)
-            .then(pl.lit("calibration"))
-            .when(period <= split.observed)
-            .then(pl.lit("holdout"))
-            .otherwise(pl.lit("future"))
-        )
+        phase = pl.Series(_PHASES).gather(np.searchsorted([split.calibration, split.observed], frame["period"]))
         starts = pl.Series([_period_start(calendar, number) for number in range(1, split.horizon + 1)], dtype=TEXT)
         return frame.with_columns(
             holdout=phase == "holdout", phase=phase, period_start=starts.gather(frame["period"] - 1)
@@ -185,14 +186,14 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
 
 
 def few_repeaters(number: float) -> list[str]:
-    """A warning for a fit that stands on few customers."""
+    """A small-sample warning, given the number of repeat purchases fitted."""
     if number >= _FEW_REPEATERS:
         return []
     return [f"The fit rests on only {counted(round(number), 'repeat purchase')}, so treat it as rough."]
 
 
 def per_period(summary: pl.DataFrame, column: str, periods: int) -> Floats:
-    """A summary's column added up for each of periods 1 to `periods`, the same in any row order."""
+    """The sum of a column per period, 1 to `periods`. Rows are sorted first, so their order cannot change it."""
     rows = summary.filter(pl.col("period").is_between(1, periods)).sort("period", column)
     return np.bincount(rows["period"].cast(WHOLE) - 1, rows[column].cast(NUMBER), periods).astype(float)
 

@@ -3,14 +3,16 @@
 from functools import cached_property
 from itertools import pairwise
 from types import MappingProxyType
+from typing import cast
 
 import numpy as np
 import polars as pl
 
 from repeatbuy.pipelines.core.tables import Kind, Term
 from repeatbuy.pipelines.core.wording import counted, percent
-from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, total
-from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Block, Column, Listing, pair
+from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, columns_of, total
+from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Block, Listing, pair
+from repeatbuy.pipelines.studies.bg_bb import CUSTOMER_FIT, CUSTOMER_SCORES, RECENCY_FREQUENCY
 
 _COMPONENTS = {
     "total": Term("Repeat transactions", "count", "Customers who bought in the period, other than for the first time.")
@@ -19,25 +21,7 @@ _METHODS = {
     "bg_bb": "The BG/BB model, in which customers differ in how often they buy and in how soon they lapse",
     "g_bb": "The G/BB model, in which customers differ in how often they buy but all are as likely to lapse",
 }
-_PARAMETERS = {
-    "alpha": "With beta, how the chance of buying in a period varies between active customers.",
-    "beta": "The average chance of buying is alpha / (alpha + beta).",
-    "gamma": "With delta, how the chance of lapsing in a period varies between customers.",
-    "delta": "The average chance of lapsing is gamma / (gamma + delta).",
-    "p": "The chance of buying in a period, when it is the same for all active customers.",
-    "theta": "The chance of lapsing in a period, when it is the same for all customers.",
-}
-_HISTORY = (
-    Column("x", "Frequency (x)", "whole", "Fitted periods with a purchase, after the customer's first."),
-    Column("t_x", "Recency (t_x)", "whole", "The last of those periods, counted from the customer's first."),
-    Column("n", "Age (n)", "whole", "Periods from the customer's first purchase to the end of calibration."),
-)
-_SCORES = (
-    Column("p_alive", "P(alive)", "percent", "The chance that the customer is still active just after calibration."),
-    Column("expected_transactions", "Expected transactions", "rate", "From the end of calibration to the horizon."),
-    Column("det", "Discounted transactions (DET)", "rate", "All future transactions, discounted to the present."),
-)
-_IN_HOLDOUT = "Transactions per customer in the holdout."
+_IN_HOLDOUT = cast(Term, RECENCY_FREQUENCY.terms["observed_transactions"])
 _CLASSES = 12
 
 
@@ -48,7 +32,6 @@ class BgBbSection(ForecastSection):
     components = MappingProxyType(_COMPONENTS)
     unit = "repeat transaction"
     methods = MappingProxyType(_METHODS)
-    parameters = MappingProxyType(_PARAMETERS)
 
     @cached_property
     def patterns(self) -> pl.DataFrame:
@@ -91,22 +74,14 @@ class BgBbSection(ForecastSection):
 
     def listings(self) -> list[Listing]:
         forecast, *parameters = super().listings()
-        frequency = Listing(
-            "Fit by frequency",
-            "Customers by their number of repeat transactions in calibration.",
-            self.headline("customer_fit").rename({"observed": "n.o", "theoretical": "n.t"}),
-            [_HISTORY[0], *pair("n", Term("Customers", "count", ""))],
-            "customer_fit",
-        )
-        holdout = pair("holdout", Term("In the holdout", "rate", _IN_HOLDOUT)) if self.periods("holdout") else []
-        patterns = Listing(
-            "Recency and frequency",
-            "Each purchase history that occurs, and what to expect of one customer who has it.",
-            self.patterns.rename({"observed_transactions": "holdout.o", "expected_in_holdout": "holdout.t"}),
-            [*_HISTORY, Column("customers", "Customers", "count"), *_SCORES, *holdout],
-            "recency_frequency",
-            labels=3,
-        )
+        rows = self.headline("customer_fit").rename({"observed": "n.o", "theoretical": "n.t"})
+        shown = columns_of(CUSTOMER_FIT, "x") + pair("n", Term("Customers", "count", ""))
+        frequency = Listing("Fit by frequency", CUSTOMER_FIT.meaning, rows, shown, "customer_fit")
+        holdout = pair("holdout", _IN_HOLDOUT) if self.periods("holdout") else []
+        shown = columns_of(RECENCY_FREQUENCY, "x", "t_x", "n", "customers", "p_alive", "expected_transactions", "det")
+        rows = self.patterns.rename({"observed_transactions": "holdout.o", "expected_in_holdout": "holdout.t"})
+        note = RECENCY_FREQUENCY.meaning
+        patterns = Listing("Recency and frequency", note, rows, shown + holdout, "recency_frequency", labels=3)
         return [forecast, frequency, patterns, self._customers(), *parameters]
 
     def _customers(self) -> Listing:
@@ -115,13 +90,9 @@ class BgBbSection(ForecastSection):
             own = pl.scan_parquet(path, glob=False).filter(pl.col("study") == self.name)
             rows = size = int(own.select(pl.len()).collect().item())
             if size <= SHEET_ROWS:
-                rows = own.sort(
-                    "det", "p_alive", "household", descending=[True, True, False], nulls_last=True
-                ).collect()
-        columns = [Column("household", "Customer", "text"), *_HISTORY, *_SCORES]
-        return Listing(
-            "Customers", "Each customer's scores, the most promising first.", rows, columns, "customer_scores"
-        )
+                rows = own.sort(-pl.col("det"), -pl.col("p_alive"), "household", nulls_last=True).collect()
+        note = "Each customer's scores, the most promising first."
+        return Listing("Customers", note, rows, columns_of(CUSTOMER_SCORES), "customer_scores")
 
     def _by_frequency(self) -> list[Block]:
         x, labels = _classes(self.patterns["x"], widening=True)
@@ -133,7 +104,7 @@ class BgBbSection(ForecastSection):
                 observed=_mean("observed_transactions"), theoretical=_mean("expected_in_holdout")
             )
             rows = fit.select("x").join(means, on="x", how="left").sort("x")
-            blocks.append(bars("Holdout by past frequency", _IN_HOLDOUT, axis, labels, rows) | {"unit": "rate"})
+            blocks.append(bars("Holdout by past frequency", _IN_HOLDOUT.meaning, axis, labels, rows) | {"unit": "rate"})
         return blocks
 
     def _heat_map(self, column: str, kind: Kind, title: str) -> Block:
@@ -162,7 +133,7 @@ class BgBbSection(ForecastSection):
 
 
 def _mean(column: str) -> pl.Expr:
-    """Per customer."""
+    """The mean per customer."""
     weighted = (pl.col(column) * pl.col("customers")).sum() / pl.sum("customers")
     return pl.when(~pl.col(column).has_nulls()).then(weighted).fill_nan(None).alias(column)
 

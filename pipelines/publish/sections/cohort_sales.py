@@ -14,16 +14,6 @@ _COMPONENTS = {
     "trial": Term("Trial units", "count", "Units bought by customers in the period of their first purchase."),
     "repeat": Term("Repeat units", "count", "Units bought by customers after the period of their first purchase."),
 }
-_PARAMETERS = {
-    "alpha_T": "With beta_T, how the size of a first order varies between customers.",
-    "beta_T": "The larger beside alpha_T, the larger first orders are.",
-    "alpha_R": "With beta_R, how the size of a repeat order varies between customers.",
-    "beta_R": "The larger beside alpha_R, the larger repeat orders are.",
-    "gamma": "The chance of being in the market again one period after a first purchase.",
-    "delta": "How that chance changes with time: below 0 it fades.",
-    "p_T": "The chance that a first order stops at each unit, when it is the same for all customers.",
-    "p_R": "The chance that a repeat order stops at each unit, when it is the same for all customers.",
-}
 _BARS = 20
 
 
@@ -34,7 +24,6 @@ class CohortSalesSection(ForecastSection):
     components = MappingProxyType(_COMPONENTS)
     unit = "unit"
     methods = MappingProxyType({"mle": "The CDNOW model of trial and repeat units, by maximum likelihood"})
-    parameters = MappingProxyType(_PARAMETERS)
 
     def outlook(self) -> list[str]:
         units, repeat = (self.forecast(name).select(total("theoretical")).item() for name in ("total", "repeat"))
@@ -48,16 +37,11 @@ class CohortSalesSection(ForecastSection):
 
     def charts(self) -> list[Block]:
         classes = self._classes(_BARS).filter(pl.col("units") > 0)
+        axis = f"Units bought in a {self.period}"
         return [
             self.tracking("total", f"Units per {self.period}", wide=True),
             self.tracking("total", "Units, cumulative", running=True),
-            bars(
-                "Fit by quantity",
-                f"Customers by the units that they bought in a {self.period}, added up over the fitted {self.period}s.",
-                f"Units bought in a {self.period}",
-                classes["label"].to_list(),
-                classes,
-            ),
+            bars("Fit by quantity", self._fit_note(), axis, classes["label"].to_list(), classes),
         ]
 
     def listings(self) -> list[Listing]:
@@ -65,8 +49,10 @@ class CohortSalesSection(ForecastSection):
         term = Term("Customers", "count", "Customers who bought that many units in a period.")
         rows = self._classes(self.settings["max_units"]).rename({"observed": "n.o", "theoretical": "n.t"})
         columns = [Column("label", "Units", "text"), *pair("n", term)]
-        note = f"Customers by the units that they bought in a {self.period}, added up over the fitted {self.period}s."
-        return [forecast, Listing("Fit by quantity", note, rows, columns, "cohort_fit"), *parameters]
+        return [forecast, Listing("Fit by quantity", self._fit_note(), rows, columns, "cohort_fit"), *parameters]
+
+    def _fit_note(self) -> str:
+        return f"Customers by the units that they bought in a {self.period}, added up over the fitted {self.period}s."
 
     def _classes(self, most: int) -> pl.DataFrame:
         top, units = min(most, self.settings["max_units"]), pl.col("units")

@@ -1,25 +1,23 @@
-"""What the sections of the three forecasting models share."""
+"""What the sections of the forecasting models share."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import polars as pl
 
-from repeatbuy.pipelines.core.tables import Term
+from repeatbuy.pipelines.core.tables import PARAMETERS, Table, Term
 from repeatbuy.pipelines.core.wording import count, counted, percent
 from repeatbuy.pipelines.publish.plot import Plot
 from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, Section, pair
+from repeatbuy.pipelines.studies import MODELS
+from repeatbuy.pipelines.studies.forecasting import FORECAST_COLUMNS, ForecastStudy
 from repeatbuy.pipelines.studies.study import POOR_HOLDOUT_ERROR
 
 _SIDES = {"o": "observed", "t": "theoretical", "lower": "lower", "upper": "upper"}
 _USUALLY = 0.7
 _RANGE = "If the model is right, the actual figure falls within the 90% range nine times in ten."
-_PHASE = (
-    "Calibration periods were fitted. Holdout periods were kept from the model, to test its forecast. "
-    "Future periods have no complete data yet."
-)
 
 
 class ForecastSection(Section):
@@ -31,7 +29,6 @@ class ForecastSection(Section):
     """What the total counts."""
     cumulative: ClassVar[bool] = False
     methods: ClassVar[Mapping[str, str]]
-    parameters: ClassVar[Mapping[str, str]]
 
     @abstractmethod
     def outlook(self) -> list[str]:
@@ -115,11 +112,11 @@ class ForecastSection(Section):
         columns = [
             Column("period", self.period.capitalize(), "whole"),
             Column("period_start", "In the data" if self.numbered else "Starts", "text"),
-            Column("phase", "Phase", "text", _PHASE),
+            Column.of("phase", FORECAST_COLUMNS["phase"]),
         ]
         for name, term in self.components.items():
             rows = rows.hstack(self.forecast(name).select(pl.col(v).alias(f"{name}.{k}") for k, v in _SIDES.items()))
-            ends = (("lower", "90% from"), ("upper", "90% to"))
+            ends = ((end, FORECAST_COLUMNS[end].label) for end in ("lower", "upper"))
             columns += [*pair(name, term), *(Column(f"{name}.{k}", v, term.kind, group=term.label) for k, v in ends)]
         note = f"{'Running totals' if self.cumulative else 'Figures'} by {self.period}, observed and forecast. {_RANGE}"
         return Listing("Forecast", note, rows, columns, self.source)
@@ -171,34 +168,28 @@ class ForecastSection(Section):
         return text
 
     def _parameters(self) -> Listing:
-        rows = self.headline("parameters").with_columns(
-            meaning=pl.col("parameter").replace_strict(dict(self.parameters), default=None, return_dtype=pl.String)
-        )
-        columns = [
-            Column("parameter", "Parameter", "text"),
-            Column("value", "Value", "exact"),
-            Column("std_error", "Standard error", "exact", "How far an estimate typically is from the true value."),
-            Column("meaning", "Meaning", "text"),
-        ]
+        study = cast(ForecastStudy[Any], MODELS[self.study["model"]])
+        meanings = {term.label: term.meaning for term in study.estimates}
+        rows = self.headline("parameters").with_columns(meaning=pl.col("parameter").replace(meanings))
+        columns = [*columns_of(PARAMETERS, "parameter", "value", "std_error"), Column("meaning", "Meaning", "text")]
         note = f"The estimates by the method {self.fit['method']}."
         note += " A parameter with no value is infinite or has no effect." * rows["value"].has_nulls()
         return Listing("Parameters", note, rows, columns, "parameters")
 
 
+def columns_of(table: Table, *names: str) -> list[Column]:
+    """The named columns of a published table, or all of them, under their published labels."""
+    return [Column.of(name, cast(Term, table.terms[name])) for name in names or table.terms]
+
+
 def bars(title: str, note: str, axis: str, labels: list[str], rows: pl.DataFrame) -> Block:
     """Customers by class, from a frame with `observed` and `theoretical`."""
-    sides = {side: rows[side].to_list() for side in ("observed", "theoretical")}
-    return {
-        "kind": "bars",
-        "title": title,
-        "note": note,
-        "x": {"name": axis, "labels": labels},
-        "unit": "count",
-    } | sides
+    chart = {"kind": "bars", "title": title, "note": note, "x": {"name": axis, "labels": labels}, "unit": "count"}
+    return chart | {side: rows[side].to_list() for side in ("observed", "theoretical")}
 
 
 def total(column: str) -> pl.Expr:
-    """A sum that is unknown if any of its terms is."""
+    """A sum that is null if any term is null."""
     return pl.when(~pl.col(column).has_nulls()).then(pl.sum(column)).alias(column)
 
 
