@@ -18,11 +18,13 @@ Block = dict[str, Any]
 """A table or a chart for the browser to draw. report/blocks.js lists the kinds."""
 
 SHEET_ROWS = 100_000
-"""The most rows that a sheet gets. Excel would hold ten times as many, but the file would be slow to write and open."""
+"""The most rows per sheet. Excel would hold ten times as many, but the file would be slow to write and open."""
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a listing. Build it from the `Term` that defines the figure, with `of`, `label` or `pair`."""
+
     key: str
     heading: str
     kind: Kind
@@ -33,6 +35,11 @@ class Column:
     @classmethod
     def of(cls, key: str, term: Term) -> "Column":
         return cls(key, term.label, term.kind, term.meaning)
+
+    @classmethod
+    def label(cls, key: str, term: Term) -> "Column":
+        """A column that names the row, and so needs no entry among the definitions."""
+        return cls(key, term.label, term.kind)
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Category:
-    """A line in the list of categories, and what its page is drawn from."""
+    """A row of the list of categories, and the JSON from which its page is drawn."""
 
     name: str
     brands: Sequence[str]
@@ -113,7 +120,7 @@ class Section(ABC):
 
     @abstractmethod
     def poor_fit(self) -> str:
-        """Why the check `fits_well` warned, or nothing to leave the check its own words."""
+        """Why the check `fits_well` warned. If empty, the check's own description is shown."""
 
     @abstractmethod
     def listings(self) -> list[Listing]:
@@ -131,7 +138,7 @@ class Section(ABC):
         return []
 
     def shared(self) -> dict[str, Any]:
-        """What the pages of all the categories are drawn with."""
+        """Data common to all the categories' pages, sent once."""
         return {}
 
     def notes(self) -> list[str]:

@@ -8,11 +8,12 @@ from datetime import datetime
 import polars as pl
 from xlsxwriter import Workbook
 
+from repeatbuy.pipelines.core.tables import BRAND, CATEGORY
 from repeatbuy.pipelines.publish.glossary import EVIDENCE, FLAGS, GENERAL, RANKING
 from repeatbuy.pipelines.publish.preamble import Opening, opening_of
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Column, Listing, Section
 from repeatbuy.pipelines.publish.versions import Version
-from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
+from repeatbuy.pipelines.publish.workbook.sheet import Sheet
 
 WORKBOOK = "benchmarks.xlsx"
 
@@ -20,26 +21,21 @@ _NAME_LENGTH = 31
 
 
 def write_workbook(version: Version, sections: list[Section]) -> None:
-    listings = [(section, listing) for section in sections for listing in _listings(section)]
-    names = _sheet_names(listings)
-    # In memory, so that a full disk is met by our own write and no scratch file is left behind.
+    contents = _named([(section, listing) for section in sections for listing in _listings(section)])
+    # In memory, so that a full disk raises a plain OSError below and leaves no scratch file.
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         published = datetime.fromisoformat(version.manifest["published_at"]).replace(tzinfo=None)
         book.set_properties({"title": f"{version.manifest['panel']}: repeat-buying benchmarks", "created": published})
-        styles = Styles(book)
-        contents = [(name, *owned) for name, owned in zip(names, listings, strict=True)]
-        _about(Sheet(book, styles, "About"), opening_of(version, sections), sections, contents)
+        _about(Sheet(book, "About"), opening_of(version, sections), sections, contents)
         for name, section, listing in contents:
-            sheet = Sheet(book, styles, name)
+            sheet = Sheet(book, name)
             sheet.heading(f"{listing.name}: {section.name}", listing.note)
             if isinstance(listing.rows, int) or listing.rows.height > SHEET_ROWS:
                 sheet.message(_elsewhere(version, listing))
             else:
                 sheet.table(listing.rows, listing.columns, listing.labels)
-        _definitions(Sheet(book, styles, "Definitions"), [listing for _, listing in listings])
-    if any(sheet.unwritten for sheet in book.worksheets()):
-        raise RuntimeError("this release of XlsxWriter left the tables' rows out of the workbook")
+        _definitions(Sheet(book, "Definitions"), [listing for _, _, listing in contents])
     (version.folder / WORKBOOK).write_bytes(content.getvalue())
 
 
@@ -47,8 +43,8 @@ def _listings(section: Section) -> Iterator[Listing]:
     if findings := section.findings():
         columns = [
             Column("rank", "Rank", "whole", RANKING),
-            Column("category", "Category", "text"),
-            Column("brand", "Brand", "text"),
+            Column.label("category", CATEGORY),
+            Column.label("brand", BRAND),
             Column("evidence", "Evidence", "text", EVIDENCE),
             Column("finding", "Finding", "text"),
         ]
@@ -59,27 +55,25 @@ def _listings(section: Section) -> Iterator[Listing]:
     yield from section.listings()
 
 
-def _sheet_names(listings: Sequence[tuple[Section, Listing]]) -> list[str]:
-    """A name that several studies use is followed by the study's or, where that is too long, its number."""
+def _named(listings: Sequence[tuple[Section, Listing]]) -> list[tuple[str, Section, Listing]]:
+    """Give each sheet a unique name: a shared one gains the study's name or, where that is too long, its number."""
     uses = Counter(listing.name for _, listing in listings)
     studies = list(dict.fromkeys(section.name for section, _ in listings))
-    names = []
+    named = []
     for section, listing in listings:
         name = listing.name if uses[listing.name] == 1 else f"{listing.name} ({section.name})"
         if len(name) > _NAME_LENGTH:
             name = f"{listing.name} {studies.index(section.name) + 1}"
-        names.append(name)
-    return names
+        named.append((name, section, listing))
+    return named
 
 
 def _elsewhere(version: Version, listing: Listing) -> str:
     rows = listing.rows if isinstance(listing.rows, int) else listing.rows.height
     if not (version.folder / f"{listing.source}.parquet").is_file():
         return f"This table is not in the workbook's folder: manifest.json gives the place of {listing.source}."
-    return (
-        f"This table has {rows:,} rows, too many for a sheet. Find it in {listing.source}.csv or "
-        f"{listing.source}.parquet, beside this workbook."
-    )
+    files = f"{listing.source}.csv or {listing.source}.parquet"
+    return f"This table has {rows:,} rows, too many for a sheet. Find it in {files}, beside this workbook."
 
 
 def _about(
@@ -96,11 +90,7 @@ def _about(
     for section in sections:
         found = [("Found", text) for text in section.summary()]
         lines = [("Covers", section.scope()), ("Method", section.method()), *found]
-        links = [
-            (name, listing.note.split(". ")[0].rstrip(".") + ".")
-            for name, owner, listing in contents
-            if owner is section
-        ]
+        links = [(name, own.note.split(". ")[0].rstrip(".") + ".") for name, owner, own in contents if owner is section]
         sheet.paragraphs(f"{section.title}: {section.name}", lines, links)
 
 

@@ -9,50 +9,27 @@ from typing import Any
 import numpy as np
 import polars as pl
 from xlsxwriter import Workbook
-from xlsxwriter.format import Format
 
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.core.wording import SETTING
 from repeatbuy.pipelines.publish.sections.section import Column
-from repeatbuy.pipelines.publish.workbook.body import BodySheet, number_cell, text_cell
 
 _INK, _MODEL, _MUTED, _RULE = "#1f2933", "#1c5d99", "#5a6572", "#b8c0c9"
 _HEADER = {"bold": True, "bg_color": "#eef1f4", "text_wrap": True, "valign": "vcenter"}
-_NUMBERS = {
-    "whole": "0",
-    "count": "#,##0",
-    "percent": "0.0%",
-    "rate": "0.00",
-    "money": "#,##0.00",
-    "exact": "#,##0.0000",
-}
+_NUMBERS = {"whole": "0", "count": "#,##0", "percent": "0.0%", "rate": "0.00", "money": "#,##0.00"}
 _FLAGS = {"high": ("▲ high", "#e4ddf2"), "low": ("▼ low", "#fbe3cf")}
 _LINE, _TALLEST = 15, 409
 """The height of a line of text, and the most that Excel allows a row, in points."""
 _NAME_WIDTH, _PROSE_WIDTH, _LABEL_WIDTH = 36, 110, 30
 _FILTER_BUTTON = 3
 _TOP = 2
-"""The rows of the title and its note."""
-
-
-class Styles:
-    """A workbook's formats, each made once."""
-
-    def __init__(self, book: Workbook) -> None:
-        self._book = book
-        self._formats: dict[frozenset[tuple[str, Any]], Format] = {}
-
-    def __call__(self, **properties: Any) -> Format:
-        key = frozenset(properties.items())
-        if key not in self._formats:
-            self._formats[key] = self._book.add_format(properties)
-        return self._formats[key]
+"""Rows above a table: the title and its note."""
 
 
 class Sheet:
-    def __init__(self, book: Workbook, styles: Styles, name: str) -> None:
-        self._cells = book.add_worksheet(name, BodySheet)
-        self._style = styles
+    def __init__(self, book: Workbook, name: str) -> None:
+        self._cells = book.add_worksheet(name)
+        self._style = lambda **properties: book.add_format(properties)
         self._row = _TOP
         self._note = ""
         self._cells.hide_gridlines(2)
@@ -94,7 +71,7 @@ class Sheet:
         """Rows under frozen headers with filters. The first `labels` columns stay in view as well."""
         header = _TOP + any(column.group for column in columns)
         index, total_width, lines = 0, 0.0, 1
-        cells, depths = [], np.ones(rows.height)
+        depths = np.ones(rows.height)
         for group, members in groupby(columns, lambda column: column.group):
             own = list(members)
             if group:
@@ -104,21 +81,19 @@ class Sheet:
                 values = rows[column.key]
                 width = _width(column, values, len(own), last=column is columns[-1])
                 self._cells.set_column(index, index, width)
-                align = "left" if column.kind == "text" else "center"
-                self._cells.write_string(
-                    header, index, column.heading, self._style(**_HEADER, **edge, align=align, bottom=1)
-                )
+                style = self._style(**_HEADER, **edge, align="left" if column.kind == "text" else "center", bottom=1)
+                self._cells.write_string(header, index, column.heading, style)
                 if header > _TOP and not group:
                     self._cells.write_blank(_TOP, index, None, self._style(**_HEADER))
-                cells.append(self._cell(index, column, values, edge))
+                self._values(header + 1, index, column, values, edge)
                 if column.kind == "text":
                     depths = np.maximum(depths, np.ceil(_lengths(values) / width))
                 index, total_width = index + 1, total_width + width
                 lines = max(lines, len(wrap(column.heading, int(width) - _FILTER_BUTTON)))
         self._cells.set_row(header, _LINE * lines + 5)
         # Not every program makes room for wrapped text by itself.
-        heights = np.minimum(_LINE * depths, _TALLEST) * (depths > 1)
-        self._cells.set_body(header + 1, rows.select(column.key for column in columns), cells, heights)
+        for row in np.flatnonzero(depths > 1).tolist():
+            self._cells.set_row(header + 1 + row, min(_LINE * depths[row], _TALLEST))
         if len(self._note) > total_width > _PROSE_WIDTH / 2:
             style = self._style(font_color=_MUTED, text_wrap=True, valign="top")
             self._cells.merge_range(1, 0, 1, index - 1, "", style)
@@ -139,29 +114,32 @@ class Sheet:
         self._cells.write_string(_TOP, first, title, style)
         self._cells.set_row(_TOP, _LINE + 5)
 
-    def _cell(self, index: int, column: Column, values: pl.Series, edge: dict[str, Any]) -> pl.Expr:
-        value = pl.nth(index)
+    def _values(self, top: int, index: int, column: Column, values: pl.Series, edge: dict[str, Any]) -> None:
+        """One column's cells. `write_string` and `write_number` are faster than `write`, and never guess a type."""
         if column.kind == "flag":
-            cells = []
             for flag, (text, shade) in _FLAGS.items():
                 style = self._style(bg_color=shade, align="center", valign="top")
-                cells.append(text_cell(index, pl.when(value == flag).then(pl.lit(text)), style))
-            return pl.coalesce(cells)
+                for row in (values == flag).arg_true():
+                    self._cells.write_string(top + row, index, text, style)
+            return
         if column.kind == "text":
             # The prefix keeps a name such as =1+1 text even after the cell is edited.
             style = self._style(**edge, quote_prefix=True, align="left", valign="top", text_wrap=True)
-            return text_cell(index, value, style)
-        colour = {"font_color": _MODEL} if column.heading == "T" or column.group.endswith("(T)") else {}
-        place = {"align": "center"} if column.kind == "whole" else {"align": "right", "indent": 1}
-        style = self._style(**edge, **colour, **place, valign="top", num_format=_number_format(column, values))
-        return number_cell(index, value, style)
+            write, present = self._cells.write_string, values.is_not_null()
+        else:
+            colour = {"font_color": _MODEL} if column.heading == "T" or column.group.endswith("(T)") else {}
+            place = {"align": "center"} if column.kind == "whole" else {"align": "right", "indent": 1}
+            style = self._style(**edge, **colour, **place, valign="top", num_format=_number_format(column, values))
+            write, present = self._cells.write_number, values.is_finite()
+        for row, value in zip(present.arg_true().to_list(), values.filter(present).to_list(), strict=True):
+            write(top + row, index, value, style)
 
 
 def _number_format(column: Column, values: pl.Series) -> str:
     if column.kind == "count" and (values.abs() < 100).all() and (values != values.round()).any():
         return "0.0"
-    if column.kind == "exact" and values.abs().is_between(0, 0.001, closed="none").any():
-        return "#,##0.000000"
+    if column.kind == "exact":
+        return "#,##0.000000" if values.abs().is_between(0, 0.001, closed="none").any() else "#,##0.0000"
     return _NUMBERS[column.kind]
 
 

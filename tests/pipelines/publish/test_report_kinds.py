@@ -12,7 +12,7 @@ from repeatbuy.pipelines.publish.versions import Version
 from support import sample_versions
 from support.report import assert_brand_tables, block, numbers_of, rows_of, shows
 
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("report")]
 
 
 def test_names_stay_text(shoppers, visit):

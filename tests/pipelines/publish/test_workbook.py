@@ -13,10 +13,10 @@ from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.sections.section import Column
 from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.workbook import write_workbook
-from repeatbuy.pipelines.publish.workbook.sheet import Sheet, Styles
+from repeatbuy.pipelines.publish.workbook.sheet import Sheet
 from support import sample_versions
 
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("report")]
 
 
 def book_of(version):
@@ -89,8 +89,9 @@ def test_growth_columns_follow_the_lengths(shoppers, book):
 
 def test_any_text_comes_back_as_it_was(tmp_path):
     texts = ["a & b <c>", "_x0041_", " padded ", "two\nlines\r", "bell\x07", "\uffff\U0001f600", "1e3", "TRUE"]
+    texts += ["=1+1", "{=1+1}", "https://example.com", sample_versions.MARKUP]
     with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
-        Sheet(book, Styles(book), "Names").table(pl.DataFrame({"name": texts}), [Column("name", "Name", "text")], 1)
+        Sheet(book, "Names").table(pl.DataFrame({"name": texts}), [Column("name", "Name", "text")], 1)
     rows = CalamineWorkbook.from_path(tmp_path / "book.xlsx").get_sheet_by_name("Names").to_python()
     assert rows == [["Name"], *([text] for text in texts)]
 
