@@ -1,7 +1,7 @@
 """Writes report.html: one file that needs no network.
 
 The opening, the findings and the lists of categories are HTML. Tables and charts travel as JSON, and the
-scripts beside this file draw each when it is first shown.
+scripts beside this file draw each when it is first shown. Every .js and .css file in this folder is included.
 """
 
 import json
@@ -21,26 +21,23 @@ from repeatbuy.pipelines.publish.versions import Version
 
 REPORT = "report.html"
 
-_SCRIPTS = ("numbers", "dom", "tables", "axes", "charts", "blocks", "duplication", "category", "page")
-
 
 def write_report(version: Version, sections: list[Section]) -> None:
-    style, script = _source("report.css"), '"use strict";\n' + "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
+    style, script = _joined(".css", "report.css"), '"use strict";\n' + _joined(".js", "blocks.js")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"data": _data, "prose": _prose, "fragment": lambda name: quote(name, safe="")}
     environment.filters |= {"figure": wording.figure, "count": wording.count, "counted": wording.counted}
-    page = environment.from_string(_source("page.html.j2")).render(
-        opening=opening_of(version, sections),
-        sections=sections,
-        glossary=glossary,
-        style=Markup(style),
-        script=Markup(script),
-        policy=Markup(
-            f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; "
-            "img-src data:; base-uri 'none'; form-action 'none'"
-        ),
-    )
+    policy = f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; img-src data:"
+    environment.globals |= {"style": Markup(style), "script": Markup(script), "policy": Markup(policy)}
+    template = environment.from_string(_source("page.html.j2"))
+    page = template.render(opening=opening_of(version, sections), sections=sections, glossary=glossary)
     (version.folder / REPORT).write_text(page.lstrip(), encoding="utf-8", newline="\n")
+
+
+def _joined(suffix: str, first: str) -> str:
+    """This folder's files of one type. `first` has what others extend, and page.js, which starts the page, is last."""
+    names = sorted(file.name for file in files(__name__).iterdir() if file.name.endswith(suffix))
+    return "\n".join(map(_source, sorted(names, key=lambda name: (name != first, name == "page.js"))))
 
 
 def _source(name: str) -> str:
@@ -52,7 +49,7 @@ def _digest(text: str) -> str:
 
 
 def _data(value: object) -> Markup:
-    """JSON (a string is taken to be JSON already) that no name in it can end or turn into a comment."""
+    """JSON that is safe inside a <script> element. A string is taken to be JSON already."""
     text = value if isinstance(value, str) else json.dumps(value, allow_nan=False, separators=(",", ":"))
     return Markup(text.replace("<", "\\u003c"))
 

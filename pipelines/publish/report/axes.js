@@ -23,15 +23,13 @@ function linear(values, kind, low = 0) {
   const step = roundStep(span, 5);
   const high = Math.ceil((low + span) / step - 1e-9) * step;
   const per = kind === "percent" ? 100 : 1;
-  const ticks = ticksWithin(low, high, step).map(({ value, label }) => ({
-    value: value / per,
-    label: label + (kind === "percent" ? "%" : ""),
-  }));
+  const unit = kind === "percent" ? "%" : "";
+  const ticks = ticksWithin(low, high, step).map(({ value, label }) => ({ value: value / per, label: label + unit }));
   if (ticks[0].value > low + 1e-9) ticks.unshift({ value: low, label: fixed(low, 0) });
   return { low, high: high / per, ticks };
 }
 
-/** An axis of proportions on which equal ratios are equal distances. */
+/** A logarithmic axis of proportions. */
 function logarithmic(values, width) {
   const [low, high] = [smallest(values) / 1.3, largest(values) * 1.3];
   const multiples = Math.log10(high / low) * 130 > width ? [1] : [1, 2, 5];
@@ -57,29 +55,23 @@ function scale({ low, high, warp = (value) => value }, from, to) {
 function frame(width, title, across, up) {
   const height = Math.round(Math.min(300, Math.max(220, width * 0.56)));
   const left = 10 + LETTER * largest(up.ticks.map((tick) => tick.label.length));
-  const box = {
-    left,
-    right: width - 14,
-    top: 24,
-    bottom: height - 40 - largest([0, ...across.ticks.map((tick) => tick.drop ?? 0)]),
-  };
+  const bottom = height - 40 - largest([0, ...across.ticks.map((tick) => tick.drop ?? 0)]);
+  const box = { left, right: width - 14, top: 24, bottom };
   const [x, y] = [scale(across, box.left, box.right), scale(up, box.bottom, box.top)];
   const ground = svg("g");
-  const picture = svg(
-    "svg",
-    { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title },
+  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title }, [
     ground,
     up.ticks.map(({ value, label }) => [
-      svg("line", { class: "grid", x1: box.left, x2: box.right, y1: y(value), y2: y(value) }),
-      svg("text", { class: "end", x: box.left - 6, y: y(value) + 4 }, label),
+      segment("grid", left, y(value), box.right, y(value)),
+      svg("text", { class: "end", x: left - 6, y: y(value) + 4 }, label),
     ]),
-    svg("line", { class: "axis", x1: box.left, x2: box.right, y1: box.bottom, y2: box.bottom }),
+    segment("axis", left, bottom, box.right, bottom),
     across.ticks.map(({ value, label, drop = 0 }) => [
-      svg("line", { class: "axis", x1: x(value), x2: x(value), y1: box.bottom, y2: box.bottom + 4 + drop }),
-      svg("text", { class: "middle", x: x(value), y: box.bottom + 17 + drop }, label),
+      segment("axis", x(value), bottom, x(value), bottom + 4 + drop),
+      svg("text", { class: "middle", x: x(value), y: bottom + 17 + drop }, label),
     ]),
-    svg("text", { class: "middle", x: (box.left + box.right) / 2, y: height - 5 }, across.title),
+    svg("text", { class: "middle", x: (left + box.right) / 2, y: height - 5 }, across.title),
     up.title && svg("text", { x: 0, y: 11 }, up.title),
-  );
+  ]);
   return { picture, ground, x, y, box };
 }

@@ -6,19 +6,18 @@
 //   bars      x: {name, labels}, unit, observed, theoretical
 //   jeopardy  brands: [{name, seen, norm, flag}], where seen and norm are [penetration, frequency]
 //   choice    label, options: [{label, block}], of which one is shown at a time
+// Another script adds a kind to TABLES, as (block) => element, or to CHARTS, as (block, width) => svg. A chart may
+// also add to LEGENDS, as (block) => [label, shape] pairs.
 
 const TABLES = { table: drawTable, heat: drawHeat };
 const CHARTS = { lines: drawLines, bars: drawBars, jeopardy: drawJeopardy };
+const LEGENDS = { lines: seriesKeys, bars: seriesKeys, jeopardy: jeopardyKeys };
 const PAPER = { half: 345, wide: 710, type: 0.72 }; // a printed block's width in pixels, and its type against the screen's
 
 const painters = new WeakMap();
 
-const drawBlocks = (blocks) =>
-  html(
-    "div",
-    { class: "blocks" },
-    blocks.filter(Boolean).map((block) => drawBlock(block)),
-  );
+const drawBlocks = (blocks) => html("div", { class: "blocks" }, blocks.filter(Boolean).map((each) => drawBlock(each)));
+const drawTerm = ([label, meaning]) => html("li", {}, html("b", {}, label), " ", meaning);
 
 function drawBlock(block, control) {
   return guarded(`“${block.title}”`, () => {
@@ -28,14 +27,10 @@ function drawBlock(block, control) {
       block.note && html("p", { class: "note" }, prose(block.note)),
       control,
       chart ? [drawLegend(block), drawPlot(block), block.x && drawNumbers(block)] : TABLES[block.kind](block),
-      block.terms?.length > 0 &&
-        html(
-          "ul",
-          { class: "terms" },
-          block.terms.map(([label, meaning]) => html("li", {}, html("b", {}, label), " ", meaning)),
-        ),
+      block.terms?.length > 0 && html("ul", { class: "terms" }, block.terms.map(drawTerm)),
     ];
-    const half = block.kind === "heat" ? block.columns.join("").length < 24 && block.unit !== "count" : !(block.wide ?? !chart);
+    const narrow = block.kind === "heat" && block.columns.join("").length < 24 && block.unit !== "count";
+    const half = narrow || !(block.wide ?? !chart);
     const attributes = { class: classes("block", !half && "wide"), "data-title": block.title };
     return block.folded
       ? html("details", attributes, html("summary", {}, block.title), content)
@@ -44,11 +39,7 @@ function drawBlock(block, control) {
 }
 
 function drawChoice({ label, options }) {
-  const select = html(
-    "select",
-    {},
-    options.map((option) => html("option", {}, option.label)),
-  );
+  const select = html("select", {}, options.map((option) => html("option", {}, option.label)));
   const control = html("label", { class: "choice" }, `${label} `, select);
   let shown = drawBlock(options[0].block, control);
   select.addEventListener("change", () => {
@@ -87,29 +78,9 @@ function fitTables() {
 }
 
 function drawLegend(block) {
-  const any = (values) => values?.some(known);
-  const bar = (side) => svg("rect", { class: side, x: 10, y: 1, width: 10, height: 10 });
-  const line = (side) => svg("polyline", { class: side, points: "0,6 22,6" });
-  const sample = block.kind === "bars" ? bar : line;
-  const flagged = (flag) => block.brands.some((brand) => brand.flag === flag);
-  const keys = block.brands
-    ? [
-        ["Observed", svg("circle", { class: "observed", cx: 16, cy: 6, r: 3.5 })],
-        flagged("high") && ["Flagged high", svg("polygon", { class: "high", points: "16,1 10.5,11 21.5,11" })],
-        flagged("low") && ["Flagged low", svg("polygon", { class: "low", points: "16,11 10.5,1 21.5,1" })],
-        block.brands.some((brand) => brand.norm) && ["Norm", line("theoretical")],
-      ]
-    : [
-        any(block.observed) && ["Observed", sample("observed")],
-        any(block.theoretical) && ["Theoretical", sample("theoretical")],
-        any(block.lower) && [
-          "90% range, if the model is right",
-          svg("rect", { class: "range", width: 22, height: 12 }),
-        ],
-      ];
   const key = ([label, shape]) =>
     html("span", {}, svg("svg", { viewBox: "0 0 22 12", "aria-hidden": "true" }, shape), label);
-  return html("p", { class: "legend" }, keys.filter(Boolean).map(key));
+  return html("p", { class: "legend" }, (LEGENDS[block.kind]?.(block) ?? []).filter(Boolean).map(key));
 }
 
 /** A chart's numbers, drawn when they are asked for. */
@@ -119,22 +90,14 @@ function drawNumbers(block) {
   const sides = Object.keys(headings).filter((side) => block[side]?.some(known));
   const suffix = block.unit === "percent" ? ", %" : "";
   const extra = block.unit === "percent" && largest(sides.flatMap((side) => block[side].filter(known))) < 0.02 ? 1 : 0;
-  const table = () =>
-    drawTable({
-      title: block.title,
-      columns: [
-        { heading: block.x.name, kind: "text" },
-        ...(block.x.dates ? [{ heading: "Starts", kind: "text" }] : []),
-        ...sides.map((side) => ({ heading: headings[side] + suffix, kind: block.unit, name: side })),
-      ],
-      rows: (block.x.labels ?? block.x.values).map((label, i) => ({
-        cells: [
-          label,
-          ...(block.x.dates ? [block.x.dates[i]] : []),
-          ...sides.map((side) => ({ value: block[side][i], extra })),
-        ],
-      })),
-    });
+  const series = [
+    [{ heading: block.x.name, kind: "text" }, block.x.labels ?? block.x.values],
+    ...(block.x.dates ? [[{ heading: "Starts", kind: "text" }, block.x.dates]] : []),
+    ...sides.map((side) => [{ heading: headings[side] + suffix, kind: block.unit, name: side }, block[side]]),
+  ];
+  const row = (_, i) => ({ cells: series.map(([, values]) => ({ value: values[i], extra })) });
+  const columns = series.map(([column]) => column);
+  const table = () => drawTable({ title: block.title, columns, rows: series[0][1].map(row) });
   details.addEventListener("toggle", () => details.append(guarded("The table", table)), { once: true });
   return details;
 }

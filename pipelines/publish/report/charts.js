@@ -8,14 +8,33 @@ function runs(...series) {
 }
 
 const hint = (text) => svg("title", {}, text);
+const sidesAt = (block, i) => ["observed", "theoretical"].filter((side) => known(block[side][i]));
 const compared = (block, i) =>
-  [
-    ["observed", block.observed[i]],
-    ["theoretical", block.theoretical[i]],
-  ]
-    .filter(([, value]) => known(value))
-    .map(([side, value]) => `${side} ${withUnit(value, block.unit)}`)
-    .join(", ");
+  sidesAt(block, i).map((side) => `${side} ${withUnit(block[side][i], block.unit)}`).join(", ");
+const barKey = (side) => svg("rect", { class: side, x: 10, y: 1, width: 10, height: 10 });
+const lineKey = (side) => polyline(side, "0,6 22,6");
+
+/** A triangle that points up for `high` and down for `low`, or a dot where there is no flag. */
+function marker(flag, [x, y], ...children) {
+  const tip = flag === "high" ? -1 : 1;
+  const points = `${x},${y + 6 * tip} ${x - 5.5},${y - 4 * tip} ${x + 5.5},${y - 4 * tip}`;
+  return flag ? svg("polygon", { class: flag, points }, children) : dot("observed", [x, y], 3.5, children);
+}
+
+function seriesKeys({ kind, observed, theoretical, lower }) {
+  const sample = kind === "bars" ? barKey : lineKey;
+  return [
+    observed?.some(known) && ["Observed", sample("observed")],
+    theoretical?.some(known) && ["Theoretical", sample("theoretical")],
+    lower?.some(known) && ["90% range, if the model is right", svg("rect", { class: "range", width: 22, height: 12 })],
+  ];
+}
+
+function jeopardyKeys({ brands }) {
+  const flags = ["high", "low"].filter((flag) => brands.some((brand) => brand.flag === flag));
+  const norm = brands.some((brand) => brand.norm) && ["Norm", lineKey("theoretical")];
+  return [...[null, ...flags].map((flag) => [flag ? `Flagged ${flag}` : "Observed", marker(flag, [16, 6])]), norm];
+}
 
 /** Observed and theoretical along x, with any 90% range and holdout. */
 function drawLines(block, width) {
@@ -30,34 +49,30 @@ function drawLines(block, width) {
   const up = linear([...observed, ...theoretical, ...upper.map((value) => Math.min(value, reach))], block.unit);
   const { picture, ground, x, y, box } = frame(width, block.title, across, up);
   const points = (run, values) => run.map((i) => `${x(xs[i])},${y(Math.min(values[i], up.high))}`).join(" ");
-  const span = (from, to, attributes, ...children) =>
-    svg(
-      "rect",
-      { x: x(from), width: x(to) - x(from), y: box.top, height: box.bottom - box.top, ...attributes },
-      children,
-    );
+  const span = (from, to, name, title) =>
+    svg("rect", { class: name, x: x(from), width: x(to) - x(from), y: box.top, height: box.bottom - box.top }, title);
 
   if (timed) {
     const ends = [low, fitted + 0.5, (holdout ?? fitted) + 0.5, high];
-    if (holdout) ground.append(span(ends[1], ends[2], { class: "holdout" }));
+    if (holdout) ground.append(span(ends[1], ends[2], "holdout"));
     ["Fitted", "Holdout", "Future"].forEach((name, i) => {
       const [from, to] = [x(ends[i]), x(ends[i + 1])];
-      if (i && to > from) picture.append(svg("line", { class: "axis", x1: from, x2: from, y1: 8, y2: box.bottom }));
+      if (i && to > from) picture.append(segment("axis", from, 8, from, box.bottom));
       if (to - from > LETTER * name.length + 4) picture.append(svg("text", { x: from + 4, y: 18 }, name));
     });
   }
   const dotted = xs.length * 8 < width;
   const line = (values, side) => [
-    runs(values).map((run) => svg("polyline", { class: side, points: points(run, values) })),
+    runs(values).map((run) => polyline(side, points(run, values))),
     runs(values)
       .flatMap((run) => (run.length === 1 || (dotted && (side === "observed" || !timed)) ? run : []))
-      .map((i) => svg("circle", { class: side, cx: x(xs[i]), cy: y(values[i]), r: timed ? 2.2 : 3.5 })),
+      .map((i) => dot(side, [x(xs[i]), y(values[i])], timed ? 2.2 : 3.5)),
   ];
   const range = (run) => `${points(run, upper)} ${points([...run].reverse(), lower)}`;
   const reading = (value, i) => {
     const when = `${block.x.name} ${value}${block.x.dates?.[i] ? ` (${block.x.dates[i]})` : ""}`;
     const [from, to] = [((xs[i - 1] ?? 2 * low - value) + value) / 2, ((xs[i + 1] ?? 2 * high - value) + value) / 2];
-    return span(from, to, { class: "reading" }, hint(`${when}: ${compared(block, i)}`));
+    return span(from, to, "reading", hint(`${when}: ${compared(block, i)}`));
   };
   const dense = xs.length * 3 > width && lower.some(known);
   const lines = [line(theoretical, "theoretical"), line(observed, "observed")];
@@ -71,9 +86,8 @@ function drawLines(block, width) {
 /** A solid bar for observed beside a hollow one for theoretical. */
 function drawBars(block, width) {
   const { labels, name } = block.x;
-  const every = Math.ceil(
-    (labels.length * (LETTER * mean(labels.slice(-2).map((label) => label.length)) + 4)) / (width - 60),
-  );
+  const labelWidth = LETTER * mean(labels.slice(-2).map((label) => label.length)) + 4;
+  const every = Math.ceil((labels.length * labelWidth) / (width - 60));
   // Classes of unequal width all need their labels, so these take turns on two lines.
   const staggered = every === 2 && labels.length < 15;
   const ticks = labels
@@ -98,55 +112,30 @@ function drawBars(block, width) {
 /** Each brand's frequency against its penetration, tied to its place on the line of norms. */
 function drawJeopardy(block, width) {
   const { brands } = block;
-  const norms = brands
-    .map((brand) => brand.norm)
-    .filter(Boolean)
-    .sort((a, b) => a[0] - b[0]);
+  const norms = brands.flatMap(({ norm }) => (norm ? [norm] : [])).sort((a, b) => a[0] - b[0]);
   const all = [...brands.map((brand) => brand.seen), ...norms];
   const reach = all.map((point) => point[0]);
   // On a plain scale, a giant would push most of the brands into one corner.
   const spread = reach.filter((value) => 10 * value < largest(reach)).length > 0.6 * reach.length;
-  const across = spread
-    ? logarithmic(reach, width)
-    : linear(
-        reach.map((value) => Math.min(1, value * 1.05)),
-        "percent",
-      );
+  const across = spread ? logarithmic(reach, width) : linear([Math.min(1, 1.05 * largest(reach))], "percent");
   across.title = spread ? "Penetration (ratio scale)" : "Penetration";
   // A buyer has bought at least once, so frequency starts at 1.
-  const up = {
-    ...linear(
-      all.map((point) => point[1] * 1.05),
-      "rate",
-      1,
-    ),
-    title: "Purchases per buyer",
-  };
+  const up = { ...linear(all.map((point) => point[1] * 1.05), "rate", 1), title: "Purchases per buyer" };
   const { picture, x, y, box } = frame(width, block.title, across, up);
   const at = (point) => [x(point[0]), y(point[1])];
 
-  const marker = ({ name, seen, flag }) => {
-    const [cx, cy] = at(seen);
-    const tip = flag === "high" ? -1 : 1;
-    const text = hint(`${name}: ${withUnit(seen[0], "percent")} bought, ${figure(seen[1], "rate")} times each`);
-    const triangle = `${cx},${cy + 6 * tip} ${cx - 5.5},${cy - 4 * tip} ${cx + 5.5},${cy - 4 * tip}`;
-    return flag
-      ? svg("polygon", { class: flag, points: triangle }, text)
-      : svg("circle", { class: "observed", cx, cy, r: 3.5 }, text);
-  };
+  const reading = ({ name, seen }) =>
+    hint(`${name}: ${withUnit(seen[0], "percent")} bought, ${figure(seen[1], "rate")} times each`);
   return filled(picture, {}, [
-    brands.map(({ seen, norm }) => norm && svg("polyline", { class: "tie", points: `${at(seen)} ${at(norm)}` })),
-    svg("polyline", { class: "theoretical", points: norms.map(at).join(" ") }),
-    norms.map(at).map(([cx, cy]) => svg("circle", { class: "theoretical", cx, cy, r: 2 })),
-    brands.map(marker),
-    placeLabels(
-      brands.map(({ name, seen, norm }) => [name, ...at(seen), norm && seen[1] < norm[1]]),
-      box,
-    ),
+    brands.map(({ seen, norm }) => norm && polyline("tie", `${at(seen)} ${at(norm)}`)),
+    polyline("theoretical", norms.map(at).join(" ")),
+    norms.map((norm) => dot("theoretical", at(norm), 2)),
+    brands.map((brand) => marker(brand.flag, at(brand.seen), reading(brand))),
+    placeLabels(brands.map(({ name, seen, norm }) => [name, ...at(seen), norm && seen[1] < norm[1]]), box),
   ]);
 }
 
-/** Names beside their points, in the order given. One is left out if it would cover another, or seem to name another point. */
+/** Labels for points, placed in order. One that would overlap, or be nearer to another point, is left out. */
 function placeLabels(points, box) {
   const taken = points.map(([, x, y]) => [x - 4, y - 4, x + 4, y + 4]);
   const free = ([left, top, right, bottom]) =>
@@ -163,16 +152,8 @@ function placeLabels(points, box) {
     const letters = [...name];
     const text = letters.length > 18 ? `${letters.slice(0, 17).join("")}…` : name;
     const size = ruler.measureText(text).width;
-    const above = [
-      [-size / 2, -19],
-      [-size - 5, -17],
-      [5, -17],
-    ];
-    const below = [
-      [-size / 2, 8],
-      [5, 6],
-      [-size - 5, 6],
-    ];
+    const above = [[-size / 2, -19], [-size - 5, -17], [5, -17]];
+    const below = [[-size / 2, 8], [5, 6], [-size - 5, 6]];
     const [away, towards] = under ? [below, above] : [above, below]; // from the line of norms
     const spot = [...away, [8, -6], [-size - 8, -6], ...towards]
       .map(([dx, dy]) => [x + dx, y + dy, x + dx + size, y + dy + 11])

@@ -15,6 +15,10 @@ const html = (tag, attributes = {}, ...children) => filled(document.createElemen
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+const polyline = (name, points) => svg("polyline", { class: name, points });
+const segment = (name, x1, y1, x2, y2) => svg("line", { class: name, x1, y1, x2, y2 });
+const dot = (name, [cx, cy], r, ...children) => svg("circle", { class: name, cx, cy, r }, children);
+
 const classes = (...names) => names.filter(Boolean).join(" ");
 
 /** A message, with the `settings` that it names set as code. */

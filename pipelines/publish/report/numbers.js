@@ -13,7 +13,7 @@ function fixed(value, decimals) {
   return sign + whole.replace(/\B(?=(\d{3})+$)/g, ",") + (fraction ? `.${fraction}` : "");
 }
 
-/** A value of one of glossary.py's kinds, with `extra` more digits than usual. */
+/** A value of one of the kinds in core/tables.py, with `extra` more digits than usual. */
 function figure(value, kind, extra = 0) {
   if (!known(value)) return "";
   if (kind === "text" || kind === "whole") return String(value);
@@ -27,7 +27,7 @@ function figure(value, kind, extra = 0) {
   return kind === "percent" && text === "100" && value < 1 - 1e-9 ? ">99" : text;
 }
 
-/** A digit that all the values share tells them apart no better than a zero, so it earns them one more. */
+/** One more digit for a column whose values nearly share their leading digit. */
 function extraDigits(values, kind) {
   if (kind !== "rate" && kind !== "money") return 0;
   const own = values.filter(known);

@@ -10,11 +10,7 @@ let lastOpened = null;
 let left = null; // where the overview was when a category took its place
 
 const dataOf = (script) => JSON.parse(script.textContent);
-const plain = (text) =>
-  text
-    .normalize("NFD")
-    .replace(/[\u0300-\u036f]/g, "")
-    .toLowerCase();
+const plain = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
 
 function addressOf(hash) {
   try {

@@ -35,14 +35,8 @@ function drawTable({ columns, rows, title, style }) {
       sign && html("span", { class: "mark", role: "img", "aria-label": meaning }, sign),
     );
   };
-  const body = rows.map((row, i) =>
-    html(
-      "tr",
-      { class: row.role },
-      row.cells.map((cell, j) => drawCell(asCell(cell), i, j)),
-    ),
-  );
-  const table = html("table", { class: style }, drawHead(columns, look), html("tbody", {}, body));
+  const drawRow = ({ role, cells }, i) => html("tr", { class: role }, cells.map((c, j) => drawCell(asCell(c), i, j)));
+  const table = html("table", { class: style }, drawHead(columns, look), html("tbody", {}, rows.map(drawRow)));
   return html("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": title }, table);
 }
 
@@ -60,7 +54,7 @@ function drawHead(columns, look) {
   return html("thead", {}, html("tr", {}, upper), grouped && html("tr", {}, lower));
 }
 
-/** Numbers on a ground that darkens with them. */
+/** A heat map: a table whose cells darken with their values. */
 function drawHeat({ title, unit, across, down, columns, rows }) {
   const most = unit === "percent" ? 1 : largest(rows.flatMap((row) => row.values.filter(known)));
   // Counts of customers span orders of magnitude.
