@@ -1,12 +1,13 @@
-"""Runs of trials whose chance of success varies between people as a beta distribution.
+"""Beta-Bernoulli sequence probabilities, which the beta-binomial and beta-geometric models are built from.
 
-The distribution is held as its mean and its spread, 1 / (alpha + beta). Then
+The beta distribution is parameterized by its mean and its spread, 1 / (alpha + beta). A given sequence of x successes
+and y failures then has probability
 
     B(alpha + x, beta + y) / B(alpha, beta)
         = prod(mean + i spread, i < x) prod(1 - mean + j spread, j < y) / prod(1 + k spread, k < x + y)
 
-which stays exact as alpha and beta grow, where differences of log-gammas lose their digits, and at spread 0
-is the limiting model in which everyone has the same chance.
+This stays accurate for large alpha and beta, where differences of log-gammas cancel, and at spread 0 it is the
+homogeneous limit, in which everyone has the same probability.
 """
 
 import math
@@ -20,10 +21,10 @@ from repeatbuy.models.common import Floats, Ints
 from repeatbuy.models.likelihood import Axis, Maximum
 
 WIDEST = 1e9
-"""The spread that stands for infinity: everyone's chance is 0 or 1."""
+"""Stands for an infinite spread (alpha = beta = 0): everyone's probability is 0 or 1."""
 
 _IMPOSSIBLE = 1e-100
-"""Stands for a chance of 0, so that logarithms and their gradients stay finite."""
+"""Stands for a probability of 0, so that logarithms and their gradients stay finite."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Beta:
 
 
 class Runs:
-    """Tables for runs of up to `longest` trials. The last axis of each holds several distributions.
+    """Lookup tables for sequences of up to `longest` trials. The last axis of each indexes the distributions.
 
     The first axis of `factors` and `logs` is the formula's three products: successes, failures and trials.
     """
@@ -64,7 +65,7 @@ class Runs:
         self.logs = _running_total(np.log(self.factors))
 
     def log_probability(self, successes: Ints | int, failures: Ints | int) -> Floats:
-        """Of one given order of so many successes and failures."""
+        """ln[B(alpha + successes, beta + failures) / B(alpha, beta)]."""
         return np.asarray(self.logs[0, successes] + self.logs[1, failures] - self.logs[2, successes + failures])
 
     def score(self, successes: Ints, failures: Ints) -> Floats:
@@ -73,7 +74,7 @@ class Runs:
         return np.asarray(slopes[:, 0, successes] + slopes[:, 1, failures] + slopes[:, 2, successes + failures])
 
     def total_score(self, tallies: Floats) -> Floats:
-        """The sum of `score` over runs, from how many have each number of successes, failures and trials."""
+        """The sum of `score` over sequences, given their histograms of successes, failures and trials."""
         return np.asarray(np.einsum("pknb,knb->pb", self._slopes, tallies))
 
     @cached_property
@@ -85,21 +86,21 @@ class Runs:
 
 
 def _running_total(terms: Floats) -> Floats:
-    """Sums of the first 0, 1, 2, ... terms along the last axis but one."""
+    """Cumulative sums along the second-last axis, starting with 0."""
     totals = np.zeros((*terms.shape[:-2], terms.shape[-2] + 1, terms.shape[-1]))
     np.cumsum(terms, axis=-2, out=totals[..., 1:, :])
     return totals
 
 
 def axes(longest: int) -> list[Axis]:
-    """The ranges of a mean and a spread, for runs of about this many trials."""
+    """The optimizer's bounds for a mean and a spread, scaled for sequences of about this many trials."""
     return [Axis(0, 1, 0.01 / longest), Axis(0, WIDEST, 0.3 / longest)]
 
 
 def estimates(
     maximum: Maximum, at: int, shapes: tuple[str, str], mean_name: str, *, has_spread: bool = True
 ) -> dict[str, tuple[float | None, float | None]]:
-    """Values and standard errors of the distribution whose mean is parameter `at`, with its spread next.
+    """Estimates of alpha and beta, with delta-method standard errors, from parameters `at` (mean) and `at + 1`.
 
     A limiting distribution has no alpha and beta, so its mean is given as well.
     """

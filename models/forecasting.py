@@ -1,4 +1,4 @@
-"""What the three forecasting models share: the outcome of a fit, and 90% prediction intervals."""
+"""What the forecasting models share: the outcome of a fit, and 90% prediction intervals."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Outcome:
     parameters: dict[str, float | None] = field(default_factory=dict)
     """By the papers' names. One that is infinite or undefined in a limiting model is None."""
     std_errors: dict[str, float | None] = field(default_factory=dict)
-    """Of a likelihood fit's parameters. None at an edge, or where the likelihood is flat."""
+    """Of a likelihood fit's parameters. None on a boundary, or where the likelihood is flat."""
 
 
 class Forecast(NamedTuple):
@@ -39,7 +39,7 @@ class Forecast(NamedTuple):
 
 
 def sample_scale(total: float, sample_size: float | None) -> float:
-    """What turns weighted counts that add up to `total` into counts of the sample."""
+    """The factor that rescales weighted counts, which add up to `total`, to the sample size."""
     if sample_size is None or total == 0:
         return 1.0
     if not 0 < sample_size < np.inf:
@@ -48,23 +48,23 @@ def sample_scale(total: float, sample_size: float | None) -> float:
 
 
 def too_few(buyers: float, fewest: int = FEWEST_BUYERS) -> bool:
-    """Whether a count, which weights may have left a hair short of a whole number, is below the least."""
+    """Whether a count is below `fewest`, allowing for rounding error in rescaled weights."""
     return buyers < fewest - 1e-6
 
 
 def parameter_normals(parameters: int, seed: int) -> Floats:
-    """Rows of standard normals whose sample mean and covariance are exact, so that few are needed."""
+    """Antithetic, moment-matched standard normal draws (one per row), so that few are needed."""
     half = np.random.default_rng(seed).standard_normal((_PARAMETER_DRAWS // 2, parameters))
     half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
     return np.vstack([half, -half])
 
 
 def predict(expected: Floats, means: Floats, variances: Floats, scale: float) -> Forecast:
-    """The interval of a count whose mean and variance are given by period (rows) and parameter draw.
+    """The 90% prediction interval of a count, from its mean and variance per period (rows) and parameter draw.
 
-    Chance is a gamma variable with that mean and variance (Wilson and Hilferty's cube of a normal), taken
-    at evenly spaced quantiles. So the cost is the same for any number of customers, and the interval moves
-    smoothly with the data. An infinite mean is allowed.
+    Given a draw, the count is gamma with that mean m and variance v, by the Wilson-Hilferty approximation:
+    m (1 - c + z sqrt(c))^3, with c = v / (9 m^2) and z at evenly spaced normal quantiles. So the cost does not grow
+    with the number of customers, and the interval is a smooth function of the data. A mean may be infinite.
     """
     draws = means.shape[1]
     normals = ndtri((np.arange(draws * _CHANCE_DRAWS) + 0.5) / (draws * _CHANCE_DRAWS)).reshape(-1, draws)
@@ -80,7 +80,7 @@ def predict(expected: Floats, means: Floats, variances: Floats, scale: float) ->
 
 
 def bracket(expected: Floats, lower: Floats, upper: Floats, scale: float) -> Forecast:
-    """The interval, made to hold the forecast, and to hold 0 where it starts below half a sampled unit."""
+    """Widen an interval to include the point forecast, and to include 0 if it starts below half a sample count."""
     lower = np.where(lower * scale < 0.5, 0.0, lower)
     columns = (expected, np.minimum(lower, expected), np.maximum(upper, expected))
     exists = np.isfinite(expected)

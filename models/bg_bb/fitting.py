@@ -41,7 +41,7 @@ class Fit(Outcome):
     def forecast(self, calibration: int, horizon: int, seed: int = 0) -> Forecast:
         """Repeat transactions in periods 1 to `horizon`, where every pattern ends in period `calibration`.
 
-        Up to there they are expected from when customers joined; after it, from each one's pattern.
+        The expectation is unconditional up to there, and conditional on each customer's pattern afterwards.
         """
         calibration, horizon = whole_number(calibration, "calibration"), whole_number(horizon, "horizon")
         if not self._patterns.longest < calibration <= horizon:
@@ -59,7 +59,10 @@ class Fit(Outcome):
 
 
 def fit(patterns: Patterns, method: Method = "bg_bb", *, sample_size: float | None = None) -> Fit:
-    """Where `patterns.customers` are weighted, `sample_size` is the number of customers behind them."""
+    """Maximize Fader, Hardie and Berger (2005), equation 2, from four starts.
+
+    Where `patterns.customers` are weighted, `sample_size` is the number of customers behind them.
+    """
     if method not in _SIZES:
         raise ValueError(f"method must be bg_bb or g_bb, not {method!r}")
     size = _SIZES[method]
@@ -94,10 +97,10 @@ def fit(patterns: Patterns, method: Method = "bg_bb", *, sample_size: float | No
 
 
 def likelihood_ratio(bg_bb: Fit, g_bb: Fit) -> float | None:
-    """The p-value of G/BB against BG/BB: small where customers differ in how soon they leave.
+    """The likelihood-ratio test's p-value for G/BB against BG/BB: small where dropout is heterogeneous.
 
-    G/BB lies on the edge of BG/BB, so under it the statistic is 0 half the time, and otherwise chi-square
-    with one degree of freedom.
+    G/BB is on the boundary of BG/BB's parameter space, so the null distribution is an equal mixture of 0 and
+    chi-square with one degree of freedom.
     """
     if (bg_bb._method, g_bb._method) != ("bg_bb", "g_bb"):
         raise ValueError("likelihood_ratio takes the fit by bg_bb, and then the fit by g_bb")
@@ -108,7 +111,7 @@ def likelihood_ratio(bg_bb: Fit, g_bb: Fit) -> float | None:
 
 
 def _with_spread(parameters: Floats) -> Floats:
-    """G/BB's three rows with the spread in dropout, 0, that makes them BG/BB's four."""
+    """Pad G/BB's three parameter rows to BG/BB's four, with a dropout spread of 0."""
     return parameters if len(parameters) == 4 else np.vstack([parameters, np.zeros(parameters.shape[1])])
 
 
@@ -132,7 +135,7 @@ def _obstacle(patterns: Patterns, customers: Floats, size: int) -> str | None:
 
 
 def _starts(patterns: Patterns) -> Floats:
-    """Four accounts of the customers who went quiet: some left early, most left, few left, many left at once."""
+    """Starting values for moderate, high, low and immediate dropout."""
     weight, longest = patterns.customers, patterns.longest
     purchases = weight @ patterns.x
     least, most = purchases / (weight @ patterns.n), purchases / (weight @ patterns.t_x)
@@ -149,7 +152,7 @@ def _starts(patterns: Patterns) -> Floats:
 
 
 def _limits(model: Model, method: Method) -> list[str]:
-    """How the fit is at an edge of its parameter space, if it is."""
+    """A message for each boundary of the parameter space that the fit is on."""
     purchase, dropout = model.purchase, model.dropout
     limits = []
     if purchase.mean == 1:

@@ -1,15 +1,18 @@
-"""The likelihood of each pattern: a sum over how long the customer may have stayed (the note's equation 1).
+"""The BG/BB likelihood, its gradient, and the posterior per (x, t_x, n) pattern.
 
-A customer with x purchases who left after t periods contributes
+Fader, Hardie and Berger (2005), equation 1, sums over the customer's unobserved lifetime:
 
-    D(x, t) = B(alpha + x, beta + t - x) / B(alpha, beta) x B(gamma + 1, delta + t) / B(gamma, delta)
+    L(x, t_x, n) = B(alpha + x, beta + n - x) / B(alpha, beta) * B(gamma, delta + n) / B(gamma, delta)
+                   + sum(D(x, t), t = t_x..n - 1)
+    D(x, t) = B(alpha + x, beta + t - x) / B(alpha, beta) * B(gamma + 1, delta + t) / B(gamma, delta)
 
-and a pattern sums D from t_x to n - 1. All patterns with one x share those terms, so one backward pass over a
-grid of x by idle periods (t - x) gives every sum, and one forward pass the gradient. D falls as t grows, so
-the passes carry ratios of at most 1, and the size of each sum is kept as a logarithm.
+The first term is a customer still alive in period n, and D(x, t) one who dropped out after t periods. Patterns with
+the same x share their D terms, so one backward recursion over a grid of idle periods (t - x) by x gives every sum,
+and one forward recursion the gradient. The recursions carry the ratios D(x, t + 1) / D(x, t), which are at most 1,
+and each sum's scale is kept as a logarithm, so nothing underflows.
 
-Parameters are the rows purchase mean, purchase spread, dropout mean and dropout spread. Each column is one
-set of them, and is the last axis of every array.
+`parameters` has four rows: the mean and spread (see beta.py) of p, then those of theta. Each column is one parameter
+set, and is the last axis of every array.
 """
 
 from collections.abc import Iterator
@@ -25,13 +28,13 @@ _CELLS_AT_ONCE = 1_000_000
 
 
 class Posterior(NamedTuple):
-    """By pattern."""
+    """One row per pattern."""
 
     log_likelihood: Floats
     alive: Floats
-    """The chance of being alive in period n + 1."""
+    """P(alive) in period n + 1; `Model.p_alive` has the formula."""
     rate: Floats
-    """The expected chance of buying in a period, if alive."""
+    """E(p | alive) = (alpha + x) / (alpha + beta + n)."""
 
 
 class _Pass(NamedTuple):
@@ -41,11 +44,11 @@ class _Pass(NamedTuple):
     """D(x, t + 1) / D(x, t), over the grid."""
     log_likelihood: Floats
     first: Floats
-    """D(x, t_x) over the likelihood."""
+    """D(x, t_x) / L."""
     last: Floats
-    """D(x, n) over the likelihood."""
+    """D(x, n) / L."""
     stayed: Floats
-    """The chance of having been alive in period n."""
+    """The posterior probability of being alive in period n."""
 
 
 class Histories:
@@ -60,7 +63,7 @@ class Histories:
         self._batch = max(1, _CELLS_AT_ONCE // (self._ages.size + 4 * len(patterns.x) + 1))
 
     def batches(self, parameters: Floats) -> Iterator[Floats]:
-        """The columns in groups small enough to work on at once."""
+        """The parameter sets, in batches that bound the memory used."""
         return (parameters[:, at : at + self._batch] for at in range(0, parameters.shape[1], self._batch))
 
     def posterior(self, parameters: Floats) -> Posterior:
@@ -70,7 +73,7 @@ class Histories:
         return Posterior(done.log_likelihood, np.minimum(alive, 1), np.minimum(rate, 1))
 
     def likelihood(self, parameters: Floats, customers: Floats) -> tuple[Floats, Floats]:
-        """The log-likelihood of all the customers, and its gradient."""
+        """The sample log-likelihood (equation 2) and its gradient."""
         passes = map(self._sum, self.batches(parameters))
         parts = [(customers @ done.log_likelihood, self._gradient(done, customers)) for done in passes]
         return np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])
@@ -95,7 +98,7 @@ class Histories:
         return _Pass(purchase, dropout, ratios, log_likelihood, 1 / total, last / total, stayed / total)
 
     def _gradient(self, done: _Pass, customers: Floats) -> Floats:
-        """The score of the complete histories, averaged over how long each customer may have stayed."""
+        """The complete-data score, averaged over the posterior of each lifetime (Fisher's identity)."""
         weight, size = customers[:, None], self._longest + 1
         left = tally(self._first, weight * done.first, self._ages.size)
         left -= tally(self._last, weight * done.last, self._ages.size)

@@ -1,4 +1,8 @@
-"""What the model says of customers, at given parameters."""
+"""The BG/BB model at given parameters: P(alive), conditional expectations, DET and a simulator.
+
+Sections and equations are those of Fader, Hardie and Berger (2005), "Implementing the BG/BB Model for Customer-Base
+Analysis in Excel". B is the beta function, and L a pattern's likelihood (equation 1, in histories.py).
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +22,11 @@ SMALLEST_DISCOUNT = 1e-9
 
 @dataclass(frozen=True)
 class Model:
-    """At the start of each period a customer may leave for good; one who stays may buy."""
+    """Each period a living customer drops out for good with probability theta, or else buys with probability p.
+
+    Across customers p ~ beta(alpha, beta) (`purchase`) and theta ~ beta(gamma, delta) (`dropout`), independently.
+    In G/BB (Appendix A) all customers share one theta.
+    """
 
     purchase: Beta
     dropout: Beta
@@ -35,17 +43,29 @@ class Model:
 
     @property
     def column(self) -> Floats:
+        """The parameters as `Histories` takes them."""
         return np.array([[self.purchase.mean, self.purchase.spread, self.dropout.mean, self.dropout.spread]]).T
 
     def log_likelihood(self, patterns: Patterns) -> float:
+        """The sum over customers of ln L(x, t_x, n) (equation 2)."""
         return float(patterns.customers @ self._posterior(patterns).log_likelihood[:, 0])
 
     def p_alive(self, patterns: Patterns) -> Floats:
-        """The chance of being alive in period n + 1."""
+        """P(alive) in period n + 1, per pattern (Fader, Hardie and Berger 2005, section 4).
+
+        P(alive | x, t_x, n) = B(alpha + x, beta + n - x) / B(alpha, beta)
+                               * B(gamma, delta + n + 1) / B(gamma, delta) / L(x, t_x, n)
+        """
         return self._posterior(patterns).alive[:, 0]
 
     def expected_transactions(self, patterns: Patterns, periods: int) -> Floats:
-        """Over the next `periods` periods. A finite sum, which unlike the note's form holds for any gamma."""
+        """The conditional expectation of transactions in the next n* = `periods` periods (section 5).
+
+            E(X* | n*, x, t_x, n) = B(alpha + x + 1, beta + n - x) / B(alpha, beta)
+                                    * sum(B(gamma, delta + n + i), i = 1..n*) / B(gamma, delta) / L(x, t_x, n)
+
+        The paper's closed form of the sum needs gamma > 1; the sum itself holds for any gamma.
+        """
         periods = whole_number(periods, "periods", 0)
         ages, age = np.unique(patterns.n, return_inverse=True)
         staying = _staying(self.dropout.runs(patterns.longest + periods + 1))[:, 0]
@@ -55,7 +75,10 @@ class Model:
         return self._next_period(patterns) * lifetime[age]
 
     def det(self, patterns: Patterns, discount: float) -> Floats:
-        """Discounted expected transactions (the note's equation 4), at `discount` a period.
+        """Discounted expected transactions at the rate d = `discount` per period (equation 4).
+
+            DET = B(alpha + x + 1, beta + n - x) / B(alpha, beta) * B(gamma, delta + n + 1) / B(gamma, delta)
+                  * 2F1(1, delta + n + 1; gamma + delta + n + 1; 1 / (1 + d)) / (1 + d) / L(x, t_x, n)
 
         With no discount it is infinite unless gamma is above 1.
         """
@@ -68,7 +91,10 @@ class Model:
         return self._next_period(patterns) * lifetime[age] / (1 + discount)
 
     def by_frequency(self, patterns: Patterns) -> Floats:
-        """The customers expected to have x = 0, 1, ... up to the largest n (the note's Appendix B)."""
+        """The customers expected to have x = 0, 1, ... up to the largest n (Appendix B).
+
+        P(X = x | n) = sum over lifetimes t = x..n of P(t) C(t, x) B(alpha + x, beta + t - x) / B(alpha, beta)
+        """
         cohorts = patterns.by_age()
         ages = np.arange(len(cohorts))
         dropout, purchase = self.dropout.runs(len(ages)), self.purchase.runs(len(ages))
@@ -84,7 +110,7 @@ class Model:
         return expected
 
     def simulate(self, newcomers: ArrayLike, periods: int, seed: int = 0) -> NDArray[np.bool_]:
-        """Who buys when: one row a customer. `newcomers` is how many first buy in periods 1, 2, ..."""
+        """Purchase flags by customer (rows) and period. `newcomers` is how many first buy in periods 1, 2, ..."""
         rng = np.random.default_rng(seed)
         cohorts, periods = as_whole(np.atleast_1d(newcomers), "newcomers", 1), whole_number(periods, "periods")
         first = np.repeat(np.arange(len(cohorts)), cohorts)
@@ -100,13 +126,16 @@ class Model:
         return Histories(patterns).posterior(self.column)
 
     def _next_period(self, patterns: Patterns) -> Floats:
-        """The chance of a purchase in period n + 1."""
+        """The probability of a purchase in period n + 1: P(alive) * E(p | alive)."""
         posterior = self._posterior(patterns)
         return (posterior.alive * posterior.rate)[:, 0]
 
 
 def past_transactions(model: Model, patterns: Patterns, calibration: int) -> tuple[Floats, Floats]:
-    """The mean and variance of repeat transactions in each calibration period, given only who joined when."""
+    """The unconditional mean and variance of repeat transactions per calibration period, from cohort sizes alone.
+
+    A customer buys t periods after their first with probability E(p) B(gamma, delta + t) / B(gamma, delta).
+    """
     newcomers = np.pad(patterns.by_age()[::-1], (calibration - patterns.longest - 1, 0))
     alive = np.exp(model.dropout.runs(calibration).log_probability(0, np.arange(calibration))[:, 0])
     chance = np.append(0, model.purchase.mean * alive[1:])
@@ -115,7 +144,10 @@ def past_transactions(model: Model, patterns: Patterns, calibration: int) -> tup
 
 
 def future_transactions(parameters: Floats, patterns: Patterns, periods: int) -> tuple[Floats, Floats]:
-    """The same for each later period, given each customer's pattern. One column a set of parameters."""
+    """The conditional mean and variance of repeat transactions per later period (rows) and parameter set (columns).
+
+    With p_ih customer i's probability of buying h periods ahead, they are sum(p_ih) and sum(p_ih (1 - p_ih)).
+    """
     histories = Histories(patterns)
     ages, age = np.unique(patterns.n, return_inverse=True)
     weight, sums = patterns.customers[:, None], []
@@ -135,7 +167,7 @@ def future_transactions(parameters: Floats, patterns: Patterns, periods: int) ->
 
 
 def _staying(dropout: Runs) -> Floats:
-    """The chance that a customer alive in period t = 0, 1, ... is alive in the next."""
+    """The retention rate from period t = 0, 1, ... to the next: (delta + t) / (gamma + delta + t)."""
     return np.asarray(dropout.factors[1] / dropout.factors[2])
 
 

@@ -23,7 +23,7 @@ class Patterns:
 
     @classmethod
     def of(cls, histories: ArrayLike) -> Self:
-        """From one row a customer and one column a period, true where they bought, first purchase included."""
+        """From purchase flags by customer (rows) and period, first purchase included."""
         bought = as_counts(histories, "histories", 2) > 0
         bought = bought[bought.any(axis=1)]
         first = bought.argmax(axis=1)

@@ -67,9 +67,9 @@ class Fit(Outcome):
 
 
 class _Search:
-    """The likelihood with delta replaced by the chance of being a possible repeat buyer at the longest lag.
+    """The likelihood, reparameterized with gamma * longest_lag^delta in place of delta.
 
-    That chance and gamma, the same at lag 1, each run up to 1, which keeps every lag between within it.
+    Box constraints of 1 on that and on gamma then keep gamma * lag^delta at most 1 for every lag in calibration.
     """
 
     def __init__(self, cohort: Cohort, scale: float) -> None:
@@ -215,7 +215,7 @@ def _quantity_limit(stopping: Beta, part: str) -> list[str]:
 
 
 def _variances(model: Model, triers: Floats, horizon: int) -> Floats:
-    """The variance of trial and of repeat units in each period, by chance alone."""
+    """The sampling variance of trial and of repeat units per period, at known parameters."""
     share = possible_share(model.column, horizon)
     possible, squared = by_period(triers, np.hstack([share, share**2])).T
     trial_mean, trial_square = _moments(model.trial, float(triers.max()))
@@ -226,7 +226,7 @@ def _variances(model: Model, triers: Floats, horizon: int) -> Floats:
 
 
 def _moments(stopping: Beta, buyers: float) -> tuple[float, float]:
-    """The mean and mean square of a quantity, capped at what these buyers pass in one period of a hundred.
+    """The first two moments of a quantity, truncated at the size that these buyers exceed once in 100 periods.
 
     Rarer orders hardly move a 90% interval, but would dominate the variance, infinite for alpha up to 2.
     """

@@ -1,10 +1,20 @@
-"""The units that a cohort buys in each period, at given parameters.
+"""The CDNOW model of a cohort's unit sales, at given parameters.
 
-A trier buys one unit and then a beta-geometric number more. In each later period they are a possible repeat
-buyer with probability gamma lag^delta, at most 1, and if so buy a beta-geometric number from 0 up.
+Equations are numbered as in Fader and Hardie (2001), "Forecasting Repeat Sales at CDNOW: A Case Study", as their
+implementation note of the same year cites them. B is the beta function, and n_i the triers of period i.
 
-Where an array holds `parameters`, its rows are the trial mean and spread, the repeat mean and spread, gamma
-and delta. Each column is one set of them, and is the last axis of what is returned.
+    Trial units, shifted beta-geometric (equations 2 and 3):
+        P(T = x) = B(alpha_T + 1, beta_T + x - 1) / B(alpha_T, beta_T), x >= 1
+        E(T) = (alpha_T + beta_T - 1) / (alpha_T - 1)
+    Repeat units in period w > i, zero-inflated beta-geometric (equations 8 and 5), with s = min(1, gamma (w - i)^delta)
+    the probability of being a possible repeat buyer:
+        P(R_w|i = x) = (1 - s) [x = 0] + s B(alpha_R + 1, beta_R + x) / B(alpha_R, beta_R), x >= 0
+        E(R_w|i) = s beta_R / (alpha_R - 1)
+    All customers so far (equation 1):
+        P(X_w = x) = [n_w P(T = x) + sum(n_i P(R_w|i = x), i < w)] / sum(n_i, i <= w)
+
+`parameters` has six rows: the trial mean and spread (see beta.py), the repeat mean and spread, gamma and delta. Each
+column is one parameter set, and is the last axis of what is returned.
 """
 
 import math
@@ -40,7 +50,7 @@ class Cohort:
 
     @classmethod
     def of(cls, units: ArrayLike, max_units: int = 10) -> Self:
-        """From the units bought, one row a customer and one column a period."""
+        """From the units bought, by customer (rows) and period."""
         max_units = whole_number(max_units, "max_units", 3)
         classes = np.minimum(as_whole(units, "units", 2), max_units)
         tried = np.logical_or.accumulate(classes > 0, axis=1)
@@ -54,7 +64,7 @@ class Cohort:
 
 @dataclass(frozen=True)
 class Model:
-    """`trial` and `repeat` are the distributions of the chance of stopping, before each further unit."""
+    """`trial` and `repeat` are the beta distributions of the geometric stopping probability."""
 
     trial: Beta
     repeat: Beta
@@ -86,7 +96,7 @@ class Model:
         return {"trial": trial, "repeat": repeat, "total": trial + repeat}
 
     def simulate(self, triers: ArrayLike, periods: int, seed: int = 0) -> Ints:
-        """The units bought, one row a customer and one column a period."""
+        """Simulated units by customer (rows) and period."""
         rng = np.random.default_rng(seed)
         cohorts, periods = as_whole(np.atleast_1d(triers), "triers", 1), whole_number(periods, "periods")
         first = np.repeat(np.arange(len(cohorts)), cohorts)
@@ -99,7 +109,7 @@ class Model:
 
 
 class Classes:
-    """The customers expected in each period and class of units, and how that moves with the parameters."""
+    """Expected customers per period and class of units (equation 1), with derivatives by the parameters."""
 
     def __init__(self, parameters: Floats, cohort: Cohort) -> None:
         periods, triers = len(cohort.triers), cohort.triers
@@ -119,7 +129,7 @@ class Classes:
         self.expected: Floats = np.maximum(expected, 0)
 
     def likelihood(self, customers: Floats) -> tuple[Floats, Floats]:
-        """The multinomial log-likelihood of each period's classes, without constants, and its gradient."""
+        """LL = sum over w and x of customers[w, x] ln P(X_w = x) (equation 6), and its gradient."""
         size = np.where(self._so_far > 0, self._so_far, 1)[:, None, None]
         chances = np.maximum(self.expected / size, _LEAST_CHANCE)
         pull = customers[:, :, None] / (chances * size)
@@ -131,7 +141,7 @@ class Classes:
         return np.einsum("wx,wxb->b", customers, np.log(chances)), np.vstack(gradient)
 
     def score_variance(self) -> Floats:
-        """The variance of the gradient at the first set of parameters.
+        """The variance of the score at the first parameter set, for a sandwich covariance.
 
         It is less than the multinomial's, which overlooks that the number of triers of each age is known.
         """
@@ -157,7 +167,7 @@ class Classes:
 
 
 def quantities(mean: Floats, spread: Floats, top: int) -> tuple[Floats, Floats]:
-    """Beta-geometric chances of 0, 1, ... and `top` or more, and their derivatives by mean and spread."""
+    """Beta-geometric probabilities of 0, 1, ... and `top` or more, and their derivatives by mean and spread."""
     units = np.arange(top + 1)
     stops = (units < top).astype(np.int64)
     runs = Runs(mean, spread, top)
@@ -166,13 +176,13 @@ def quantities(mean: Floats, spread: Floats, top: int) -> tuple[Floats, Floats]:
 
 
 def possible_share(parameters: Floats, periods: int) -> Floats:
-    """The chance of being a possible repeat buyer 0, 1, 2, ... periods after trial."""
+    """min(1, gamma lag^delta), the probability of being a possible repeat buyer, at lags 0 (none), 1, 2, ..."""
     logs = np.log(parameters[4]) + np.log(np.arange(1, periods))[:, None] * parameters[5]
     return np.pad(np.exp(np.minimum(logs, 0)), ((1, 0), (0, 0)))
 
 
 def by_period(triers: Floats, by_lag: Floats) -> Floats:
-    """Each period's sum, over the triers so far, of what depends on the time since their trial."""
+    """The convolution sum(n_i by_lag[w - i], i <= w), per period w."""
     return np.column_stack([np.convolve(triers, column)[: len(by_lag)] for column in by_lag.T])
 
 
@@ -182,7 +192,7 @@ def mean_quantity(mean: Floats, spread: Floats) -> Floats:
 
 
 def expected_units(parameters: Floats, triers: Floats, horizon: int) -> Floats:
-    """Trial and repeat units by period."""
+    """Expected trial units n_w E(T) and repeat units sum(n_i E(R_w|i), i < w), per period (equation 9)."""
     possible = by_period(triers, possible_share(parameters, horizon))
     new = np.pad(triers[:horizon], (0, max(horizon - len(triers), 0)))[:, None]
     trial, repeat = 1 + mean_quantity(*parameters[:2]), mean_quantity(*parameters[2:4])
