@@ -1,6 +1,6 @@
 """How a sheet is laid out. Text is always written as text, so nothing in it can become a formula or a link."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from math import ceil
 from textwrap import wrap
@@ -29,7 +29,7 @@ _TOP = 2
 class Sheet:
     def __init__(self, book: Workbook, name: str) -> None:
         self._cells = book.add_worksheet(name)
-        self._style = lambda **properties: book.add_format(properties)
+        self._style: Callable[..., object] = lambda **properties: book.add_format(properties)
         self._row = _TOP
         self._note = ""
         self._cells.hide_gridlines(2)
