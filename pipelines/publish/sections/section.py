@@ -130,6 +130,14 @@ class Section(ABC):
         """The tables and charts of the study's part of the report."""
         return []
 
+    def headlines(self) -> Listing | None:
+        """A few figures by which the segments of a study with `by` are compared. Called for the whole and each segment.
+
+        Its first `labels` columns, if any, say what a row is about (a category, a brand), the most important row
+        first. With `labels=0` it has one row. It is called up to 200 times, so it should only select from the tables.
+        """
+        return None
+
     def findings(self) -> list[Finding]:
         return []
 
@@ -152,7 +160,7 @@ class Section(ABC):
         parts = [f"{'Periods ' * self.numbered}{self.study['start']} to {self.study['end']}"]
         if self.study["base"]:
             parts.append(f"{count(self.study['base'])} households{' (weighted)' * self.weighted}")
-        if conditions := [f"{column} is {_any_of(values)}" for column, values in self.settings["where"].items()]:
+        if conditions := [f"{column} is {_condition(values)}" for column, values in self.settings["where"].items()]:
             parts.append(f"where {listed(conditions)}")
         return "; ".join(parts) + "."
 
@@ -161,5 +169,7 @@ class Section(ABC):
         return self.version.table(name).filter(study=self.name, **values).drop("study")
 
 
-def _any_of(values: Sequence[str]) -> str:
+def _condition(values: Sequence[str] | dict[str, Sequence[str]]) -> str:
+    if isinstance(values, dict):
+        return f"not {_condition(values['not'])}"
     return " or ".join(values) if len(values) <= 5 else f"{values[0]} or one of {len(values) - 1:,} more"
