@@ -1,4 +1,4 @@
-"""What the four models share: array types, the outcome of a fit, and checks of arguments."""
+"""What every model shares: array types, the status of a fit, and validation of arguments."""
 
 from typing import Literal
 
@@ -9,7 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 Status = Literal["ok", "boundary", "not_estimable"]
-"""`boundary`: the figures come from a limiting model. `not_estimable`: there are none."""
+"""`boundary`: a parameter is at a bound, so the figures are a limiting model's. `not_estimable`: no figures."""
 
 
 def as_counts(values: ArrayLike, name: str, dimensions: int) -> Floats:

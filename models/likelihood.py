@@ -1,4 +1,7 @@
-"""Maximum likelihood over a closed parameter space, whose edges are the limiting models."""
+"""Maximum likelihood with bounds on the parameters. An estimate at a bound is a limiting model.
+
+Standard errors are by the delta method: Var g(theta) = grad(g)^T I^-1 grad(g), with I the observed information.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,16 +14,16 @@ from repeatbuy.models.common import Floats, Ints
 from repeatbuy.models.newton import climb
 
 Likelihood = Callable[[Floats], tuple[Floats, Floats]]
-"""From parameters (one set a column): log-likelihoods, and their gradients (one a column)."""
+"""Maps parameter vectors (one per column) to their log-likelihoods and gradients (one per column)."""
 
 _DIFFERENCE = 1e-6
 _WIDEST_ERROR = 2.0
 
 
 class Axis(NamedTuple):
-    """A parameter's range. It is searched on a log scale, or a logit scale if it ends at 1.
+    """A parameter's bounds. It is optimized as ln(x + soft) or, if `high` is 1, as ln((x + soft) / (1.01 - x)).
 
-    The scale turns linear within `soft` of 0, and near 1, so that the search can land on those ends.
+    The offsets keep the log and the logit finite at 0 and 1, so that the optimizer can reach those bounds.
     """
 
     low: float
@@ -29,7 +32,7 @@ class Axis(NamedTuple):
 
 
 class _Space:
-    """Converts between parameters and the coordinates searched, with parameters along the last axis."""
+    """Transforms parameters (along the last axis) to and from the optimizer's coordinates."""
 
     def __init__(self, axes: Sequence[Axis]) -> None:
         self.low, self.high, self._soft = np.array(axes, dtype=float).T
@@ -47,7 +50,7 @@ class _Space:
         return np.asarray(np.where(points <= self.lower, self.low, at_most))
 
     def stretch(self, values: Floats) -> Floats:
-        """The derivative of each parameter by its coordinate."""
+        """The Jacobian's diagonal: d parameter / d coordinate."""
         room = (self._top - self._logit * values) / (self._top + self._logit * self._soft)
         return np.asarray((values + self._soft) * room)
 
@@ -57,21 +60,21 @@ class Maximum:
     values: Floats
     log_likelihood: float
     free: Ints
-    """The parameters that are not at an end of their range. The others are held there, without error."""
+    """The indices of the parameters that are not at a bound. The others are treated as fixed."""
     _information: Floats
     _space: _Space
 
     def std_error(self, gradient: Floats) -> float | None:
-        """Of the function of the parameters that has this gradient; None where the likelihood is flat."""
+        """The delta-method standard error of a function with this gradient; None if the information is singular."""
         if not self.free.size or np.linalg.eigvalsh(self._information)[0] < 1e-6:
             return None
         slope = (gradient * self._space.stretch(self.values))[self.free]
         return float(np.sqrt(slope @ np.linalg.solve(self._information, slope))) or None
 
     def draw(self, normals: Floats, score_variance: Floats | None = None) -> Floats:
-        """Parameters (one set a column) spread by their sampling error, from rows of standard normals.
+        """Draws (one per column) from the estimator's asymptotic normal distribution, from rows of standard normals.
 
-        Give the variance of the gradient where the likelihood only approximates how the data were sampled.
+        For a pseudo-likelihood, pass the variance V of the score: the covariance is then the sandwich I^-1 V I^-1.
         """
         bends, axes = np.linalg.eigh(self._information)
         covariance = (axes / np.maximum(bends, _WIDEST_ERROR**-2)) @ axes.T
@@ -87,13 +90,13 @@ class Maximum:
 
 
 def maximize(likelihood: Likelihood, axes: Sequence[Axis], starts: ArrayLike) -> Maximum:
-    """The highest of the maxima reached from the starts (one a row)."""
+    """The best of the local maxima found from the starting values (one set per row)."""
     space = _Space(axes)
     size = len(axes)
     nudges = np.vstack([np.zeros(size), np.eye(size)])
 
     def surface(points: Floats, _: Ints) -> tuple[Floats, Floats, Floats]:
-        # The Hessian is the change in the analytic gradient over a small step into the box.
+        # The Hessian is a one-sided finite difference of the analytic gradient, taken within the bounds.
         step = np.where(points + _DIFFERENCE > space.upper, -_DIFFERENCE, _DIFFERENCE)
         values = space.values(points[:, None] + nudges * step[:, None])
         heights, slopes = likelihood(values.reshape(-1, size).T)
@@ -115,7 +118,7 @@ def _tie(height: float) -> float:
 
 
 def _settle(likelihood: Likelihood, space: _Space, values: Floats, height: float) -> tuple[Floats, float]:
-    """Moves to an end of its range each parameter that does as well there: it ran off, or has no effect."""
+    """Moves a parameter to a bound if the likelihood is as high there: it diverged, or is not identified."""
     while True:
         inside = (values > space.low) & (values < space.high)
         moves = [(i, space.low[i]) for i in np.flatnonzero(values > space.low)]

@@ -1,8 +1,8 @@
-"""Newton's method inside a box, for many small problems at once.
+"""Projected Newton maximization with box constraints, vectorized over many small problems.
 
-The forecasting models have at most six parameters, so a fit spends its time on the overhead of calls to
-numpy, not on arithmetic. Advancing every start, or every bootstrap sample, in the same calls makes them cost
-little more than one, which scipy's optimizers cannot do.
+The forecasting models have few parameters, so a fit's time goes to the overhead of numpy calls, not to arithmetic.
+Advancing every starting value, or every bootstrap sample, in the same calls costs little more than advancing one,
+which scipy's optimizers cannot do.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from repeatbuy.models.common import Floats, Ints
 
 Flags = NDArray[np.bool_]
 Surface = Callable[[Floats, Ints], tuple[Floats, Floats, Floats]]
-"""From points (one a row) and the problems they belong to: heights, gradients and negated Hessians."""
+"""Maps points (one per row) and their problems' indices to objective values, gradients and negative Hessians."""
 
 _LONGEST_STEP = 4.0
 
@@ -22,9 +22,9 @@ _LONGEST_STEP = 4.0
 def climb(
     surface: Surface, starts: Floats, lower: Floats, upper: Floats, steps: int = 200
 ) -> tuple[Floats, Floats, Floats]:
-    """The summit reached from each start, with its height and curvature.
+    """The local maximizer from each start, with its objective value and negative Hessian.
 
-    Heights are taken to be on the scale of a log-likelihood, and coordinates on that of a logarithm.
+    The tolerances and the trust radius (`reach`) suit a log-likelihood as a function of log parameters.
     """
     points = np.clip(starts, lower, upper)
     rows = np.arange(len(points))
@@ -36,7 +36,7 @@ def climb(
         arrived = (step * slope).sum(axis=1) < 1e-9 + 1e-14 * np.abs(heights[rows])
         there = _stop_at_wall(here, step, lower, upper)
         length = np.abs(step).max(axis=1)
-        # So near the summit rounding hides any gain in height, but the gradient still points the way.
+        # At convergence the gain is below rounding error, so the last short step is taken without testing it.
         close = arrived & (length < 1e-4)
         points[rows[close]] = there[close]
         rows, there, length = rows[~arrived], there[~arrived], length[~arrived]
@@ -52,7 +52,7 @@ def climb(
 
 
 def _inward_step(at_lower: Flags, at_upper: Flags, gradients: Floats, curvatures: Floats, reach: Floats) -> Floats:
-    """The step once each coordinate is held that the gradient, or the step itself, would take through a wall."""
+    """Projected Newton step with an active set: a coordinate is fixed if its gradient or step leaves the box."""
     free = ~((at_lower & (gradients <= 0)) | (at_upper & (gradients >= 0)))
     while True:
         step = _step(gradients, curvatures, free, reach)
@@ -63,7 +63,7 @@ def _inward_step(at_lower: Flags, at_upper: Flags, gradients: Floats, curvatures
 
 
 def _stop_at_wall(here: Floats, step: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Where a step ends. Shortening all of it, unlike clipping a part, keeps it on a ridge."""
+    """The step's end, cut short at the first bound. Unlike clipping, this keeps its direction along a ridge."""
     wall = np.where(step < 0, lower, upper)
     room = np.divide(wall - here, step, out=np.full_like(step, np.inf), where=np.abs(step) > 1e-100)
     there = here + step * np.minimum(room.min(axis=1, keepdims=True), 1)
@@ -71,7 +71,7 @@ def _stop_at_wall(here: Floats, step: Floats, lower: Floats, upper: Floats) -> F
 
 
 def _step(gradients: Floats, curvatures: Floats, free: Flags, reach: Floats) -> Floats:
-    """Newton's step in the free coordinates, uphill even on a saddle, and within reach along each axis."""
+    """Saddle-free Newton step (absolute eigenvalues), limited to the trust radius along each eigenvector."""
     bends, axes = np.linalg.eigh(curvatures * (free[:, :, None] & free[:, None, :]))
     slopes = np.einsum("bij,bi->bj", axes, gradients * free)
     along = slopes / np.maximum(np.maximum(np.abs(bends), np.abs(slopes) / reach[:, None]), 1e-10)

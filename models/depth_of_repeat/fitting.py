@@ -11,14 +11,7 @@ from repeatbuy.models.common import Floats, as_counts, whole_number
 from repeatbuy.models.depth_of_repeat.intervals import Sample, limits
 from repeatbuy.models.depth_of_repeat.model import COMPONENTS, Model, components
 from repeatbuy.models.depth_of_repeat.stages import Stage, natural, stages
-from repeatbuy.models.forecasting import (
-    FEWEST_BUYERS,
-    Forecast,
-    Outcome,
-    bracket,
-    sample_scale,
-    too_few,
-)
+from repeatbuy.models.forecasting import FEWEST_BUYERS, Forecast, Outcome, bracket, sample_scale, too_few
 
 _FEWEST_PERIODS = 4
 _FEWEST_SECOND_REPEATS = 2
@@ -43,9 +36,9 @@ class Fit(Outcome):
 
 
 def fit(depths: ArrayLike, base: float, *, max_depth: int = 5, sample_size: float | None = None) -> Fit:
-    """From the households that have reached each depth (rows, 0 is trial) by each calibration period.
+    """Fit the cumulative households at each depth (rows, 0 is trial) by calibration period (columns).
 
-    Where they and `base` are weighted, `sample_size` is the number of households behind the base.
+    If they and `base` are weighted, `sample_size` is the unweighted number of households in the base.
     """
     counts = as_counts(depths, "depths", 2)
     _validate(counts, base)
@@ -95,18 +88,18 @@ def _obstacle(sample: Floats) -> str | None:
 
 
 def _best(stage: Stage) -> tuple[Floats, float]:
-    """The least sum of squares from a grid of starts."""
+    """The least-squares estimate from a grid of starting values, and its sum of squares."""
     periods = len(stage.reached)
     share = stage.reached[-1].sum() / stage.entrants.sum()
     grid = ([share], [0.3 / periods, 2 / periods, min(10 / periods, 0.7), 0.9], [0.4, 0.95])
     points, sums = stage.solve(np.log(list(itertools.product(*grid[: stage.size]))))
     best = int(np.argmax(sums <= sums.min() * (1 + 1e-10)))
-    # A coordinate this near its edge is on it but for rounding.
+    # A coordinate within rounding error of its bound is set to it.
     return np.where(points[best] > -1e-7, 0.0, points[best])[None], float(sums[best])
 
 
 def _edges(model: Model) -> list[str]:
-    """How the fit is at an edge of its parameter space, if it is."""
+    """One sentence per parameter that is at a bound."""
     edges = {
         "Trial shows no sign of levelling off, so p_0 is held at 1.": model.p_0 == 1,
         "First repeat shows no ceiling, so p_1 is held at 1.": model.p_1 == 1,

@@ -1,8 +1,10 @@
 """Prediction intervals for a launch, by a parametric bootstrap.
 
-Launches are simulated from the fit, as counts and not as households. Each is refitted on its calibration
-periods and forecast, so the gaps between those forecasts and what followed hold both parameter error and
-chance, and allow for a cumulative count being already known up to the end of calibration.
+Launches are simulated from the fit, as aggregate counts. Each is refitted on its calibration periods and forecast.
+The forecast errors then include both estimation error and sampling noise, and allow for the cumulative count
+being known up to the end of calibration. With e = sqrt(forecast) - sqrt(actual) in each simulated launch:
+
+    limit = (sqrt(expected) + quantile of e at 5% or 95%)^2
 """
 
 from collections.abc import Iterator
@@ -17,14 +19,14 @@ from repeatbuy.models.forecasting import TAILS
 
 _LAUNCHES = 400
 _LONG_HORIZON = 200
-"""Past this many periods half as many launches are simulated, to keep the time down."""
+"""Beyond this many periods, half as many launches are simulated, to save time."""
 _REFIT_STEPS = 15
 _POOLED_FROM = 40
-"""By this depth the share who go on has all but reached p_inf, or nobody is left, so deeper ones are pooled."""
+"""Greater depths are pooled: by this one p_j has converged to p_inf, or no household is left."""
 
 
 class Sample(NamedTuple):
-    """What was fitted, and where each stage's fit ended."""
+    """Each stage's estimates, as coordinates, and the dimensions of the data that was fitted."""
 
     points: list[Floats]
     depths: int
@@ -34,7 +36,7 @@ class Sample(NamedTuple):
 
 
 def _simulated(sample: Sample, horizon: int, seed: int) -> tuple[Floats, Floats]:
-    """What happened in each simulated launch, and its own forecast, by component, period and launch."""
+    """The simulated counts and their refitted forecasts, each by component, period and launch."""
     base, periods = round(sample.base * sample.scale), max(horizon, sample.calibration)
     deepest = max(_POOLED_FROM, sample.depths)
     launches = _LAUNCHES // 2 if periods > _LONG_HORIZON else _LAUNCHES
@@ -52,8 +54,8 @@ def _simulated(sample: Sample, horizon: int, seed: int) -> tuple[Floats, Floats]
 def limits(sample: Sample, expected: Floats, seed: int) -> Floats:
     """The lower and upper limits around a forecast by component and period."""
     actual, forecast = _simulated(sample, expected.shape[1], seed)
-    # Square roots steady the variance of counts. The gaps are laid off as they fall (the percentile method):
-    # reflecting them leaves too little room above a forecast, as the errors of these fits are skewed upwards.
+    # The square root stabilizes the variance of counts. This is the percentile method: the errors are skewed to the
+    # right, so the basic (reflected) bootstrap would put the upper limit too low.
     gaps = np.quantile(np.sqrt(forecast) - np.sqrt(actual), TAILS, axis=2)
     ends = np.maximum(np.sqrt(expected * sample.scale) + gaps, 0) ** 2 / sample.scale
     ends[:, :2] = np.minimum(ends[:, :2], sample.base)  # a household tries, and first repeats, once at most

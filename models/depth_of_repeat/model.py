@@ -1,10 +1,16 @@
-"""How a base of households moves through trial and each depth of repeat, at given parameters.
+"""The depth-of-repeat model at given parameters: Fader and Hardie (2004), equations 3 to 10.
 
-Of those who reach one depth, a share will ever reach the next, and each period the same fraction of those
-still waiting does. Carrying the waiting households forward gives the sums in the note's equations 3 to 10
-in one pass over the periods.
+With N households, T(t) cumulative triers and R_j(t) households with at least j repeat purchases by period t:
 
-Where an array holds `parameters`, its columns are those of `Model` and each row is one set of them.
+    T(t)   = N p_0 (1 - exp(-theta_T t))                                                  equations 3 and 4
+    R_1(t) = sum over s < t of p_1 (1 - exp(-theta_FR (t - s))) [T(s) - T(s - 1)]         equations 5 and 6
+    R_j(t) = sum over s < t of p_j (1 - exp(-theta_AR (t - s))) [R_j-1(s) - R_j-1(s - 1)] equations 8 and 9
+    p_j    = p_inf (1 - exp(-gamma j)), for j >= 2                                        equation 10
+
+First repeat is R_1, and additional repeat is R_2 + R_3 + ... (equation 7). The waiting times are geometric, with
+hazard 1 - exp(-theta) per period, so `arrivals` computes these convolutions by a recursion over the periods.
+
+An array of `parameters` has one parameter set per row, with columns in the order of `Model`'s fields.
 """
 
 import math
@@ -19,14 +25,14 @@ from repeatbuy.models.common import Floats, as_counts, whole_number
 COMPONENTS = ("trial", "first_repeat", "additional_repeat", "total")
 
 Thin = Callable[[Floats, Floats], Floats]
-"""From households and a chance: how many of them it happens to."""
+"""Binomial thinning of households with a probability: its expected value, or a random draw."""
 
 _NOBODY = 1e-12
 
 
 @dataclass(frozen=True)
 class Model:
-    """An infinite theta means the very next period; an infinite gamma, the same share at every depth."""
+    """An infinite theta means a wait of exactly one period. An infinite gamma means p_j = p_inf at every depth."""
 
     p_0: float
     theta_T: float
@@ -42,22 +48,18 @@ class Model:
         if not all(0 < rate <= math.inf for rate in (self.theta_T, self.theta_FR, self.gamma, self.theta_AR)):
             raise ValueError("gamma and each theta must be above 0")
 
-    @property
-    def row(self) -> Floats:
-        return np.array([astuple(self)])
-
     def depths(self, base: float, horizon: int) -> Floats:
         """The households expected to have reached each depth (rows, 0 is trial) by each period.
 
-        The rows stop where less than a millionth of a millionth of a household is left.
+        Depths that fewer than 1e-12 households reach are left out.
         """
         base, horizon = float(as_counts(base, "base", 0)), whole_number(horizon, "horizon")
-        return _cumulative(arrivals(self.row, base, horizon, np.multiply, horizon))
+        return _cumulative(arrivals(np.array([astuple(self)]), base, horizon, np.multiply, horizon))
 
     def simulate(self, base: int, periods: int, seed: int = 0) -> Floats:
-        """A random launch, laid out as `depths` is."""
+        """A simulated launch, in the layout of `depths`."""
         base, periods = whole_number(base, "base"), whole_number(periods, "periods")
-        return _cumulative(arrivals(self.row, base, periods, at_random(seed), periods))
+        return _cumulative(arrivals(np.array([astuple(self)]), base, periods, at_random(seed), periods))
 
 
 def components(depths: ArrayLike) -> dict[str, Floats]:
@@ -73,9 +75,9 @@ def at_random(seed: int) -> Thin:
 
 
 def arrivals(parameters: Floats, base: float, periods: int, thin: Thin, deepest: int) -> Iterator[Floats]:
-    """For each period, the households that reach each depth (columns, as far as any has) in it.
+    """Yields, per period, the households that reach each depth in it, by parameter set (rows) and depth.
 
-    The column `deepest` takes in the depths beyond it, at its own share.
+    Depths beyond `deepest` are pooled in that column.
     """
     p_0, theta_t, p_1, theta_fr, p_inf, gamma, theta_ar = parameters.T[:, :, None]
     deeper = np.arange(2, deepest + 2)

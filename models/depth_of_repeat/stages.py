@@ -1,13 +1,14 @@
-"""Least squares for one stage of a launch: trial, first repeat, or the deeper repeats together.
+"""Nonlinear least squares for one stage of a launch: trial, first repeat, or additional repeat.
 
-Each stage has entrants, the households observed to reach the depth before, and explains the cumulative
-number who go on. Its coordinates are the logarithms of three proportions, so that 0 is the edge of each:
+A stage minimizes the sum over periods t (and depths j) of [observed R_j(t) - fitted R_j(t)]^2. The fitted curve is
+Fader and Hardie (2004), equation 3, 5 or 8, given the observed counts at the previous depth (the `entrants`).
+It is optimized by Gauss-Newton over the logarithms of three proportions, so that each has its upper bound at 0:
 
-    the share who ever go on                                       p
-    the fraction of those waiting who do so in a period            1 - exp(-theta)
-    for the deeper repeats, the share at depth 2 relative to p     1 - exp(-2 gamma)
+    p                     the share who ever make the next purchase
+    1 - exp(-theta)       their hazard per period
+    1 - exp(-2 gamma)     p_2 / p_inf, for additional repeat only
 
-Arrays of counts are by period, sample and depth.
+Arrays of counts are indexed by period, sample and depth.
 """
 
 from dataclasses import dataclass
@@ -23,17 +24,17 @@ LOWEST = np.log(1e-9)
 @dataclass(frozen=True)
 class Stage:
     entrants: Floats
-    """Those who joined just before each period."""
+    """The households that reached the previous depth in the previous period."""
     reached: Floats
     size: int
-    """How many coordinates it has."""
+    """The number of parameters."""
 
     def solve(self, starts: Floats, steps: int = 200) -> tuple[Floats, Floats]:
-        """The coordinates reached from each start, and their sums of squares.
+        """The least-squares coordinates from each start, and their sums of squares.
 
-        There is one start a sample, or several starts for a single sample.
+        There is one start per sample, or several starts for a single sample.
         """
-        # An exact fit is a log-likelihood gain of 10,000 over no fit at all, whatever the size of the panel.
+        # Scale the total sum of squares to 10,000, so that the optimizer's tolerances suit a panel of any size.
         unit = np.broadcast_to(np.maximum((self.reached**2).sum(axis=(0, 2)), 1e-12) / 1e4, len(starts))
 
         def surface(points: Floats, rows: Ints) -> tuple[Floats, Floats, Floats]:
@@ -50,7 +51,7 @@ class Stage:
         return points, -heights * unit
 
     def _curves(self, points: Floats, entrants: Floats) -> tuple[Floats, Floats]:
-        """The cumulative counts expected, and their derivatives by each coordinate."""
+        """The fitted cumulative counts, and their Jacobian with respect to the coordinates."""
         share, hazard, *rest = np.exp(points).T[:, :, None]
         shape = (len(entrants), len(points), entrants.shape[2])
         gone, by_hazard = np.empty(shape), np.empty(shape)
@@ -80,7 +81,7 @@ def stages(reached: Floats, base: float) -> list[Stage]:
     return [
         Stage(everyone, reached[:, :, :1], 2),
         Stage(joined[:, :, :1], reached[:, :, 1:2], 2),
-        # Depth 2 alone cannot show how the share grows with depth.
+        # gamma is not identified from depth 2 alone.
         Stage(deeper, reached[:, :, 2:], 3 if deeper[:, :, 1:].any() else 2),
     ]
 

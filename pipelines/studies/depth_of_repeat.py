@@ -10,11 +10,12 @@ from pydantic import Field
 from repeatbuy.models import depth_of_repeat
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.core.steps import Step
-from repeatbuy.pipelines.core.tables import FITS, NUMBER, PARAMETERS, TEXT, WHOLE, Table
+from repeatbuy.pipelines.core.tables import FITS, OBSERVED, PARAMETERS, THEORETICAL, Table, Term
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.studies.forecasting import (
     FORECAST_COLUMNS,
+    PERIOD,
     ForecastSettings,
     ForecastStudy,
     few_repeaters,
@@ -23,8 +24,24 @@ from repeatbuy.pipelines.studies.forecasting import (
     until,
 )
 
-LAUNCH_FORECAST = Table("launch_forecast", {"period": WHOLE, "component": TEXT, **FORECAST_COLUMNS})
-LAUNCH_DEPTH = Table("launch_depth", {"period": WHOLE, "depth": WHOLE, "observed": NUMBER, "theoretical": NUMBER})
+COMPONENTS = {
+    "total": Term("Total", "count", "Trial and repeat transactions so far. A household makes at most one per period."),
+    "trial": Term("Trial", "count", "Households that have bought at least once so far."),
+    "first_repeat": Term("First repeat", "count", "Households that have bought a second time so far."),
+    "additional_repeat": Term("Additional repeat", "count", "Third and later transactions so far."),
+}
+_COMPONENT = Term("Component", "text", "trial, first_repeat, additional_repeat, their total, or trips (none moved).")
+_DEPTH = Term("Depth of repeat", "whole", "The number of repeat purchases reached. 0 is trial.")
+LAUNCH_FORECAST = Table(
+    "launch_forecast",
+    {"period": PERIOD, "component": _COMPONENT, **FORECAST_COLUMNS},
+    meaning="One row per period and component: a launch's cumulative transactions, observed and forecast.",
+)
+LAUNCH_DEPTH = Table(
+    "launch_depth",
+    {"period": PERIOD, "depth": _DEPTH, "observed": OBSERVED, "theoretical": THEORETICAL},
+    meaning="One row per period and depth of repeat: the households that have reached it so far.",
+)
 
 _MANY_MOVED = 0.05
 _NOBODY = 1e-9
@@ -38,6 +55,15 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
     settings_type = DepthOfRepeatSettings
     publishes = (FITS, PARAMETERS, LAUNCH_FORECAST, LAUNCH_DEPTH)
     closed_cohort = False
+    estimates = (
+        Term("p_0", "exact", "The share of all households that will ever try.", is_proportion=True),
+        Term("theta_T", "exact", "The rate per period at which they try."),
+        Term("p_1", "exact", "The share of triers that will ever repeat.", is_proportion=True),
+        Term("theta_FR", "exact", "The rate per period at which they make that first repeat."),
+        Term("p_inf", "exact", "The share of long-standing repeaters that will buy once more.", is_proportion=True),
+        Term("gamma", "exact", "How quickly the chance of buying once more rises to p_inf with each repeat."),
+        Term("theta_AR", "exact", "The rate per period at which later repeats are made."),
+    )
 
     def model_steps(self) -> list[Step]:
         return [
@@ -66,12 +92,9 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
         split = self.split(warehouse)
         forecast = warehouse.read("launch_forecast").filter(period=split.observed)
         observed = dict(forecast.select("component", "observed").iter_rows())
-        depths = warehouse.read("launch_depth").filter(period=split.observed)
+        transactions = float(warehouse.read("launch_depth").filter(period=split.observed)["observed"].sum())
         triers = per_period(warehouse.read("newcomers"), "households", split.observed)
-        return {
-            "triers": (float(triers.sum()), observed["trial"]),
-            "transactions": (float(depths["observed"].sum()), observed["total"]),
-        }
+        return {"triers": (triers.sum(), observed["trial"]), "transactions": (transactions, observed["total"])}
 
     def _tabulate(self, warehouse: Warehouse) -> None:
         calendar = self.calendar(warehouse)

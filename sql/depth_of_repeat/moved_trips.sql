@@ -1,7 +1,6 @@
 -- Each trier's trips, moved so that no period holds two. One row per household and period with a trip.
--- The period's first trip has `depth` and goes to period `moved_to`; its others follow, one a period.
--- A trip takes its own period or the one after the trip before it, whichever is later. Unrolled, that is its
--- depth plus the greatest period-less-depth so far.
+-- The period's first trip is at `depth` and goes to period `moved_to`; its others follow, one per period.
+-- Trip j goes to moved(j) = max(period(j), moved(j - 1) + 1), which is j + the running maximum of (period - depth).
 with trier_periods as (
     select
         household_periods.household,

@@ -5,37 +5,20 @@ from types import MappingProxyType
 
 import polars as pl
 
-from repeatbuy.pipelines.core.tables import Term
 from repeatbuy.pipelines.core.wording import count, counted, listed, percent
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection
 from repeatbuy.pipelines.publish.sections.section import Block
-
-_COMPONENTS = {
-    "total": Term("Total", "count", "Trial and repeat transactions so far. A household makes at most one a period."),
-    "trial": Term("Trial", "count", "Households that have bought at least once so far."),
-    "first_repeat": Term("First repeat", "count", "Households that have bought a second time so far."),
-    "additional_repeat": Term("Additional repeat", "count", "Third and later transactions so far."),
-}
-_PARAMETERS = {
-    "p_0": "The part of all households that will ever try.",
-    "theta_T": "The rate per period at which they try.",
-    "p_1": "The part of triers that will ever repeat.",
-    "theta_FR": "The rate per period at which they make that first repeat.",
-    "p_inf": "The part of long-standing repeaters that will buy once more.",
-    "gamma": "How quickly the chance of buying once more rises to p_inf with each repeat.",
-    "theta_AR": "The rate per period at which later repeats are made.",
-}
+from repeatbuy.pipelines.studies.depth_of_repeat import COMPONENTS
 
 
 class DepthOfRepeatSection(ForecastSection):
     title = "Launch forecast"
     question = "How many will try the product, and will they keep buying it?"
     source = "launch_forecast"
-    components = MappingProxyType(_COMPONENTS)
+    components = COMPONENTS
     unit = "transaction"
     cumulative = True
     methods = MappingProxyType({"nls": "The depth-of-repeat model, by least squares"})
-    parameters = MappingProxyType(_PARAMETERS)
 
     def outlook(self) -> list[str]:
         end = {name: self.forecast(name).row(-1, named=True) for name in self.components}
