@@ -138,3 +138,6 @@ class DirichletStudy(PurchaseStudy[DirichletSettings]):
         parts = self._in_parts(warehouse, lambda categories: Benchmarks(self.settings, scope, models).rows(categories))
         for table in BENCHMARKS:
             warehouse.write(table.name, pl.concat(part.pop(table.name).frame() for part in parts))
+
+
+SummaryStudy = DirichletStudy
