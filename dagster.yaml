@@ -4,7 +4,7 @@ telemetry:
 nux:
   enabled: false
 
-# One queued run a panel at a time. A file lock also holds runs started in any other way to their turn.
+# One queued run per panel at a time. A file lock serializes runs started in any other way.
 concurrency:
   runs:
     max_concurrent_runs: 4
@@ -19,6 +19,7 @@ run_monitoring:
   start_timeout_seconds: 300
 
 # The assets report through Dagster's event log, so there is no standard output to keep.
+# Dagster has no other name for this class, and its default would take the terminal from the progress bar.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager

@@ -1,4 +1,4 @@
-"""Ctrl-C, whatever a library makes of it."""
+"""Handles SIGINT and SIGTERM promptly, although DuckDB and Dagster both intercept them."""
 
 import signal
 import socket

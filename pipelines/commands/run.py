@@ -69,19 +69,14 @@ def _run(project: Project, panel: Panel) -> None:
 
 @contextmanager
 def _progress(steps: int) -> Iterator[Callable[[str], None]]:
-    """A bar on a terminal, and a line a step in a log."""
+    """A bar on a terminal, and one line per step in a log."""
     from repeatbuy.pipelines.orchestration.session import WAITING
 
     started = time.monotonic()
     if not console().is_terminal:
         yield lambda doing: say(f"  {time.monotonic() - started:5.1f} s  {doing}")
         return
-    columns = (
-        BarColumn(30),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
-    )
+    columns = BarColumn(30), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, console=console(), transient=True) as progress:
         task = progress.add_task("starting", total=steps)
         begun: list[str] = []

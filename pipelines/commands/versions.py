@@ -16,16 +16,8 @@ def list_versions(config: Path | None, names: list[str]) -> None:
                 is_latest = folder.resolve() == (panel.published / "latest").resolve()
                 manifest, covered = version.manifest, version.manifest["coverage"] or {}
                 label = f"{number} (latest)" if is_latest else number
-                lines = f"{covered['lines']:,}" if covered else ""
-                rows.append(
-                    [
-                        label,
-                        manifest["published_at"],
-                        covered.get("last", ""),
-                        lines,
-                        len(manifest["warnings"]),
-                    ]
-                )
+                lines, warnings = f"{covered['lines']:,}" if covered else "", len(manifest["warnings"])
+                rows.append([label, manifest["published_at"], covered.get("last", ""), lines, warnings])
         if rows:
             show_table(["Version", "Published", "Data to", "Lines", "Warnings"], rows, left=3)
         else:

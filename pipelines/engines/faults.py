@@ -13,6 +13,7 @@ from repeatbuy.pipelines.core.errors import DataError, Problem, UserError
 from repeatbuy.pipelines.core.settings import Panel
 
 _FULL = ("no space left", "disk is full", "file too large", "quota exceeded")
+_REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG, errno.EIO)
 _NEARLY_FULL = 2**20
 _KEPT = "The last published version is untouched."
 
@@ -62,17 +63,8 @@ def _problem(panel: Panel, error: BaseException) -> Problem | None:
     if among(duckdb.IOException) and any(words in said for words in ("not a valid duckdb", "corrupt")):
         remedy = f"Delete it, and the next run rebuilds it from the input files. {_KEPT}"
         return Problem(str(panel.warehouse), f"the warehouse is damaged ({first_line})", remedy)
-    refused = (
-        errno.EACCES,
-        errno.EPERM,
-        errno.EROFS,
-        errno.ENOTDIR,
-        errno.EEXIST,
-        errno.ENAMETOOLONG,
-        errno.EIO,
-    )
     if among(duckdb.IOException, sqlite3.OperationalError) or any(
-        isinstance(link, OSError) and link.errno in refused for link in chain
+        isinstance(link, OSError) and link.errno in _REFUSED for link in chain
     ):
         remedy = f"Check that {folders[0]} and {folders[1]} are folders that can be written. {_KEPT}"
         return Problem(place, f"a file could not be read or written ({first_line})", remedy)

@@ -1,7 +1,6 @@
-"""A panel's assets and checks: one asset a step, from its input files to its published version."""
+"""A panel as one subsettable multi-asset: an asset per step, then `published`, all computed in one process."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import dagster as dg
@@ -13,157 +12,108 @@ from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.orchestration.lineage import DATA_VERSION, deliveries, made_from
-from repeatbuy.pipelines.orchestration.metadata import describe, describe_frame, markdown
+from repeatbuy.pipelines.orchestration.metadata import check_result, describe, describe_version
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
 from repeatbuy.pipelines.project.panels import slug
 from repeatbuy.pipelines.project.plan import Plan, step_version
 from repeatbuy.pipelines.publish.release import all_checks, blocked, publish
 from repeatbuy.pipelines.sources.source import inputs_of
 
-OFFENDING_ROWS = 50
-
-Context = dg.AssetExecutionContext | dg.AssetCheckExecutionContext
-Versions = dict[dg.AssetKey, str]
-
 
 class PanelAssets:
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.panel = plan.panel
+        self.plan, self.panel = plan, plan.panel
         self.sources = [
             dg.AssetSpec(
                 [self.panel.name, "files", source.name],
                 description=f"Input files ({source.role}): {', '.join(f'`{p}`' for p in source.patterns)}",
-                group_name=self._group(None),
+                group_name=slug(self.panel.name),
                 kinds={"file"},
             )
             for source in inputs_of(self.panel)
         ]
-        self.assets = [*(self._asset(step) for step in plan.steps), self._published()]
-        by_step: dict[Step, list[Check]] = {}
-        for check in all_checks(plan):
-            by_step.setdefault(plan.find(check.study, check.step), []).append(check)
-        self.checks = [self._checks(step, checks) for step, checks in by_step.items()]
-
-    def _key(self, step: Step) -> dg.AssetKey:
-        return dg.AssetKey([part for part in (self.panel.name, step.study, step.name) if part])
-
-    def _group(self, study: str | None) -> str:
-        return slug(f"{self.panel.name}__{study}" if study else self.panel.name)
-
-    def _asset(self, step: Step) -> dg.AssetsDefinition:
-        engine = engine_for(self.panel).name
-
-        @dg.asset(
-            key=self._key(step),
-            deps=[self._key(dep) for dep in self.plan.deps(step)] or [source.key for source in self.sources],
-            description=step.description,
-            group_name=self._group(step.study),
-            kinds={engine if step.kind == "sql" else step.kind},
-            code_version=step_version(step),
-            required_resource_keys={RESOURCE},
-        )
-        def asset(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
-            with self._ready(context, self.plan.upstream(step), "/".join(self._key(step).path[1:])) as warehouse:
-                metadata, stamp, inputs = self._run(context, step, warehouse)
-            return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp), tags=made_from(inputs))
-
-        return asset
-
-    def _run(self, context: Context, step: Step, warehouse: Warehouse) -> tuple[dict[str, Any], str, Versions]:
-        """Run a step. Returns its metadata, its data version and those of its inputs."""
-        inputs = self._versions(self.plan.deps(step), warehouse)
-        if step is self.plan.load:
-            _session(context).checked.clear()
-            for event in deliveries(self.panel):
-                context.op_execution_context.log_event(event)
-                inputs[event.asset_key] = (event.tags or {})[DATA_VERSION]
-        stamp, rebuilt = self.plan.run(step, warehouse)
-        return describe(self.panel, step, warehouse) | {"rebuilt": rebuilt}, stamp, inputs
-
-    def _versions(self, steps: list[Step], warehouse: Warehouse) -> Versions:
-        return dict(zip(map(self._key, steps), self.plan.stamps_of(steps, warehouse), strict=True))
-
-    def _published(self) -> dg.AssetsDefinition:
-        deps = [self.plan.load, *(self.plan.find(study.name, "benchmarks") for study in self.plan.studies)]
-
-        @dg.asset(
-            key=[self.panel.name, "published"],
-            deps=[self._key(step) for step in deps],
+        self.steps = {step: self._spec(step) for step in plan.steps}
+        self.results = [plan.load, *(plan.find(study.name, "benchmarks") for study in plan.studies)]
+        self.published = dg.AssetSpec(
+            [self.panel.name, "published"],
+            deps=map(self._key, self.results),
             description="The version in `latest`: every table, the report, the workbook and the manifest.",
-            group_name=f"{self._group(None)}_published",
+            group_name=f"{slug(self.panel.name)}_published",
             kinds={"parquet", "csv", "excel"},
             code_version=code_version("publish"),
-            required_resource_keys={RESOURCE},
         )
-        def published(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
-            with self._ready(context, self.plan.steps, "published") as warehouse:
-                version, is_new = publish(self.plan, warehouse, _session(context).checked)
-                inputs = self._versions(deps, warehouse)
-            manifest = version.manifest
-            if not is_new:
-                context.log.info(f"Nothing new: version {manifest['version']} stays published.")
-            counts = pl.DataFrame(list(manifest["row_counts"].items()), ["table", "rows"], orient="row")
-            metadata = describe_frame(int(counts["rows"].sum()), counts) | {
-                "version": manifest["version"],
-                "new_version": is_new,
-                "path": dg.MetadataValue.path(version.folder),
-            }
-            fingerprint = dg.DataVersion(manifest["fingerprint"])
-            return dg.MaterializeResult(metadata=metadata, data_version=fingerprint, tags=made_from(inputs))
+        self.checks = {check: plan.find(check.study, check.step) for check in all_checks(plan)}
 
-        return published
-
-    def _checks(self, step: Step, checks: list[Check]) -> dg.AssetChecksDefinition:
-        key = self._key(step)
-
-        @dg.multi_asset_check(
-            name=f"{key.to_python_identifier()}__checks",
-            specs=[
-                dg.AssetCheckSpec(c.name, asset=key, description=c.description, blocking=c.blocking) for c in checks
+    def definition(self) -> dg.AssetsDefinition:
+        @dg.multi_asset(
+            name=f"repeatbuy_{slug(self.panel.name)}",
+            specs=[*self.steps.values(), self.published],
+            check_specs=[
+                dg.AssetCheckSpec(c.name, asset=self._key(step), description=c.description, blocking=c.blocking)
+                for c, step in self.checks.items()
             ],
             can_subset=True,
             required_resource_keys={RESOURCE},
         )
-        def run_checks(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
-            selected = {check_key.name for check_key in context.selected_asset_check_keys}
-            with self._ready(context, [*self.plan.upstream(step), step], None) as warehouse:
-                results = [(c, c.offending(warehouse.within(c.study))) for c in checks if c.name in selected]
-            _session(context).checked.update(results)
-            if problems := [
-                blocked(self.panel, check, rows) for check, rows in results if check.blocking and rows.height
-            ]:
-                _session(context).error = DataError(*problems)
-            for check, rows in results:
-                yield dg.AssetCheckResult(
-                    check_name=check.name,
-                    asset_key=key,
-                    passed=rows.is_empty(),
-                    severity=dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN,
-                    description=check.remedy if rows.height else None,
-                    metadata={"offending_rows": rows.height}
-                    | ({"rows": markdown(rows.head(OFFENDING_ROWS))} if rows.height else {}),
-                )
+        def refresh(context: dg.AssetExecutionContext) -> Iterator[Any]:
+            session: Session = getattr(context.resources, RESOURCE)
+            with session.warehouse(self.panel, context.run.run_id) as warehouse:
+                yield from self._refresh(context, session, warehouse)
 
-        return run_checks
+        return refresh
 
-    @contextmanager
-    def _ready(self, context: Context, needs: list[Step], doing: str | None) -> Iterator[Warehouse]:
-        """The warehouse, after running any step in `needs` that a selection left out and that is stale."""
-        session = _session(context)
-        with session.warehouse(self.panel, context.run.run_id) as warehouse:
-            if doing:
-                session.announce(doing)
-            for step in self.plan.behind(needs, warehouse):
-                metadata, stamp, inputs = self._run(context, step, warehouse)
-                tags = {DATA_VERSION: stamp, "dagster/code_version": step_version(step), **made_from(inputs)}
-                said = "Brought up to date for an asset downstream."
-                context.op_execution_context.log_event(
-                    dg.AssetMaterialization(self._key(step), said, metadata, tags=tags)
-                )
-            yield warehouse
+    def _key(self, step: Step) -> dg.AssetKey:
+        return dg.AssetKey([part for part in (self.panel.name, step.study, step.name) if part])
 
+    def _spec(self, step: Step) -> dg.AssetSpec:
+        return dg.AssetSpec(
+            self._key(step),
+            deps=[*map(self._key, self.plan.deps(step))] or self.sources,
+            description=step.description,
+            group_name=slug("__".join(self._key(step).path[:-1])),
+            kinds={engine_for(self.panel).name if step.kind == "sql" else step.kind},
+            code_version=step_version(step),
+        )
 
-def _session(context: Context) -> Session:
-    session: Session = getattr(context.resources, RESOURCE)
-    return session
+    def _refresh(self, context: dg.AssetExecutionContext, session: Session, warehouse: Warehouse) -> Iterator[Any]:
+        """Run the selected assets and checks in order, and any stale step upstream that the selection left out."""
+        selected, check_keys = context.selected_asset_keys, context.selected_asset_check_keys
+        checks = [c for c, step in self.checks.items() if dg.AssetCheckKey(self._key(step), c.name) in check_keys]
+        wanted = [s for s in self.steps if {self._key(s), self.published.key} & selected]
+        wanted += [self.checks[check] for check in checks]
+        needed = {earlier for step in wanted for earlier in (*self.plan.upstream(step), step)}
+        checked: dict[Check, pl.DataFrame] = {}
+        for step in self.steps:
+            if self._key(step) in selected or (step in needed and step in self.plan.stale(warehouse)):
+                session.announce("/".join(self._key(step).path[1:]))
+                yield from self._materialize(step, warehouse, self._key(step) in selected)
+            for check in (check for check in checks if self.checks[check] is step):
+                checked[check] = check.offending(warehouse.within(check.study))
+                yield check_result(self._key(step), check, checked[check])
+            if problems := [blocked(self.panel, c, rows) for c, rows in checked.items() if c.blocking and rows.height]:
+                raise DataError(*problems)
+        if self.published.key in selected:
+            session.announce("published")
+            version, session.has_published = publish(self.plan, warehouse, checked)
+            yield dg.MaterializeResult(
+                asset_key=self.published.key,
+                metadata=describe_version(version) | {"new_version": session.has_published},
+                data_version=dg.DataVersion(version.manifest["fingerprint"]),
+                tags=made_from(self._versions(self.results, warehouse)),
+            )
+
+    def _materialize(self, step: Step, warehouse: Warehouse, is_selected: bool) -> Iterator[Any]:
+        key, inputs = self._key(step), self._versions(self.plan.deps(step), warehouse)
+        for event in deliveries(self.panel) if step is self.plan.load else ():
+            inputs[event.asset_key] = (event.tags or {})[DATA_VERSION]
+            yield event
+        stamp, rebuilt = self.plan.run(step, warehouse)
+        metadata, tags = describe(self.panel, step, warehouse) | {"rebuilt": rebuilt}, made_from(inputs)
+        if is_selected:
+            yield dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=dg.DataVersion(stamp), tags=tags)
+        else:
+            tags |= {DATA_VERSION: stamp, "dagster/code_version": step_version(step)}
+            yield dg.AssetMaterialization(key, "Brought up to date for an asset downstream.", metadata, tags=tags)
+
+    def _versions(self, steps: list[Step], warehouse: Warehouse) -> dict[dg.AssetKey, str]:
+        return dict(zip(map(self._key, steps), self.plan.stamps_of(steps, warehouse), strict=True))

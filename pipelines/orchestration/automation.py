@@ -5,7 +5,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import dagster as dg
-from dagster._core.definitions.unresolved_asset_job_definition import UnresolvedAssetJobDefinition
 
 from repeatbuy.pipelines.core.code_versions import code_version
 from repeatbuy.pipelines.core.errors import UserError
@@ -22,16 +21,20 @@ RETRIES = 2
 _UNWATCHED = " Files at a URI are not watched: set `schedule`."
 
 
+def job_name(panel: Panel) -> str:
+    return f"refresh_{slug(panel.name)}"
+
+
 def outline(panel: Panel) -> list[object]:
     """What Dagster's definitions of a panel are made from. Other settings are read afresh by each run."""
     steps = [(step.study, step.name) for step in Plan(panel).steps]
     return [[each.name for each in inputs_of(panel)], steps]
 
 
-def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinition) -> dg.SensorDefinition:
+def sensor_for(project_file: Path, loaded: Panel) -> dg.SensorDefinition:
     @dg.sensor(
         name=f"{slug(loaded.name)}_changes",
-        job=job,
+        job_name=job_name(loaded),
         minimum_interval_seconds=loaded.watch_interval,
         default_status=dg.DefaultSensorStatus.RUNNING,
         description="Starts a run when the panel's files or settings have changed, and have stopped changing.",
@@ -71,10 +74,10 @@ def sensor_for(project_file: Path, loaded: Panel, job: UnresolvedAssetJobDefinit
     return sensor
 
 
-def schedule_for(panel: Panel, job: UnresolvedAssetJobDefinition) -> dg.ScheduleDefinition:
+def schedule_for(panel: Panel) -> dg.ScheduleDefinition:
     return dg.ScheduleDefinition(
         name=f"{slug(panel.name)}_schedule",
-        job=job,
+        job_name=job_name(panel),
         cron_schedule=panel.schedule,
         execution_timezone="UTC",
         default_status=dg.DefaultScheduleStatus.RUNNING,

@@ -1,4 +1,4 @@
-"""What the Dagster UI shows of a table."""
+"""What the Dagster UI shows of a table, a version or a check."""
 
 import re
 from base64 import b64encode
@@ -8,12 +8,16 @@ import dagster as dg
 import polars as pl
 
 from repeatbuy.pipelines.core.settings import Panel
-from repeatbuy.pipelines.core.steps import Step
+from repeatbuy.pipelines.core.steps import Check, Step
+from repeatbuy.pipelines.core.tables import Term
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.publish.sections import SECTIONS
+from repeatbuy.pipelines.publish.table_files import STUDY_TABLES
+from repeatbuy.pipelines.publish.versions import Version
 
 PREVIEW_ROWS = 10
 PARAMETER_ROWS = 40
+OFFENDING_ROWS = 50
 
 
 def describe(panel: Panel, step: Step, warehouse: Warehouse) -> dict[str, Any]:
@@ -21,7 +25,7 @@ def describe(panel: Panel, step: Step, warehouse: Warehouse) -> dict[str, Any]:
     warehouse = warehouse.within(step.study)
     total = warehouse.read("coverage")["lines"].item() if "coverage" in step.tables else None
     rows, preview = warehouse.peek(step.tables[0], PREVIEW_ROWS, total)
-    metadata = describe_frame(rows, preview) | {
+    metadata = _describe_table(step.tables[0], rows, preview) | {
         "dagster/table_name": f"{warehouse.schema}.{step.tables[0]}",
         "tables": ", ".join(step.tables),
     }
@@ -30,19 +34,34 @@ def describe(panel: Panel, step: Step, warehouse: Warehouse) -> dict[str, Any]:
         metadata["parameters"] = markdown(overall.head(PARAMETER_ROWS))
     if step.study and step.name == "benchmarks":
         plot = SECTIONS[panel.studies[step.study].model].plot(warehouse.read)
-        metadata["plot"] = dg.MetadataValue.md(
-            f"![plot](data:image/svg+xml;base64,{b64encode(plot.svg().encode()).decode()})"
-        )
+        image = f"data:image/svg+xml;base64,{b64encode(plot.svg().encode()).decode()}"
+        metadata["plot"] = dg.MetadataValue.md(f"![plot]({image})")
     return metadata
 
 
-def describe_frame(rows: int, preview: pl.DataFrame) -> dict[str, Any]:
-    columns = [dg.TableColumn(name, str(dtype)) for name, dtype in preview.schema.items()]
-    return {
-        "dagster/row_count": rows,
-        "dagster/column_schema": dg.TableSchema(columns),
-        "preview": markdown(preview),
-    }
+def describe_version(version: Version) -> dict[str, Any]:
+    counts = pl.DataFrame(list(version.manifest["row_counts"].items()), ["table", "rows"], orient="row")
+    place = {"version": version.manifest["version"], "path": dg.MetadataValue.path(version.folder)}
+    return _describe_table("", int(counts["rows"].sum()), counts) | place
+
+
+def check_result(key: dg.AssetKey, check: Check, rows: pl.DataFrame) -> dg.AssetCheckResult:
+    examples = {"rows": markdown(rows.head(OFFENDING_ROWS))} if rows.height else {}
+    return dg.AssetCheckResult(
+        check_name=check.name,
+        asset_key=key,
+        passed=rows.is_empty(),
+        severity=dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN,
+        description=check.remedy if rows.height else None,
+        metadata={"offending_rows": rows.height, **examples},
+    )
+
+
+def _describe_table(table: str, rows: int, preview: pl.DataFrame) -> dict[str, Any]:
+    terms = STUDY_TABLES[table].terms if table in STUDY_TABLES else {}
+    meanings = {name: term.meaning for name, term in terms.items() if isinstance(term, Term)}
+    columns = [dg.TableColumn(name, str(dtype), meanings.get(name)) for name, dtype in preview.schema.items()]
+    return {"dagster/row_count": rows, "dagster/column_schema": dg.TableSchema(columns), "preview": markdown(preview)}
 
 
 def markdown(frame: pl.DataFrame) -> dg.MarkdownMetadataValue:

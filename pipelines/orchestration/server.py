@@ -32,25 +32,9 @@ def check_port(port: int) -> None:
 def serve(project: Project, port: int) -> int:
     """Serve until interrupted, reloading the definitions whenever the project file changes."""
     home = prepare_home(project)
-    command = [
-        sys.executable,
-        "-m",
-        "dagster",
-        "dev",
-        "-m",
-        CODE_LOCATION,
-        "--host",
-        HOST,
-        "--port",
-        str(port),
-    ]
-    environment = {
-        **os.environ,
-        "DAGSTER_HOME": str(home),
-        "REPEATBUY_CONFIG": str(project.path),
-        "PYTHONWARNINGS": "ignore",
-    }
-    server = subprocess.Popen([*command, "--log-level", "warning"], env=environment, cwd=home)
+    options = ["-m", CODE_LOCATION, "--host", HOST, "--port", str(port), "--log-level", "warning"]
+    variables = {"DAGSTER_HOME": str(home), "REPEATBUY_CONFIG": str(project.path), "PYTHONWARNINGS": "ignore"}
+    server = subprocess.Popen([sys.executable, "-m", "dagster", "dev", *options], env=os.environ | variables, cwd=home)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     served, stamp = project, _modified(project)
     try:

@@ -69,7 +69,7 @@ def kept(panel: Panel) -> dict[int, Path]:
 def new_version(panel: Panel) -> Iterator[tuple[int, Path]]:
     """A number and an empty folder to fill. The folder becomes `latest` if the block succeeds."""
     (panel.published / "versions").mkdir(parents=True, exist_ok=True)
-    with _turn(panel):
+    with _lock(panel):
         scratch = panel.published / ".unfinished"
         shutil.rmtree(scratch, ignore_errors=True)
         staging = scratch / "version"
@@ -94,7 +94,7 @@ def restore(panel: Panel, number: int) -> None:
     """Make an earlier version `latest` again."""
     folders = kept(panel)
     if number in folders:
-        with _turn(panel):
+        with _lock(panel):
             version = read_version(folders[number])
             if version and version.is_whole():
                 _adopt_copied_latest(panel)
@@ -104,7 +104,7 @@ def restore(panel: Panel, number: int) -> None:
     raise ProjectError(Problem(str(panel.published), f"there is no whole version {number}", remedy))
 
 
-def _turn(panel: Panel) -> FileLock:
+def _lock(panel: Panel) -> FileLock:
     return FileLock(panel.published / ".lock")
 
 

@@ -10,6 +10,10 @@ import numpy as np
 import polars as pl
 from polars.testing import assert_frame_equal
 
+from repeatbuy.pipelines.engines import engine_for
+from repeatbuy.pipelines.project.panels import load_project
+from repeatbuy.pipelines.project.plan import Plan
+from repeatbuy.pipelines.publish.release import publish
 from support import published, write_project
 
 SHOP = {
@@ -38,6 +42,17 @@ def open_shop(folder, **settings):
     """Write the project and its first delivery, and return the project file."""
     deliver(folder, 1)
     return write_project(folder, shop=SHOP | settings)
+
+
+def refresh(folder, announce=lambda _: None):
+    """Run every step and publish, without Dagster, which would take most of the time. Says whether anything was new."""
+    plan = Plan(load_project(folder / "repeatbuy.yaml").panels["shop"])
+    with engine_for(plan.panel).open() as warehouse:
+        for step in plan.steps:
+            announce(step.name)
+            plan.run(step, warehouse)
+        announce("published")
+        return publish(plan, warehouse, {})[1]
 
 
 def latest(folder):

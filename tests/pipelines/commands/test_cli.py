@@ -26,6 +26,7 @@ def command(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_help_imports_nothing_heavy():
     script = "from repeatbuy.pipelines.cli import main; main()"
     result = subprocess.run(
@@ -37,6 +38,7 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"dagster", "duckdb", "polars", "scipy", "numpy"}
 
 
+@pytest.mark.slow
 def test_versions_are_published_kept_and_restored(tmp_path, command):
     open_shop(tmp_path, keep_versions=2)
     status, printed = command("run")
@@ -62,6 +64,7 @@ def test_versions_are_published_kept_and_restored(tmp_path, command):
     assert len(manifest(tmp_path)["input_files"]) == 3
 
 
+@pytest.mark.slow
 def test_one_panels_bad_data_does_not_stop_another(tmp_path, command):
     deliver(tmp_path, 1)
     write_project(tmp_path, small=SHOP | {"panel_size": 5}, shop=SHOP)
@@ -80,6 +83,7 @@ def test_a_wrong_command_or_project_file_exits_with_2(tmp_path, command):
     assert command("run", "--nonsense")[0] == command("init")[0] == 2
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path, command):
     brands = ["=SUM(A1)", "x'); drop table t;--", "[bold]<script>", "-5", "\x1b[31mred"]
     folder = tmp_path / "l'été [2024] *"
@@ -121,6 +125,7 @@ def test_check_tells_every_problem_and_writes_nothing(tmp_path, command):
     assert not (tmp_path / "data").exists()
 
 
+@pytest.mark.slow
 def test_init_then_run_needs_no_edit(tmp_path, command, reference):
     assert command("init", reference / "edible_grocery.csv")[0] == 0
     status, printed = command("run")

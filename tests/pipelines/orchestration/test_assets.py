@@ -16,16 +16,17 @@ from repeatbuy.pipelines.orchestration.lineage import deliveries
 from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project.panels import load_project
 from support import write_project
-from support.shop import SHOP, deliver, manifest, open_shop, purchases, whole_version
+from support.shop import SHOP, deliver, manifest, open_shop, purchases, refresh, whole_version
 
 ROOT = Path(__file__).parents[3]
+pytestmark = pytest.mark.slow
 
 
 def materialize(path, *keys, checks=True, instance=None):
     definitions = build_definitions(path)
     selection = dg.AssetSelection.assets(*(["shop", *key.split("/")] for key in keys)) if keys else None
     return dg.materialize(
-        [*definitions.assets, *definitions.asset_checks],
+        definitions.assets,
         selection=selection if checks else selection.without_checks(),
         resources=definitions.resources,
         run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
@@ -69,6 +70,7 @@ def test_definitions_merge_into_a_teams_own(tmp_path):
     ours = build_definitions(open_shop(tmp_path, schedule="0 6 * * 1"))
     merged = dg.Definitions.merge(ours, dg.Definitions(assets=[dashboard], executor=dg.multiprocess_executor))
     dg.Definitions.validate_loadable(merged)
+    assert len(merged.resolve_implicit_global_asset_job_def().nodes) == 2  # One process for the whole panel.
     assert merged.resolve_schedule_def("shop_schedule").default_status == dg.DefaultScheduleStatus.RUNNING
     assert merged.resolve_sensor_def("shop_changes").default_status == dg.DefaultSensorStatus.RUNNING
 
@@ -79,6 +81,7 @@ def test_materializations_describe_their_tables_and_version_their_data(tmp_path)
     for event in first.values():
         assert {"dagster/row_count", "dagster/column_schema", "preview"} <= event.metadata.keys()
     assert first["purchases"].metadata["dagster/row_count"].value == purchases(tmp_path)
+    assert first["brands/fit"].metadata["dagster/column_schema"].schema.columns[0].description
     assert "| S |" in first["brands/fit"].metadata["parameters"].value
 
     write_project(tmp_path, shop=SHOP | {"studies": SHOP["studies"] | {"two": {"model": "dirichlet", "top_brands": 2}}})
@@ -148,10 +151,10 @@ def test_a_blocking_check_stops_publication_even_when_it_is_not_selected(tmp_pat
 
 
 def test_a_sudden_change_in_volume_and_a_poor_fit_warn_but_publish(tmp_path):
-    path = open_shop(tmp_path)
+    open_shop(tmp_path)
 
     def warnings():
-        assert materialize(path, "purchases", "published").success
+        assert refresh(tmp_path)
         return {warning["check"]: warning["examples"] for warning in manifest(tmp_path)["warnings"]}
 
     assert warnings() == {}

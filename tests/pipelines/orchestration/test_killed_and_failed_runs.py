@@ -23,9 +23,9 @@ from repeatbuy.pipelines.engines.duckdb.warehouse import DuckDBWarehouse
 from repeatbuy.pipelines.engines.warehouse_file import cancel_queries
 from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project.panels import load_project
-from support.shop import COMMAND, deliver, latest, manifest, open_shop, repeatbuy, same_tables, whole_version
+from support.shop import COMMAND, deliver, latest, manifest, open_shop, refresh, repeatbuy, same_tables, whole_version
 
-pytestmark = pytest.mark.xdist_group("safety")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("safety")]
 
 
 def run(folder):
@@ -41,28 +41,37 @@ def prepared(tmp_path_factory):
     run(folder)
     deliver(folder, 2)
     done = shutil.copytree(folder, folder.with_name("done"), symlinks=True)
-    run(done)
+    refresh(done)
     before, after = whole_version(folder), whole_version(done)
     assert not same_tables(before, after)
     return folder, before, after
 
 
-@pytest.mark.parametrize(("phase", "count"), [("loading", 6), ("tabulating", 6), ("publishing", 8)])
-def test_a_killed_run(tmp_path, prepared, phase, count):
+def test_a_refresh_killed_at_any_point_leaves_a_whole_version(tmp_path, prepared):
     source, before, after = prepared
-    folder = shutil.copytree(source, tmp_path / "p", symlinks=True)
-    script = Path(support.__file__).with_name("killed_runs.py")
-    subprocess.run([sys.executable, script, folder, phase, str(count)], check=True, timeout=600)
-    seen = set()
-    for index in range(count):
-        tables = whole_version(tmp_path / f"p.killed.{index}")
-        assert same_tables(tables, before) or same_tables(tables, after)
-        seen.add(same_tables(tables, after))
-        resumed = tmp_path / f"p.resumed.{index}"
-        assert same_tables(whole_version(resumed), after)
-        with dg.DagsterInstance.from_config(str(resumed / "data/warehouse/dagster")) as instance:
-            assert [run.status.value for run in instance.get_runs()] == ["SUCCESS", "FAILURE", "SUCCESS"]
-    assert seen == ({False, True} if phase == "publishing" else {False})
+    folder = shutil.copytree(source, tmp_path / "p", symlinks=True, ignore=shutil.ignore_patterns("dagster"))
+    tests = Path(support.__file__).parents[1]
+    subprocess.run([sys.executable, "-m", "support.killed_runs", folder], cwd=tests, check=True, timeout=600)
+    for phase in ("loading", "tabulating", "publishing"):
+        seen = set()
+        for killed in tmp_path.glob(f"p.{phase}.*"):
+            tables = whole_version(killed)
+            assert same_tables(tables, before) or same_tables(tables, after)
+            seen.add(same_tables(tables, after))
+            refresh(killed)
+            assert same_tables(whole_version(killed), after)
+        assert seen == ({False, True} if phase == "publishing" else {False})
+
+
+def test_the_next_run_marks_a_killed_run_as_failed(tmp_path, prepared):
+    folder = shutil.copytree(prepared[0], tmp_path / "p", symlinks=True)
+    with subprocess.Popen([*COMMAND, "run"], cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stdout if "brands/base" in line)
+        process.kill()
+    assert run(folder)
+    assert same_tables(whole_version(folder), prepared[2])
+    with dg.DagsterInstance.from_config(str(folder / "data/warehouse/dagster")) as instance:
+        assert [run.status.value for run in instance.get_runs()] == ["SUCCESS", "FAILURE", "SUCCESS"]
 
 
 @contextmanager
@@ -155,7 +164,7 @@ def test_a_signal_stops_a_query_and_is_no_fault(tmp_path, prepared, monkeypatch,
     watchdog.cancel()
     assert (status, given_up.is_set(), capsys.readouterr().err) == (130, False, "")
     assert same_tables(whole_version(folder), prepared[1])
-    run(folder)
+    refresh(folder)
     assert same_tables(whole_version(folder), prepared[2])
 
 
@@ -181,7 +190,7 @@ def test_a_reader_never_blocks_a_refresh(tmp_path, prepared):
         stdout=subprocess.PIPE,
     ) as reader:
         reader.stdout.readline()
-        assert run(folder)
+        assert refresh(folder)
         assert int(reader.communicate(b"\n")[0]) == before["row_counts"].height
     assert same_tables(whole_version(folder), after)
 
@@ -189,7 +198,7 @@ def test_a_reader_never_blocks_a_refresh(tmp_path, prepared):
 def test_a_copy_that_turned_the_link_into_a_folder_loses_nothing(tmp_path, prepared):
     folder = shutil.copytree(prepared[0], tmp_path / "p")
     assert not latest(folder).is_symlink()
-    assert run(folder)
+    assert refresh(folder)
     assert same_tables(whole_version(folder), prepared[2])
 
 
@@ -198,9 +207,9 @@ def test_newer_formats_are_refused(tmp_path, prepared):
     with duckdb.connect(folder / "data/warehouse/shop.duckdb") as warehouse:
         warehouse.execute("update repeatbuy_format set format_version = 2")
     with pytest.raises(DataError, match="this warehouse has format version 2, and this release knows up to 1"):
-        run(folder)
+        refresh(folder)
     (folder / "data/warehouse/shop.duckdb").unlink()
     (latest(folder) / "manifest.json").write_text(json.dumps(manifest(folder) | {"format_version": 2}))
     with pytest.raises(DataError, match="this version has format 2, and this release knows up to 1"):
-        run(folder)
+        refresh(folder)
     assert manifest(folder)["version"] == 1

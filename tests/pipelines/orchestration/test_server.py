@@ -11,11 +11,13 @@ from contextlib import suppress
 
 import pytest
 
+from repeatbuy.pipelines.orchestration.run import run_panel
+from repeatbuy.pipelines.project.panels import load_project
 from support import write_project
 from support.browser import chromium_page
-from support.shop import COMMAND, SHOP, deliver, manifest, open_shop, purchases, repeatbuy, whole_version
+from support.shop import COMMAND, SHOP, deliver, manifest, open_shop, purchases, whole_version
 
-pytestmark = pytest.mark.xdist_group("server")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("server")]
 
 
 def eventually(condition, seconds=240):
@@ -24,7 +26,7 @@ def eventually(condition, seconds=240):
         with suppress(OSError):
             if result := condition():
                 return result
-        time.sleep(0.3)
+        time.sleep(1)
     pytest.fail(f"not within {seconds} s")
 
 
@@ -40,8 +42,8 @@ def graphql(url, query):
 def served(tmp_path_factory):
     """The shop's folder and the UI's address, after one `repeatbuy run`."""
     folder = tmp_path_factory.mktemp("served")
-    open_shop(folder, watch_interval=1)
-    assert repeatbuy(folder, "run").returncode == 0
+    project = load_project(open_shop(folder, watch_interval=1))
+    run_panel(project, project.panels["shop"])
     deliver(folder, 2)
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -83,7 +85,7 @@ def test_the_daemon_publishes_new_files_and_new_settings(served, tmp_path):
     assert (by_sensor[-1], runs[-1]["status"]) == (False, "SUCCESS")
 
 
-def test_the_asset_graph_shows_the_chain_from_files_to_publication(served):
+def test_the_asset_graph_shows_the_chain_from_files_to_publication_and_a_studys_plot(served):
     _, url = served
     groups = ["shop", "shop__brands", "shop_published"]
     chain = ["purchase_files", "purchases", "base", "household_counts", "duplication", "fit", "benchmarks", "published"]
@@ -95,13 +97,8 @@ def test_the_asset_graph_shows_the_chain_from_files_to_publication(served):
             node = page.locator("foreignObject").get_by_text(name, exact=True).first
             node.wait_for(timeout=120_000)
             lefts.append(node.bounding_box()["x"])
-    assert lefts == sorted(set(lefts))
+        assert lefts == sorted(set(lefts))
 
-
-def test_a_studys_asset_shows_its_plot(served):
-    _, url = served
-    with chromium_page(1600, 1200) as page:
-        page.route(lambda address: not address.startswith(url), lambda route: route.abort())
         page.goto(f"{url}/assets/shop/brands/benchmarks?view=events")
         page.get_by_role("row").filter(has_text="plot").get_by_text("Show Markdown").first.click(timeout=120_000)
         page.wait_for_function("document.querySelector('img[alt=plot]')?.naturalWidth === 740")
