@@ -6,7 +6,7 @@ from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.studies.bg_bb import BgBbStudy
 from repeatbuy.pipelines.studies.cohort_sales import CohortSalesStudy
 from repeatbuy.pipelines.studies.depth_of_repeat import DepthOfRepeatStudy
-from repeatbuy.pipelines.studies.dirichlet import DirichletStudy
+from repeatbuy.pipelines.studies.dirichlet import DirichletStudy, SummaryStudy
 from repeatbuy.pipelines.studies.study import Study
 
 MODELS: dict[str, type[Study[Any]]] = {
@@ -18,4 +18,5 @@ MODELS: dict[str, type[Study[Any]]] = {
 
 
 def studies_of(panel: Panel) -> list[Study[Any]]:
-    return [MODELS[settings.model](name, panel) for name, settings in panel.studies.items()]
+    models = MODELS | {"dirichlet": SummaryStudy} if panel.summary else MODELS
+    return [models[settings.model](name, panel) for name, settings in panel.studies.items()]
