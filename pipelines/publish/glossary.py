@@ -1,6 +1,7 @@
-"""What the report and the workbook call each measure, and its meaning in one line."""
+"""The explanations that the report and the workbook share. A measure's own is with its definition."""
 
-from repeatbuy.pipelines.core.tables import OBSERVED, THEORETICAL, Term
+from repeatbuy.pipelines.core.tables import OBSERVED, THEORETICAL
+from repeatbuy.pipelines.studies.dirichlet import measures
 
 GENERAL = {term.label: term.meaning for term in (OBSERVED, THEORETICAL)}
 
@@ -17,43 +18,7 @@ EVIDENCE = (
     "up to once in 20."
 )
 
-MEASURES = {
-    "buyers": Term("Buyers", "count", "Households that bought at least once."),
-    "purchases": Term("Purchases", "count", "A purchase is one brand on one shopping trip, however many units."),
-    "share": Term("Share", "percent", "The brand's part of all purchases of the category."),
-    "penetration": Term("Penetration", "percent", "The part of all households that bought at least once."),
-    "frequency": Term("Frequency", "rate", "Purchases per buyer."),
-    "category_frequency": Term(
-        "Category frequency", "rate", "Purchases of the whole category, any brand, per buyer of this brand."
-    ),
-    "share_of_requirements": Term(
-        "Share of requirements", "percent", "The brand's part of its own buyers' purchases of the category."
-    ),
-    "sole_buyers": Term("Sole buyers", "percent", "The part of the brand's buyers who bought no other brand."),
-    "once_only": Term("Bought once", "percent", "The part of the brand's buyers who bought it only once."),
-    "repeat_rate": Term(
-        "Repeat rate", "percent", "The part of the brand's first-half buyers who bought it again in the second half."
-    ),
-    "repeat_frequency": Term(
-        "Repeaters' frequency", "rate", "Second-half purchases per household that bought the brand in both halves."
-    ),
-    "new_buyers": Term(
-        "New buyers", "percent", "The part of all households that bought the brand in the second half only."
-    ),
-    "new_frequency": Term(
-        "New buyers' frequency", "rate", "Purchases per household that bought the brand in the second half only."
-    ),
-    "value_share": Term("Value share", "percent", "The brand's part of all spending on the category."),
-    "spend_per_buyer": Term("Spend per buyer", "money", "Spending on the brand per buyer, in the data's currency."),
-    "units_per_purchase": Term("Units per purchase", "rate", "Units of the brand bought at a time."),
-    "brands_per_buyer": Term("Brands per buyer", "rate", "Different brands bought, with (other) counted as one."),
-    "one_brand_buyers": Term("One-brand buyers", "percent", "The part of the category's buyers who kept to one brand."),
-    "duplication_coefficient": Term(
-        "Duplication coefficient",
-        "rate",
-        "How many times as likely one brand's buyers are to buy another brand as households at large are.",
-    ),
-}
+MEASURES = measures.CATEGORY | measures.BRAND
 
 OUTCOMES = {
     "used": "used as purchases",

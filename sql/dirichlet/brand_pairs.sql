@@ -1,37 +1,14 @@
--- Buyers of both of two brands, and their purchases of the second (Ehrenberg C.12).
--- One row per category and ordered pair of places with a buyer in common, a brand with itself included.
-with repertoires as (
-    select
-        category,
-        place,
-{% for word in words %}
-        brands_{{ loop.index0 }},
-{% endfor %}
-        sum(weight) as buyers,
-        sum(weight * purchases) as purchases
-    from household_brands
-    group by category, place{% for word in words %}, brands_{{ loop.index0 }}{% endfor %}
-
-),
-
-places as (
-    select distinct
-        category,
-        place
-    from brand_places
-)
-
+-- Duplicate buyers, who bought both of two brands, and their purchases of each (Ehrenberg C.12).
+-- One row per category and pair of brands with a buyer in common, the larger brand first.
+-- Feeds both, also_buying, coefficient, other_frequency and the two duplication coefficients.
 select
-    places.category,
-    places.place,
-    repertoires.place as other_place,
-    sum(repertoires.buyers) as buyers,
-    sum(repertoires.purchases) as other_purchases
-from repertoires
-inner join places on repertoires.category = places.category
-where case
-{% for word in words %}
-    when places.place <= {{ word[-1] }} then (brands_{{ loop.index0 }} >> (places.place - {{ word[0] }})) & 1
-{% endfor %}
-end = 1
-group by places.category, places.place, repertoires.place
+    brand.category,
+    brand.brand_rank,
+    other.brand_rank as other_rank,
+    sum(brand.weight) as buyers,
+    sum(brand.weight * brand.purchases) as purchases,
+    sum(brand.weight * other.purchases) as other_purchases
+from household_brands as brand
+inner join household_brands as other on brand.household = other.household and brand.category = other.category
+where brand.brand_rank < other.brand_rank
+group by brand.category, brand.brand_rank, other.brand_rank

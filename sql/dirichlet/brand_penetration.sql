@@ -1,11 +1,12 @@
--- Buyers and purchases (Ehrenberg C.9). One row per category, place and jackknife group.
+-- Buyers and purchases (Ehrenberg C.9). One row per category, brand rank and fold.
+-- Feeds buyers, purchases, share, penetration, frequency, once_only, once_only_sales and brands_per_buyer.
 select
     category,
-    place,
+    brand_rank,
     fold,
     count(*) as sample_buyers,
     sum(weight) as buyers,
     sum(weight * purchases) as purchases,
-    sum(case when purchases = 1 then weight else 0 end) as once_only
+    sum(weight) filter (where purchases = 1) as once_only_buyers
 from household_brands
-group by category, place, fold
+group by category, brand_rank, fold

@@ -1,10 +1,10 @@
--- A brand's buyers by their purchases of it and of the category (the observed Table C5).
--- One row per category, place and pair of counts.
+-- A brand's buyers by their purchases of it and of the category (Ehrenberg C.4: the observed Table C5).
+-- One row per category, brand rank and pair of counts. Feeds the table proportions.
 select
     category,
-    place,
+    brand_rank,
     category_purchases,
     purchases as brand_purchases,
     sum(weight) as households
 from household_brands
-group by category, place, category_purchases, purchases
+group by category, brand_rank, category_purchases, purchases

@@ -1,5 +1,5 @@
--- Units and spend. One row per category and place.
--- They are added up as whole millionths, whose sum does not depend on the order of the rows.
+-- Units and spend, which the book does not model. They are added up as whole millionths, whose sum does not depend on
+-- the order of the rows. One row per category and brand rank. Feeds units_per_purchase, spend_per_buyer and value_share.
 with totals as (
     select
         category,
@@ -15,11 +15,10 @@ with totals as (
 )
 
 select
-    places.category,
-    places.place,
-    sum(totals.units) as units,
-    sum(totals.spend) as spend
+    ranks.category,
+    ranks.brand_rank,
+    sum(totals.units) as unit_millionths,
+    sum(totals.spend) as spend_millionths
 from totals
-inner join brand_places as places
-    on totals.category = places.category and totals.brand is not distinct from places.brand
-group by places.category, places.place
+inner join brand_ranks as ranks on totals.category = ranks.category and totals.brand is not distinct from ranks.brand
+group by ranks.category, ranks.brand_rank

@@ -1,10 +1,7 @@
--- Trips on which a category was bought, whatever the number of brands. One row per category.
+-- Trips on which a category was bought, whatever the number of brands. The book counts purchases instead (C.9).
+-- One row per category. Feeds trips.
 with trips as (
-    select distinct
-        household,
-        category,
-        tick,
-        trip
+    select distinct household, category, tick, trip
     from brand_purchases
 )
 

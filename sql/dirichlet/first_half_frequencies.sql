@@ -1,17 +1,12 @@
--- First-half buyers by their purchases then, with what they went on to buy in the second half.
--- One row per category, place (-1 for the whole category) and number of purchases.
-with buyers as (
-    select category, place, weight, in_0, in_1 from household_brands
-    union all
-    select category, -1 as place, weight, in_0, in_1 from household_categories
-)
-
+-- First-half buyers by their purchases then, with what they went on to buy in the second half (Ehrenberg C.5, C.8).
+-- One row per category, brand rank (0: the category) and number of first-half purchases.
+-- Feeds the table conditional_trend, and the parameters K_half and S_half.
 select
     category,
-    place,
-    in_0 as purchases,
+    brand_rank,
+    first_half_purchases as purchases,
     sum(weight) as households,
-    sum(weight * in_1) as second_purchases
-from buyers
-where in_0 > 0
-group by category, place, in_0
+    sum(weight * second_half_purchases) as second_half_purchases
+from household_counts
+where first_half_purchases > 0
+group by category, brand_rank, first_half_purchases

@@ -1,4 +1,5 @@
 -- The household with the most purchases of one category, if it has more than the limit. At most one row.
+-- Feeds no measure: it stops the run.
 select
     members.name as household,
     categories.name as category,

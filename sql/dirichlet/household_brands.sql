@@ -1,21 +1,12 @@
--- One row per household, category and place. in_0, in_1, ... count the brand's purchases in each sub-window,
--- and category_in_0, category_in_1, ... the category's.
+-- Each member's purchases of a brand beside its purchases of the category: Ehrenberg's Table C7 (C.9), in long form.
+-- One row per household, category and brand rank. Feeds every measure of a brand.
 select
-    household,
-    category,
-    place,
-    weight,
-    fold,
-    purchases,
-{% for tally in tallies %}
-{% set number = loop.index0 %}
-{% for field in tally %}
-    (tally_{{ number }} >> {{ field.shift }}) & {{ field.mask }} as in_{{ field.index }},
-    (category_tally_{{ number }} >> {{ field.shift }}) & {{ field.mask }} as category_in_{{ field.index }},
+    brand.*,
+    whole.weight,
+    whole.fold,
+{% for purchases in sub_windows %}
+    whole.{{ purchases }} as category_{{ purchases }},
 {% endfor %}
-{% endfor %}
-{% for word in words %}
-    brands_{{ loop.index0 }},
-{% endfor %}
-    category_purchases
-from household_tallies
+    whole.purchases as category_purchases
+from brand_counts as brand
+inner join household_categories as whole on brand.household = whole.household and brand.category = whole.category

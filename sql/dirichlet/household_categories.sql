@@ -1,21 +1,17 @@
--- One row per household and category. in_0, in_1, ... count the purchases in each sub-window.
-select
-    household,
-    category,
-    weight,
-    fold,
-{% for tally in tallies %}
-{% for field in tally %}
-    category_in_{{ field.index }} as in_{{ field.index }},
+-- Each member's purchases of each category: the product total of Ehrenberg's Table C7 (C.9).
+-- One row per household and category. Feeds household_brands and household_counts.
+with totals as (
+    select
+        household,
+        category,
+{% for purchases in sub_windows %}
+        cast(sum({{ purchases }}) as integer) as {{ purchases }},
 {% endfor %}
-{% endfor %}
-    category_purchases as purchases
-from household_brands
--- The row of the first brand bought stands for the category.
-where case
-{% for word in words %}
-    when place <= {{ word[-1] }}
-        then (brands_{{ loop.index0 }} & ((cast(1 as bigint) << (place - {{ word[0] }})) - 1)) = 0
-    when brands_{{ loop.index0 }} <> 0 then false
-{% endfor %}
-end
+        cast(sum(purchases) as integer) as purchases
+    from brand_counts
+    group by household, category
+)
+
+select totals.*, members.weight, members.fold
+from totals
+inner join members on totals.household = members.household

@@ -1,12 +1,13 @@
--- How much of the category a brand's buyers bought (Ehrenberg C.10), and those who bought no other brand (C.11).
--- One row per category, place and jackknife group.
+-- How much of the category a brand's buyers bought (Ehrenberg C.10), and its sole buyers, who bought no other brand
+-- (C.11). One row per category, brand rank and fold.
+-- Feeds category_frequency, share_of_requirements, sole_buyers, sole_frequency and one_brand_buyers.
 select
     category,
-    place,
+    brand_rank,
     fold,
     sum(weight * category_purchases) as category_purchases,
-    count_if(purchases = category_purchases) as sample_sole_buyers,
-    sum(case when purchases = category_purchases then weight else 0 end) as sole_buyers,
-    sum(case when purchases = category_purchases then weight * purchases else 0 end) as sole_purchases
+    count(*) filter (where purchases = category_purchases) as sample_sole_buyers,
+    sum(weight) filter (where purchases = category_purchases) as sole_buyers,
+    sum(weight * purchases) filter (where purchases = category_purchases) as sole_purchases
 from household_brands
-group by category, place, fold
+group by category, brand_rank, fold

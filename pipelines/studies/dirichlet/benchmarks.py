@@ -1,6 +1,6 @@
 """The `benchmarks` step: each observed figure beside every method's theoretical one."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,25 +13,15 @@ from repeatbuy.models.dirichlet.fitting import Method
 from repeatbuy.models.dirichlet.theory import Models, Theory, duplication_coefficients
 from repeatbuy.pipelines.core.tables import Table
 from repeatbuy.pipelines.studies.dirichlet import tables
+from repeatbuy.pipelines.studies.dirichlet.measures import BRAND, CATEGORY, GROWTH, PAIR
 from repeatbuy.pipelines.studies.dirichlet.observed import BUYER_CLASSES, Measures, Observed, Tabulated
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.uncertainty import brand_theory, deviations
 
-_CATEGORY = (
-    *("households", "buyers", "purchases", "trips", "penetration", "frequency", "brands_per_buyer"),
-    *("one_brand_buyers", "duplication_coefficient", "duplication_coefficient_mean_ratio"),
-)
-_BRAND = (
-    *("buyers", "purchases", "share", "penetration", "frequency", "category_frequency", "share_of_requirements"),
-    *("sole_buyers", "sole_frequency", "once_only", "once_only_sales", "repeat_rate", "repeat_rate_nbd"),
-    *("new_buyers", "repeat_frequency", "new_frequency", "units_per_purchase", "spend_per_buyer", "value_share"),
-)
-_DUPLICATION = ("both", "also_buying", "coefficient", "other_frequency")
-_GROWTH = ("penetration", "frequency", "category_frequency", "sole_buyers")
 _COUNTS = np.arange(CLASSES + 1, dtype=np.int16)
 
 ByFit = Mapping[tuple[str, str], Floats]
-"""For each category and fitted method, a row a brand: mean, scale, S and share."""
+"""For each category and fitted method, one row per brand: mean, scale, S and share."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +32,8 @@ class Scope:
     """A half's length, as a part of the window; NaN if the window cannot be halved."""
     lengths: Sequence[float]
     """The actual length of each of the settings' `lengths`; NaN for one that is too short."""
-    absent: frozenset[str]
-    """Measures that the data has no columns for."""
+    has: set[str]
+    """Which of the measures' `needs` the data meets."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +65,8 @@ class Benchmarks:
         self._label = tables.Labels()
         self._methods = self._label(settings.methods)
         self._rows = {table.name: tables.Rows(table, self._label) for table in tables.BENCHMARKS}
-        self._category_measures = tuple(name for name in _CATEGORY if name not in scope.absent)
-        self._brand_measures = tuple(name for name in _BRAND if name not in scope.absent)
+        self._category_measures = tuple(name for name, each in CATEGORY.items() if each.needs in {None, *scope.has})
+        self._brand_measures = tuple(name for name, each in BRAND.items() if each.needs in {None, *scope.has})
 
     def rows(self, categories: Iterable[Observed]) -> dict[str, tables.Rows]:
         """Each table's rows, by its name."""
@@ -147,9 +137,9 @@ class Benchmarks:
     def _add_duplication(self, category: Observed, fitted: _Fitted) -> Floats:
         """Returns `also_buying`: observed, and then by each method."""
         brands = self._label(category.brands)
-        shape = (brands.size, brands.size, len(_DUPLICATION))
-        theoretical = fitted.gather(shape, lambda theory: _stacked(theory.duplication(), _DUPLICATION)[:, 0])
-        observed = np.broadcast_to(_stacked(category.duplication(), _DUPLICATION), shape)
+        shape = (brands.size, brands.size, len(PAIR))
+        theoretical = fitted.gather(shape, lambda theory: _stacked(theory.duplication(), PAIR)[:, 0])
+        observed = np.broadcast_to(_stacked(category.duplication(), PAIR), shape)
         self._add(
             tables.DUPLICATION,
             category,
@@ -157,10 +147,10 @@ class Benchmarks:
             keep=~np.eye(brands.size, dtype=bool)[..., None],
             brand=brands[:, None, None],
             other_brand=brands[:, None],
-            measure=self._label(_DUPLICATION),
+            measure=self._label(PAIR),
             observed=observed,
         )
-        return np.concatenate([observed[None], theoretical])[..., _DUPLICATION.index("also_buying")]
+        return np.concatenate([observed[None], theoretical])[..., list(PAIR).index("also_buying")]
 
     def _add_category(self, category: Observed, fitted: _Fitted, also_buying: Floats) -> None:
         def whole_window(theory: Theory) -> Floats:
@@ -210,13 +200,13 @@ class Benchmarks:
 
     def _add_growth(self, category: Observed, fitted: _Fitted) -> None:
         def growth(theory: Theory) -> Floats:
-            whole, brands = _stacked(theory.repertoire, _GROWTH), _stacked(theory.brands, _GROWTH)
+            whole, brands = _stacked(theory.repertoire, GROWTH), _stacked(theory.brands, GROWTH)
             return np.concatenate([whole[:, :, None], brands], axis=2)[:, 3:].swapaxes(1, 2)
 
         lengths = self._settings.lengths
-        observed = np.empty((1 + len(category.brands), len(lengths), len(_GROWTH)))
+        observed = np.empty((1 + len(category.brands), len(lengths), len(GROWTH)))
         for i, length in enumerate(lengths):
-            observed[:, i] = _stacked(category.growth(length), _GROWTH)
+            observed[:, i] = _stacked(category.growth(length), GROWTH)
         keep = np.ones(observed.shape, dtype=bool)
         keep[0, :, 2:] = False  # the category itself has a penetration and a frequency only
         self._add(
@@ -226,7 +216,7 @@ class Benchmarks:
             keep=keep,
             brand=self._label([None, *category.brands])[:, None, None],
             length=np.array(lengths, dtype=float)[:, None],
-            measure=self._label(_GROWTH),
+            measure=self._label(GROWTH),
             observed=observed,
         )
 
@@ -240,7 +230,7 @@ class Benchmarks:
         )
 
 
-def _stacked(values: Measures, names: Sequence[str]) -> Floats:
+def _stacked(values: Measures, names: Collection[str]) -> Floats:
     """The named measures along a last axis, with NaN for any that is missing."""
     stacked = np.full((*np.shape(next(iter(values.values()), 0)), len(names)), np.nan)
     for i, name in enumerate(names):
@@ -251,8 +241,7 @@ def _stacked(values: Measures, names: Sequence[str]) -> Floats:
 
 def _counts(category: Observed) -> ObservedCounts:
     assert isinstance(category, Tabulated)
-    counts = category.summary.category_counts
-    return ObservedCounts(counts.purchases.astype(float), counts.households.sum(0)[None] / category.households)
+    return ObservedCounts(category.summary.purchases, category.frequencies[:1, 0] / category.households)
 
 
 def by_fit(models: pl.DataFrame) -> ByFit:

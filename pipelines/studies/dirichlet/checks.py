@@ -5,19 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, MEASURES
 
 _FIT = ["category", "method"]
 _SIDES = ["observed", "theoretical"]
 _ROUNDING = 1e-9
-_PROPORTIONS = {
-    "category_measures": ["penetration", "one_brand_buyers"],
-    "brand_measures": [
-        *("share", "penetration", "share_of_requirements", "sole_buyers", "once_only", "once_only_sales"),
-        *("repeat_rate", "repeat_rate_nbd", "new_buyers"),
-    ],
-    "duplication": ["both", "also_buying"],
-    "period_growth": ["penetration", "sole_buyers"],
-}
 
 
 def unbalanced_purchases(warehouse: Warehouse) -> pl.DataFrame:
@@ -49,13 +41,14 @@ def impossible_duplication(warehouse: Warehouse) -> pl.DataFrame:
 
 def proportions(warehouse: Warehouse) -> Iterator[pl.DataFrame]:
     """Every published figure that must be from 0 to 1."""
-    for table in (*_PROPORTIONS, "purchase_counts", "proportions"):
-        frame = warehouse.read(table)
-        if table in _PROPORTIONS:
-            frame = frame.filter(pl.col("measure").is_in(_PROPORTIONS[table]))
+    for table in BENCHMARKS:
+        bounded = [name for name, measure in MEASURES.get(table.name, {}).items() if measure.is_proportion]
+        if not (bounded or table.terms["observed"].is_proportion):
+            continue
+        frame = warehouse.read(table.name).filter(pl.col("measure").is_in(bounded) if bounded else True)
         for side in _SIDES:
             where = pl.exclude(*_SIDES, "std_error", "flag")
-            yield frame.select(pl.lit(table).alias("table"), where, side=pl.lit(side), value=side)
+            yield frame.select(pl.lit(table.name).alias("table"), where, side=pl.lit(side), value=side)
 
 
 def _measure(warehouse: Warehouse, table: str, measure: str, keys: list[str]) -> pl.DataFrame:

@@ -7,11 +7,15 @@ import polars as pl
 
 from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.aggregates import Aggregates
-from repeatbuy.models.dirichlet.fitting import Samples
+from repeatbuy.models.dirichlet.fitting import FROM_AGGREGATES, Samples
 from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import DataError, Problem
+from repeatbuy.pipelines.core.steps import Step
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.studies.dirichlet.benchmarks import Scope
 from repeatbuy.pipelines.studies.dirichlet.observed import Measures, Observed
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
+from repeatbuy.pipelines.studies.dirichlet.study import BrandStudy
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 
 _REMEDY = (
@@ -19,6 +23,28 @@ _REMEDY = (
     "purchases, both written like 0.56 or 56%; a frequency is purchases per buyer. Leave out a brand whose "
     "figures round to 0."
 )
+
+
+class SummaryStudy(BrandStudy):
+    def steps(self) -> list[Step]:
+        return self.fit_steps(("figures",))
+
+    def problems(self) -> list[Problem]:
+        cause = "this setting needs purchase records, and the panel has only a `summary`"
+        problems = [
+            Problem(f"{self.place}.{key}", cause, "Remove it.")
+            for key in ("window", "grain", "where", "panel_size", "top_brands", "min_purchases")
+            if key in self.settings.model_fields_set
+        ]
+        if not set(self.settings.methods) & set(FROM_AGGREGATES):
+            problems.append(Problem(f"{self.place}.methods", cause, "Add `pooled` or `means_zeros`."))
+        return problems
+
+    def categories(self, warehouse: Warehouse) -> list["Given"]:
+        return read_figures(warehouse.read("summary_figures"), self.settings)
+
+    def scope(self, warehouse: Warehouse) -> Scope:
+        return Scope(0.5, self.settings.lengths, set())
 
 
 class Given(Observed):
@@ -96,7 +122,7 @@ def _layout_problems(name: str, own: pl.DataFrame, brands: pl.DataFrame) -> Iter
         yield Problem(_place(own, 1), f"category {name!r} has more than one row with no brand", remedy)
     for i in (~brands["brand"].is_first_distinct()).arg_true():
         cause = f"brand {brands['brand'][i]!r} is listed twice in category {name!r}"
-        yield Problem(_place(brands, i), cause, "Keep one row a brand.")
+        yield Problem(_place(brands, i), cause, "Keep one row per brand.")
     if brands.height > limits.TOP_BRANDS:
         cause = f"category {name!r} has {brands.height:,} brands, and the limit is {limits.TOP_BRANDS}"
         yield Problem(_place(brands), cause, "Leave out the smallest: shares need not add up to 1.")

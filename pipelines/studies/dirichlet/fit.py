@@ -1,8 +1,6 @@
 """The `fit` step: every category by every method, with how well it fits and who was left out."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -23,16 +21,10 @@ _Parameter = tuple[str, str | None, float, float]
 """A name, a brand, a value and a standard error."""
 
 
-class Fitted(NamedTuple):
-    """Some categories' rows of each table, and the match keys of the brands that they dropped."""
-
-    fits: list[dict[str, object]]
-    parameters: list[tuple[object, ...]]
-    models: list[tuple[object, ...]]
-    dropped: set[str]
-
-
-def fit_each(categories: Iterable[Observed], settings: DirichletSettings) -> Fitted:
+def fit_tables(
+    categories: Iterable[Observed], settings: DirichletSettings, notes: Sequence[str]
+) -> dict[str, pl.DataFrame]:
+    """`fits`, `parameters` and the models, by table name. `notes` apply to the whole study."""
     fits: list[dict[str, object]] = []
     parameters: list[tuple[object, ...]] = []
     models: list[tuple[object, ...]] = []
@@ -54,14 +46,8 @@ def fit_each(categories: Iterable[Observed], settings: DirichletSettings) -> Fit
             parameters += [(category.name, method, *parameter) for parameter in _parameters(category, estimate)]
             models += [(category.name, method, *brand) for brand in _model(estimate)]
             headline, near = False, estimate.s[0]
-    return Fitted(fits, parameters, models, dropped)
-
-
-def fit_tables(parts: list[Fitted], settings: DirichletSettings, notes: Sequence[str]) -> dict[str, pl.DataFrame]:
-    """`fits`, `parameters` and the models, by table name. `notes` apply to the whole study."""
-    fits, parameters, models, dropped = (list(chain(*rows)) for rows in zip(*parts, strict=True))
     if unknown := [brand for brand in settings.drop_brands if match_key(brand) not in dropped]:
-        notes = [*notes, f"`drop_brands` lists {_listed(unknown)}, which no category has among its top brands."]
+        notes = [*notes, f"`drop_brands` lists {', '.join(unknown)}, which no category has among its top brands."]
     for row in fits:
         row["notes"] = " ".join([*notes, str(row.get("notes", ""))]).strip() or None
     return {
@@ -126,17 +112,13 @@ def _notes(category: Observed, method: Method, estimate: Estimate) -> Iterator[s
         yield f"The NBD's last {settings.tail:g} is replaced by Goodhardt's approximation."
     if category.dropped:
         left_out_of = "D" if fixed or method == "mle" else "S and D"
-        yield f"Left out of {left_out_of} by `drop_brands`: {_listed(category.dropped)}."
+        yield f"Left out of {left_out_of} by `drop_brands`: {', '.join(category.dropped)}."
         if method == "mle":
             yield "The likelihood uses every brand."
     if estimate.brand_s is not None and not fixed:
         for limit, name in ((0, "0"), (np.inf, "infinite")):
             if (at_limit := category.used & (estimate.brand_s[0] == limit)).any():
-                yield f"Left out of S, because their own S is {name}: {_listed(brands[at_limit])}."
+                yield f"Left out of S, because their own S is {name}: {', '.join(brands[at_limit])}."
     if abs((total := estimate.models.shares[0].sum()) - 1) > 1e-6:
         rest = "; the rest counts as one more brand in `brands_per_buyer` and `one_brand_buyers`"
         yield f"The brands' shares add up to {total:.1%}{rest if total < 1 else ''}."
-
-
-def _listed(brands: Iterable[str]) -> str:
-    return ", ".join(brands)

@@ -1,7 +1,7 @@
 """What was observed of a category, in the shapes that the model takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +16,8 @@ from repeatbuy.models.dirichlet.theory import duplication_measures
 from repeatbuy.pipelines.core.matching import match_key
 from repeatbuy.pipelines.studies.base import Base
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
-from repeatbuy.pipelines.studies.dirichlet.summaries import CategorySummary, Histogram
-from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
+from repeatbuy.pipelines.studies.dirichlet.summaries import Summary
+from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER, SubWindows
 
 Measures = dict[str, Floats]
 
@@ -71,51 +71,43 @@ class Observed(ABC):
 
 
 class Tabulated(Observed):
-    """A category of a panel with purchase records. A window of one day or period cannot be `halved`."""
+    """A category of a panel with purchase records."""
 
-    def __init__(self, summary: CategorySummary, base: Base, settings: DirichletSettings, *, halved: bool) -> None:
+    def __init__(self, summary: Summary, base: Base, settings: DirichletSettings, windows: SubWindows) -> None:
         super().__init__(summary.name, summary.brands, settings)
-        self.summary = summary
+        self.summary, self._base, self._windows = summary, base, windows
         self.households = base.households
-        self._base = base
-        self._halved = halved
+        self.jackknife_households = np.append(self.households, self.households - base.by_fold)
+        self.frequencies = jackknifed(summary.array("frequencies", "households", "fold", "brand_rank", "purchases"))
+        """Buyers by jackknife sample, brand rank (0: the category) and number of purchases."""
+        self._first_frequencies = summary.array("first_half_frequencies", "households", "brand_rank", "purchases")
 
     def samples(self) -> Samples:
-        whole = self.summary.category_counts, self.summary.brand_counts
-        half = self.summary.first_half_category_counts, self.summary.first_half_brand_counts
-        purchases = np.unique(np.concatenate([counts.purchases for counts in (*whole, *half)]))
-        category, brands = (
-            np.array([_on(purchases, by_group).sum(0), _on(purchases, first)])
-            for by_group, first in zip(whole, half, strict=True)
-        )
-        return self._scaled(np.full(2, self.households), purchases, category, brands)
+        return self._scaled(np.full(2, self.households), np.array([self.frequencies[0], self._first_frequencies]))
 
     def jackknife_samples(self) -> Samples:
-        """The whole window, and then the same without each jackknife group."""
-        counts = self.summary.category_counts, self.summary.brand_counts
-        purchases = np.union1d(counts[0].purchases, counts[1].purchases)
-        category, brands = (_jackknifed(_on(purchases, by_group)) for by_group in counts)
-        return self._scaled(self.jackknife_households, purchases, category, brands)
+        """The whole window, and then the same without each fold."""
+        return self._scaled(self.jackknife_households, self.frequencies)
 
-    def _scaled(self, households: Floats, purchases: NDArray[np.int64], category: Floats, brands: Floats) -> Samples:
+    def _scaled(self, households: Floats, frequencies: Floats) -> Samples:
         """With weights that add up to the number of households, as a likelihood or a test needs."""
         scale = self._base.sample / self.households
-        return Samples.of(Histograms(households * scale, purchases.astype(float), category * scale, brands * scale))
-
-    @cached_property
-    def jackknife_households(self) -> Floats:
-        return np.append(self.households, self.households - self._base.by_fold)
+        buyers = frequencies * scale
+        return Samples.of(Histograms(households * scale, self.summary.purchases, buyers[:, 0], buyers[:, 1:]))
 
     @cached_property
     def totals(self) -> Mapping[str, Floats]:
-        """Each by jackknife sample and brand."""
-        stacked = _jackknifed(np.stack(list(self.summary.totals.values()), axis=1))
-        return dict(zip(self.summary.totals, stacked.swapaxes(0, 1), strict=True))
+        """The columns of three summaries, each by jackknife sample and brand."""
+        return {
+            column: jackknifed(self.summary.array(table, column, "fold", "brand_rank")[:, 1:])
+            for table in ("brand_penetration", "sole_buyers", "repeat_buyers")
+            for column in self.summary.rows[table].keys() - {"category", "fold", "brand_rank"}
+        }
 
     @cached_property
     def first_half(self) -> Nbd:
         """Each brand's own NBD in the first half."""
-        buyers, purchases = self.totals["first_buyers"][0], self.totals["first_purchases"][0]
+        buyers, purchases = self.totals["first_half_buyers"][0], self.totals["first_half_purchases"][0]
         return Nbd.from_zeros(buyers / self.households, purchases / self.households)
 
     @cached_property
@@ -123,7 +115,7 @@ class Tabulated(Observed):
         """The brands' measures, each by jackknife sample and brand."""
         totals, base = self.totals, self.jackknife_households[:, None]
         buyers, purchases = totals["buyers"], totals["purchases"]
-        repeat_rate = ratio(totals["repeat_buyers"], totals["first_buyers"])
+        repeat_rate = ratio(totals["repeat_buyers"], totals["first_half_buyers"])
         return {
             "buyers": buyers,
             "purchases": purchases,
@@ -131,79 +123,81 @@ class Tabulated(Observed):
             **_buying(totals, base),
             "share_of_requirements": ratio(purchases, totals["category_purchases"]),
             "sole_frequency": ratio(totals["sole_purchases"], totals["sole_buyers"]),
-            "once_only": ratio(totals["once_only"], buyers),
-            "once_only_sales": ratio(totals["once_only"], purchases),
+            "once_only": ratio(totals["once_only_buyers"], buyers),
+            "once_only_sales": ratio(totals["once_only_buyers"], purchases),
             "repeat_rate": repeat_rate,
             "repeat_rate_nbd": repeat_rate,
-            "new_buyers": ratio(totals["new_buyers"], base) * (1 if self._halved else np.nan),
+            "new_buyers": ratio(totals["new_buyers"], base) * (1 if self._windows.halved else np.nan),
             "repeat_frequency": ratio(totals["repeat_purchases"], totals["repeat_buyers"]),
             "new_frequency": ratio(totals["new_purchases"], totals["new_buyers"]),
         }
 
     def brand_measures(self) -> Measures:
         measures = {name: values[0] for name, values in self.jackknife_measures.items()}
-        spend = self.summary.spend
+        units, spend = (
+            self.summary.array("brand_volumes", f"{name}_millionths", "brand_rank")[1:] / 1e6
+            for name in ("unit", "spend")
+        )
         return measures | {
-            "units_per_purchase": ratio(self.summary.units, measures["purchases"]),
+            "units_per_purchase": ratio(units, measures["purchases"]),
             "spend_per_buyer": ratio(spend, measures["buyers"]),
             "value_share": ratio(spend, spend.sum(keepdims=True)),
         }
 
     def category_measures(self) -> dict[str, float]:
-        buyers = self.summary.category_counts.households.sum()
+        buyers = self.frequencies[0, 0].sum()
         purchases, bought, sole = (self.totals[name][0].sum() for name in ("purchases", "buyers", "sole_buyers"))
         per_buyer = buyers or np.nan
         return {
             "households": self.households,
             "buyers": buyers,
             "purchases": purchases,
-            "trips": self.summary.trips,
+            "trips": self.summary.rows["category_trips"]["trips"][0],
             "penetration": min(buyers / self.households, 1),
             "frequency": purchases / per_buyer,
             "brands_per_buyer": bought / per_buyer,
             "one_brand_buyers": sole / per_buyer,
         }
 
+    @cached_property
+    def _growth(self) -> Measures:
+        """Each by brand rank and sub-window."""
+        totals = {
+            column: self.summary.array("growth", column, "brand_rank", sub_window=len(self._windows.growth))
+            for column in ("buyers", "purchases", "category_purchases", "sole_buyers")
+        }
+        return _buying(totals, self.households)
+
     def growth(self, length: float) -> Measures:
-        windows = self.summary.sub_windows.get(length)
-        if windows is None:
-            return {}
-        unknown = np.full_like(windows.category_buyers, np.nan)
-        category = {"buyers": windows.category_buyers, "purchases": windows.totals["purchases"].sum(-1)}
-        totals = {name: np.column_stack([category.get(name, unknown), v]) for name, v in windows.totals.items()}
-        measures = _buying(totals, self.households)
-        values = np.array(list(measures.values()))
+        values = np.array(list(self._growth.values()))[..., self._windows.of_length[length]]
         known = ~np.isnan(values)  # a sub-window in which nobody bought has no rates
-        return dict(zip(measures, ratio(values.sum(1, where=known), known.sum(1)), strict=True))
+        return dict(zip(self._growth, ratio(values.sum(-1, where=known), known.sum(-1)), strict=True))
 
     def duplication(self) -> Measures:
-        both, other_purchases = self.summary.both, self.summary.other_purchases
-        base = self.households
-        return duplication_measures(both / base, self.totals["buyers"][0] / base, other_purchases / base)
+        both, own, other = (
+            self.summary.array("brand_pairs", column, "brand_rank", "other_rank")[1:, 1:] / self.households
+            for column in ("buyers", "purchases", "other_purchases")
+        )
+        return duplication_measures(both + both.T, self.totals["buyers"][0] / self.households, other + own.T)
 
     def purchase_counts(self) -> Floats:
-        buyers = np.vstack([_classes(self.summary.category_counts), _classes(self.summary.brand_counts)])
+        buyers: Floats = self.frequencies[0] @ _in_class(self.summary.purchases, range(1, CLASSES + 1))
         buyers[:, 0] = np.maximum(self.households - buyers.sum(-1), 0)
         return buyers / self.households
 
     def proportions(self) -> Floats:
-        cells = self.summary.proportions
-        assert cells is not None
+        cells = self.summary.rows["brand_proportions"]
         n, r = (np.minimum(cells[name], CLASSES).astype(int) for name in ("category_purchases", "brand_purchases"))
         matrix = np.zeros((len(self.brands), CLASSES + 1, CLASSES + 1))
-        np.add.at(matrix, (cells["place"].astype(int), n, r), cells["households"])
-        category = _classes(self.summary.category_counts)
-        category[0] = self.households - category.sum()
-        matrix[..., 0] = np.maximum(category - matrix.sum(-1), 0)
-        return matrix / self.households
+        np.add.at(matrix, (cells["brand_rank"].astype(int) - 1, n, r), cells["households"] / self.households)
+        matrix[..., 0] = np.maximum(self.purchase_counts()[0] - matrix.sum(-1), 0)
+        return matrix
 
     def conditional_trend(self) -> Measures:
         """`households`, `observed` and `theoretical`, each by brand and buyer class."""
-        counts = self.summary.first_half_brand_counts
-        classes = np.digitize(counts.purchases, _CLASS_STARTS)[:, None] == np.arange(len(BUYER_CLASSES))
-        households = counts.households @ classes
-        before = (counts.households * counts.purchases) @ classes
-        after = self.summary.second_half_purchases @ classes
+        buyers, classes = self._first_frequencies[1:], _in_class(self.summary.purchases, _CLASS_STARTS)
+        later = self.summary.array("first_half_frequencies", "second_half_purchases", "brand_rank", "purchases")[1:]
+        households, before, after = np.array([buyers, buyers * self.summary.purchases, later]) @ classes
         rest = self.households - households.sum(-1)
         households[:, 0] = np.where(rest > 1e-9 * self.households, rest, 0)
         after[:, 0] = self.totals["new_purchases"][0]
@@ -226,18 +220,12 @@ def _buying(totals: Mapping[str, Floats], base: Floats | float) -> Measures:
     }
 
 
-def _jackknifed(by_group: Floats) -> Floats:
-    """The total, and then the total without each group."""
-    total = by_group.sum(0)
-    return np.concatenate([total[None], total - by_group])
+def jackknifed(by_fold: Floats) -> Floats:
+    """The total, and then the total without each fold."""
+    total = by_fold.sum(0)
+    return np.concatenate([total[None], total - by_fold])
 
 
-def _on(purchases: NDArray[np.int64], counts: Histogram) -> Floats:
-    households = np.zeros((*counts.households.shape[:-1], purchases.size))
-    households[..., np.searchsorted(purchases, counts.purchases)] = counts.households
-    return households
-
-
-def _classes(by_group: Histogram) -> Floats:
-    classes = np.minimum(by_group.purchases, CLASSES)[:, None] == np.arange(CLASSES + 1)
-    return np.asarray(by_group.households.sum(0) @ classes)
+def _in_class(purchases: Floats, starts: Sequence[int]) -> NDArray[np.bool_]:
+    """By count and class: whether the count is in the class. Class 0 is below the first of `starts`."""
+    return np.asarray(np.digitize(purchases, starts)[:, None] == np.arange(len(starts) + 1))

@@ -1,44 +1,89 @@
 """The Dirichlet study's tables, and how arrays become their rows."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from repeatbuy.pipelines.core.tables import FLAG, NUMBER, TEXT, WHOLE, Table
+from repeatbuy.pipelines.core.tables import BRAND, CATEGORY, METHOD, OBSERVED, TEXT, THEORETICAL, Table, Term
+from repeatbuy.pipelines.studies.dirichlet import measures
 
-_FIT = {"category": TEXT, "method": TEXT}
-_COMPARISON = {"observed": NUMBER, "theoretical": NUMBER}
+_FIT = {"category": CATEGORY, "method": METHOD}
+_BRAND = {**_FIT, "brand": BRAND}
+_SIDES = {"observed": OBSERVED, "theoretical": THEORETICAL}
+_MEASURE = {"measure": Term("Measure", "text", "Which measure the row holds."), **_SIDES}
+_OF_BASE = {name: replace(term, is_proportion=True) for name, term in _SIDES.items()}
+_PURCHASES = Term("Purchases", "whole", "The number of purchases per household.")
+_OR_MORE = Term("Or more", "yes_no", "Whether a count of 20 stands for 20 or more.")
+_ERROR = Term("Standard error", "exact", "Of observed minus theoretical, by the jackknife. Empty if not tested.")
+_FLAG = Term("Flag", "flag", "high or low, where the gap is beyond sampling noise at 5%.")
+_OTHER = Term("Other brand", "text", "The second brand of the pair.")
+_LENGTH = Term("Length", "exact", "The period's length, as a multiple of the study's window.")
+_CLASS = Term("Buyer class", "text", "non, light, medium or heavy: 0, 1, 2 to 3, or 4 or more first-half purchases.")
 
-CATEGORY_MEASURES = Table("category_measures", {**_FIT, "measure": TEXT, **_COMPARISON})
-BRAND_MEASURES = Table(
-    "brand_measures", {**_FIT, "brand": TEXT, "measure": TEXT, **_COMPARISON, "std_error": NUMBER, "flag": TEXT}
+CATEGORY_MEASURES = Table(
+    "category_measures", {**_FIT, **_MEASURE}, meaning="One row per category, method and measure."
 )
-DUPLICATION = Table("duplication", {**_FIT, "brand": TEXT, "other_brand": TEXT, "measure": TEXT, **_COMPARISON})
-PURCHASE_COUNTS = Table("purchase_counts", {**_FIT, "brand": TEXT, "purchases": WHOLE, "or_more": FLAG, **_COMPARISON})
+BRAND_MEASURES = Table(
+    "brand_measures",
+    {**_BRAND, **_MEASURE, "std_error": _ERROR, "flag": _FLAG},
+    meaning="One row per brand, method and measure: how the brand was bought, beside the norm for its size.",
+)
+DUPLICATION = Table(
+    "duplication",
+    {**_BRAND, "other_brand": _OTHER, **_MEASURE},
+    meaning="One row per ordered pair of brands, method and measure: the buyers that the two share.",
+)
+PURCHASE_COUNTS = Table(
+    "purchase_counts",
+    {**_BRAND, "purchases": _PURCHASES, "or_more": _OR_MORE, **_OF_BASE},
+    meaning="One row per brand or category, method and number of purchases: the part of the base that made that many.",
+)
 PROPORTIONS = Table(
     "proportions",
-    {**_FIT, "brand": TEXT, "category_purchases": WHOLE, "brand_purchases": WHOLE, **_COMPARISON, "or_more": FLAG},
+    {**_BRAND, "category_purchases": _PURCHASES, "brand_purchases": _PURCHASES, **_OF_BASE, "or_more": _OR_MORE},
+    meaning="One row per brand, method and pair of counts: the part of the base that made them (Ehrenberg's Table C5).",
 )
-PERIOD_GROWTH = Table("period_growth", {**_FIT, "brand": TEXT, "length": NUMBER, "measure": TEXT, **_COMPARISON})
+PERIOD_GROWTH = Table(
+    "period_growth",
+    {**_BRAND, "length": _LENGTH, **_MEASURE},
+    meaning="One row per brand or category, method, length of period and measure.",
+)
 CONDITIONAL_TREND = Table(
-    "conditional_trend", {"category": TEXT, "brand": TEXT, "buyer_class": TEXT, "households": NUMBER, **_COMPARISON}
+    "conditional_trend",
+    {
+        "category": CATEGORY,
+        "brand": BRAND,
+        "buyer_class": _CLASS,
+        "households": Term("Households", "count", "In the class."),
+        **_SIDES,
+    },
+    meaning="One row per brand and class of first-half buyer: second-half purchases per household.",
 )
 BENCHMARKS = (
-    BRAND_MEASURES,
-    CATEGORY_MEASURES,
-    DUPLICATION,
-    PURCHASE_COUNTS,
-    PROPORTIONS,
-    PERIOD_GROWTH,
-    CONDITIONAL_TREND,
+    *(BRAND_MEASURES, CATEGORY_MEASURES, DUPLICATION),
+    *(PURCHASE_COUNTS, PROPORTIONS, PERIOD_GROWTH, CONDITIONAL_TREND),
 )
+MEASURES = {
+    CATEGORY_MEASURES.name: measures.CATEGORY,
+    BRAND_MEASURES.name: measures.BRAND,
+    DUPLICATION.name: measures.PAIR,
+    PERIOD_GROWTH.name: measures.GROWTH,
+}
+"""What the column `measure` can hold, by table."""
 MODELS = Table(
     "dirichlet_models",
-    {**_FIT, "mean": NUMBER, "scale": NUMBER, "s": NUMBER, "share": NUMBER},
+    {
+        **_FIT,
+        "mean": Term("M", "exact", "Category purchases per household."),
+        "scale": Term("A", "exact", "The NBD's scale."),
+        "s": Term("S", "exact", "Switching. Empty where it is infinite."),
+        "share": Term("Share", "percent", "The brand's share in the model."),
+    },
+    meaning="One row per fitted method and brand. It passes from `fit` to `benchmarks`, and is not published.",
 )
-"""From `fit` to `benchmarks`, and not published. One row a fitted method and brand; a null S is infinite."""
 
 
 class Labels:

@@ -2,8 +2,6 @@
 
 from contextlib import ExitStack
 
-import polars as pl
-
 from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.periods import Calendar
@@ -16,40 +14,24 @@ from repeatbuy.pipelines.studies.study import PurchaseStudy
 
 OTHER = "(other)"
 SUB_WINDOWS = 400
-_WORD = 62
-"""Brands that one 64-bit integer holds as a set."""
-_FIELDS = 3
-"""Counts that a tally holds, within the 53 bits that are exact in a double."""
-
-SUMMARY_STEPS = ("penetration", "frequency", "sole_buyers", "duplication", "repeat_buying", "growth")
 
 
-def spans_of(calendar: Calendar, lengths: tuple[float, ...]) -> list[range]:
-    """The sub-windows in which purchases are counted: the two halves, then those that `lengths` adds."""
-    halves = calendar.halves()
-    parts = (span for length in lengths for span in calendar.sub_windows(length))
-    return [*halves, *dict.fromkeys(span for span in parts if span not in (*halves, calendar.ticks))]
+class SubWindows:
+    """The parts of the window in which purchases are counted: its two halves, and those that `lengths` asks for."""
 
-
-def _tallies(count: int) -> list[list[dict[str, int]]]:
-    """Lay the sub-windows' counts out as fields of integers, each wide enough for the heaviest buyer."""
-    bits = limits.HOUSEHOLD_PURCHASES.bit_length()
-    fields = [{"index": index, "shift": index % _FIELDS * bits, "mask": 2**bits - 1} for index in range(count)]
-    return [fields[start : start + _FIELDS] for start in range(0, count, _FIELDS)]
-
-
-def _tick_tallies(calendar: Calendar, spans: list[range]) -> pl.DataFrame:
-    """What one purchase adds to each tally. One row per tick."""
-    tick = pl.col("tick")
-    return pl.DataFrame({"tick": pl.Series(calendar.ticks, dtype=pl.Int32)}).with_columns(
-        pl.sum_horizontal(
-            tick.is_between(span.start, span.stop, closed="left").cast(pl.Int64) * 2 ** field["shift"]
-            for field, span in zip(tally, spans[number * _FIELDS :], strict=False)
-        )
-        .cast(pl.Float64)
-        .alias(f"tally_{number}")
-        for number, tally in enumerate(_tallies(len(spans)))
-    )
+    def __init__(self, calendar: Calendar, lengths: tuple[float, ...]) -> None:
+        first, second = calendar.halves()
+        self.halved = bool(first)
+        """A window of one day or period has no halves."""
+        by_length = {length: calendar.sub_windows(length) for length in lengths}
+        spans = list(dict.fromkeys([calendar.ticks, *(span for spans in by_length.values() for span in spans)]))
+        known = {calendar.ticks: "purchases", first: "first_half_purchases", second: "second_half_purchases"}
+        self.growth = [Sql(known.get(span, f"sub_window_{i}_purchases")) for i, span in enumerate(spans)]
+        """The column of purchases behind each `sub_window` of growth.sql. The first is the whole window's."""
+        self.columns = {Sql("first_half_purchases"): first, Sql("second_half_purchases"): second}
+        """The ticks that each column of purchases counts, apart from the whole window's."""
+        self.columns |= dict(zip(self.growth[1:], spans[1:], strict=True))
+        self.of_length = {length: [spans.index(span) for span in parts] for length, parts in by_length.items()}
 
 
 class Tabulation:
@@ -58,13 +40,13 @@ class Tabulation:
         self.settings = study.settings
 
     def steps(self) -> list[Step]:
-        frequencies = ("brand_frequencies", "category_frequencies")
+        """`household_counts`, and then the summaries that are made from it."""
         return [
             self.study.step(
                 "household_counts",
                 "Each household's purchases of each category and brand, with small brands pooled as (other).",
                 self._count,
-                ("household_brands", "household_categories", "brand_places", "category_trips"),
+                ("household_brands", "household_categories", "brand_ranks", "category_trips"),
                 ("base",),
                 reads=["top_brands", "min_purchases", "lengths"],
             ),
@@ -76,7 +58,8 @@ class Tabulation:
             self._summary(
                 "frequency",
                 "How many households bought each category and brand once, twice, and so on.",
-                (*frequencies, "brand_proportions") if self.settings.matrix else frequencies,
+                ("frequencies", "brand_proportions") if self.settings.matrix else ("frequencies",),
+                reads=("matrix",),
             ),
             self._summary(
                 "sole_buyers",
@@ -89,35 +72,29 @@ class Tabulation:
                 "Repeat and new buyers from the first half of the window to the second.",
                 ("repeat_buyers", "first_half_frequencies"),
             ),
-            self._summary(
-                "growth",
-                "Buyers and purchases in shorter periods of the window.",
-                ("brand_growth", "category_growth"),
-            ),
+            self._summary("growth", "Buyers and purchases in shorter periods of the window.", ("growth",)),
         ]
 
-    def _summary(self, name: str, description: str, tables: tuple[str, ...]) -> Step:
+    def _summary(self, name: str, description: str, tables: tuple[str, ...], reads: tuple[str, ...] = ()) -> Step:
         def run(warehouse: Warehouse) -> None:
             values = self._values(warehouse)
             for table in tables:
                 warehouse.summarize(f"dirichlet/{table}", **values)
 
-        return self.study.step(name, description, run, tables, ("household_counts",))
+        return self.study.step(name, description, run, tables, ("household_counts",), reads=reads)
 
     def _values(self, warehouse: Warehouse) -> dict[str, object]:
         calendar = self.study.calendar(warehouse)
-        spans = spans_of(calendar, self.settings.lengths)
-        if len(spans) > SUB_WINDOWS:
-            cause = f"these lengths cut the window into {len(spans)} parts, and the limit is {SUB_WINDOWS}"
+        windows = SubWindows(calendar, self.settings.lengths)
+        if len(windows.columns) > SUB_WINDOWS:
+            cause = f"these lengths cut the window into {len(windows.columns)} parts, and the limit is {SUB_WINDOWS}"
             raise DataError(Problem(f"{self.study.place}.lengths", cause, "Remove the shortest length."))
-        measured = {span for length in self.settings.lengths for span in calendar.sub_windows(length)}
         weighed = not everyone_counts_once(warehouse, self.study.panel, self.settings.where)
         return {
             "first": calendar.start,
             "last": calendar.end,
-            "tallies": _tallies(len(spans)),
-            "measured": [index for index, span in enumerate(spans) if span in measured],
-            "words": [range(start, start + _WORD) for start in range(0, self.settings.top_brands + 1, _WORD)],
+            "sub_windows": windows.columns,
+            "growth_windows": windows.growth,
             "top_brands": self.settings.top_brands,
             "min_purchases": self.settings.min_purchases,
             "other": OTHER,
@@ -128,20 +105,17 @@ class Tabulation:
 
     def _count(self, warehouse: Warehouse) -> None:
         values = self._values(warehouse)
-        calendar = self.study.calendar(warehouse)
-        warehouse.write("tick_tallies", _tick_tallies(calendar, spans_of(calendar, self.settings.lengths)))
-        with ExitStack() as tallies:
-            # The largest table goes as soon as it has served.
+        with ExitStack() as scratch:
+            # The largest table is dropped as soon as it has served.
             with warehouse.scratch("dirichlet/brand_purchases", **values):
-                warehouse.summarize("dirichlet/brand_places", **values)
-                if not warehouse.peek("brand_places", 0)[0]:
+                warehouse.summarize("dirichlet/brand_ranks", **values)
+                if not warehouse.peek("brand_ranks", 0)[0]:
                     raise DataError(self._no_category())
                 warehouse.summarize("dirichlet/category_trips", **values)
-                tallies.enter_context(warehouse.scratch("dirichlet/brand_tallies", **values))
-            tallies.enter_context(warehouse.scratch("dirichlet/category_tallies", **values))
-            warehouse.build("dirichlet/household_tallies", **values)
-        warehouse.view("dirichlet/household_brands", **values)
-        warehouse.view("dirichlet/household_categories", **values)
+                scratch.enter_context(warehouse.scratch("dirichlet/brand_counts", **values))
+            warehouse.build("dirichlet/household_categories", **values)
+            warehouse.build("dirichlet/household_brands", **values)
+        warehouse.view("dirichlet/household_counts", **values)
         for household, category, purchases in warehouse.query(
             "dirichlet/heaviest_buyer", most=limits.HOUSEHOLD_PURCHASES
         ).rows():

@@ -1,6 +1,6 @@
 """Which differences between observed and theoretical are more than sampling noise.
 
-Households are the sampling unit. Each of the 20 groups is left out in turn and the model refitted, so the
+Households are the sampling unit. Each of the 20 folds is left out in turn and the model refitted, so the
 standard error allows for the theory having been fitted to the same data.
 """
 
@@ -13,6 +13,7 @@ from repeatbuy.models.dirichlet.fitting import Method, NotEstimable
 from repeatbuy.models.dirichlet.numerics import ratio
 from repeatbuy.models.dirichlet.theory import Theory
 from repeatbuy.pipelines.studies.base import FOLDS
+from repeatbuy.pipelines.studies.dirichlet.measures import BRAND
 from repeatbuy.pipelines.studies.dirichlet.observed import Measures, Tabulated
 
 FEWEST_BUYERS = 30
@@ -21,17 +22,6 @@ FEWEST_CASES = 10
 """A proportion needs this many households on each side of it, either seen or expected."""
 _CRITICAL = float(stdtrit(FOLDS - 1, 0.975))
 _REPRODUCED = 1e-8
-
-_GROUPS = {
-    "sole_frequency": "sample_sole_buyers",
-    "repeat_rate": "sample_first_buyers",
-    "repeat_frequency": "sample_repeat_buyers",
-    "new_frequency": "sample_new_buyers",
-}
-_PROPORTIONS = {"sole_buyers", "once_only", "repeat_rate"}
-_FROM_PENETRATION = {"buyers", "penetration", "frequency", "category_frequency", "share_of_requirements"}
-"""Given the share, these vary only with the category's buyers who passed the brand over."""
-_RATES = {"frequency", "sole_frequency", "repeat_frequency", "new_frequency"}
 
 
 def brand_theory(theory: Theory, households: Floats) -> Measures:
@@ -64,7 +54,9 @@ def deviations(
     expected = np.array([theory.get(name, unknown) for name in measures])
     gaps = observed - expected
     # A total shrinks with the sample that it is counted in.
-    gaps[np.isin(measures, ("buyers", "purchases"))] *= (households[0] / np.maximum(households, 1e-300))[:, None]
+    gaps[[BRAND[name].kind == "count" for name in measures]] *= (households[0] / np.maximum(households, 1e-300))[
+        :, None
+    ]
     errors = np.sqrt(FOLDS - 1) * gaps[:, 1:].std(axis=1)
 
     gap = gaps[:, 0]
@@ -81,20 +73,19 @@ def _enough(category: Tabulated, measures: tuple[str, ...], observed: Floats, ex
     flagged. For a rate, the outcome is a purchase beyond a buyer's first.
     """
     totals = {name: values[0] for name, values in category.totals.items()}
-    households = np.array([totals[_GROUPS.get(name, "sample_buyers")] for name in measures])
+    households = np.array([totals[BRAND[name].sample] for name in measures])
     most, least = np.maximum(observed, expected), np.minimum(observed, expected)
-    cases = np.ones_like(most)  # per household
-    for i, name in enumerate(measures):
-        if name in _PROPORTIONS:
-            cases[i] = np.minimum(most[i], 1 - least[i])
-        elif name in _RATES:
-            cases[i] = most[i] - 1
-        elif name == "once_only_sales":
-            cases[i] = np.minimum(most[i], 1 - least[i]) * ratio(totals["purchases"], totals["buyers"])
-        elif name == "new_buyers":
-            cases[i] = most[i] * ratio(category.households, totals["buyers"])
-    category_penetration = category.summary.category_counts.households.sum() / category.households
+    rarer_side = np.minimum(most, 1 - least)
+    per_household = {
+        None: np.ones_like(most),
+        "buyers": rarer_side,
+        "purchases": rarer_side * ratio(totals["purchases"], totals["buyers"]),
+        "base": most * ratio(category.households, totals["buyers"]),
+        "repeats": most - 1,
+    }
+    cases = np.array([per_household[BRAND[name].cases][i] for i, name in enumerate(measures)])
+    category_penetration = category.frequencies[0, 0].sum() / category.households
     passed_over = ratio(category_penetration, least[measures.index("penetration")]) - 1
-    tied = [name in _FROM_PENETRATION for name in measures]
+    tied = [BRAND[name].follows_penetration for name in measures]
     cases[tied] = np.minimum(cases[tied], passed_over)
     return np.asarray((households >= FEWEST_BUYERS) & (households * cases >= FEWEST_CASES))

@@ -137,10 +137,10 @@ class DirichletSection(Section):
             )
 
     def _pages(self) -> pl.DataFrame:
-        """One row a category. `brands` and `methods` are structs of lists, with an item a brand or method."""
+        """One row per category. `brands` and `methods` are structs of lists, with an item per brand or method."""
         frames = self.frames
         duplication = frames.duplication.with_columns(pl.col("also.o", "also.t").list.head(_DUPLICATION_COLUMNS))
-        brands = beside(frames.brands.drop("place"), duplication, frames.counts, frames.growth)
+        brands = beside(frames.brands.drop("brand_rank"), duplication, frames.counts, frames.growth)
         methods = frames.methods.select("category", "method", "status", "reason", *FIT_TERMS)
         pages = frames.categories.select("category", "method", "headline", "fit", "reason", "notes", r"^.*\.[ot]$")
         own = (rows.filter(pl.col("brand").is_null()).drop("brand") for rows in (frames.counts, frames.growth))

@@ -3,22 +3,17 @@
 A measure becomes the columns `measure.o` and `measure.t` and, for a brand, `measure.se` and `measure.flag`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
+from repeatbuy.pipelines.studies.dirichlet.measures import CATEGORY, shown
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 from repeatbuy.pipelines.studies.study import POOR_PENETRATION_MAE
 
-CATEGORY_MEASURES = (
-    *("buyers", "purchases", "penetration", "frequency"),
-    *("brands_per_buyer", "one_brand_buyers", "duplication_coefficient"),
-)
-CLASSIC = ("penetration", "frequency", "category_frequency", "share_of_requirements", "sole_buyers")
-REPEAT = ("once_only", "repeat_rate", "repeat_frequency", "new_buyers", "new_frequency")
-VALUE = ("value_share", "spend_per_buyer", "units_per_purchase")
+CLASSIC, REPEAT, VALUE = shown("classic"), shown("repeat"), shown("value")[::-1]
 DUPLICATED_BRANDS = 100
 
 _BRAND = ["category", "brand"]
@@ -59,21 +54,21 @@ class Frames:
 
     @cached_property
     def categories(self) -> pl.DataFrame:
-        """One row a category, the largest first."""
+        """One row per category, the largest first."""
         rows = self.fits.join(self.methods.select("category", "method", "K", "S"), on=["category", "method"])
-        rows = _widened(rows, self._headline("category_measures"), ["category"], CATEGORY_MEASURES, _SIDES)
+        rows = _widened(rows, self._headline("category_measures"), ["category"], CATEGORY, _SIDES)
         size = pl.coalesce("purchases.o", pl.col("penetration.o") * pl.col("frequency.o"))
         return rows.sort(size, "category", descending=[True, False], nulls_last=True)
 
     @cached_property
     def brands(self) -> pl.DataFrame:
-        """One row a brand, in order of category and share. `place` counts from 1, and (other) is last."""
+        """One row per brand, in order of category and share. `brand_rank` counts from 1, and (other) is last."""
         order = self.categories.select("category").with_row_index("order")
         rows = (
             self.brand_measures.filter(measure="share")
             .join(order, on="category", maintain_order="left")
             .sort("order", pl.col("brand") == OTHER, -pl.col("observed"), maintain_order=True)
-            .select(*_BRAND, place=pl.int_range(1, pl.len() + 1).over("category"))
+            .select(*_BRAND, brand_rank=pl.int_range(1, pl.len() + 1).over("category"))
         )
         rows = _widened(rows, self.brand_measures, _BRAND, ("buyers", *VALUE), {"o": "observed"})
         sides = _SIDES | {"se": "std_error", "flag": "flag"}
@@ -84,21 +79,21 @@ class Frames:
 
     @cached_property
     def duplication(self) -> pl.DataFrame:
-        """One row a brand, with lists of the part of its buyers who bought the brand in each place."""
-        places = self.brands.select(*_BRAND, "place")
-        others = places.filter(pl.col("place") <= DUPLICATED_BRANDS).rename({"brand": "other_brand"})
-        pairs = places.drop("place").join(others, on="category")
+        """One row per brand, with lists of the part of its buyers who bought the brand of each rank."""
+        ranks = self.brands.select(*_BRAND, "brand_rank")
+        others = ranks.filter(pl.col("brand_rank") <= DUPLICATED_BRANDS).rename({"brand": "other_brand"})
+        pairs = ranks.drop("brand_rank").join(others, on="category")
         rows = self._headline("duplication", "also_buying")
-        return _lists(pairs.join(rows, on=[*_BRAND, "other_brand"], how="left"), "place", "also")
+        return _lists(pairs.join(rows, on=[*_BRAND, "other_brand"], how="left"), "brand_rank", "also")
 
     @cached_property
     def counts(self) -> pl.DataFrame:
-        """One row a brand (null: the category), with lists that follow `classes`."""
+        """One row per brand (null: the category), with lists that follow `classes`."""
         return _lists(self._headline("purchase_counts"), "purchases", "counts")
 
     @cached_property
     def growth(self) -> pl.DataFrame:
-        """One row a brand (null: the category), with lists of penetrations that follow `lengths`."""
+        """One row per brand (null: the category), with lists of penetrations that follow `lengths`."""
         return _lists(self._growth, "length", "growth")
 
     @cached_property
@@ -126,7 +121,7 @@ def beside(brands: pl.DataFrame, *others: pl.DataFrame) -> pl.DataFrame:
 
 
 def _widened(
-    rows: pl.DataFrame, long: pl.DataFrame, keys: list[str], measures: Sequence[str], sides: dict[str, str]
+    rows: pl.DataFrame, long: pl.DataFrame, keys: list[str], measures: Iterable[str], sides: dict[str, str]
 ) -> pl.DataFrame:
     for name in measures:
         columns = (pl.col(column).alias(f"{name}.{side}") for side, column in sides.items())

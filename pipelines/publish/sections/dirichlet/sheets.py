@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from repeatbuy.pipelines.core.tables import Term
+from repeatbuy.pipelines.core.tables import FITS, Term
 from repeatbuy.pipelines.publish.glossary import MEASURES
 from repeatbuy.pipelines.publish.sections.dirichlet.frames import (
-    CATEGORY_MEASURES,
     CLASSIC,
     DUPLICATED_BRANDS,
     REPEAT,
@@ -16,6 +15,7 @@ from repeatbuy.pipelines.publish.sections.dirichlet.frames import (
     beside,
 )
 from repeatbuy.pipelines.publish.sections.section import Column, Listing, pair
+from repeatbuy.pipelines.studies.dirichlet.measures import CATEGORY, shown
 from repeatbuy.pipelines.studies.study import POOR_PENETRATION_MAE
 
 FIT = (
@@ -25,9 +25,7 @@ FIT = (
 FIT_TERMS = {
     "K": Term("K", "exact", "How alike households are in how often they buy the category: the lower, the less."),
     "S": Term("S", "exact", "How much buyers switch between brands: 0 is never."),
-    "penetration_mae": Term(
-        "Penetration error", "percent", "The average distance between a brand's penetration and its norm, in points."
-    ),
+    "penetration_mae": FITS.terms["penetration_mae"],
 }
 
 _NAMES = (Column("category", "Category", "text"), Column("brand", "Brand", "text"))
@@ -75,8 +73,8 @@ def _compared(rows: pl.DataFrame, measures: Iterable[str]) -> Iterator[Column]:
 def _categories(rows: pl.DataFrame) -> Listing:
     columns = [
         _NAMES[0],
-        *_observed(rows, CATEGORY_MEASURES[:4]),
-        *(column for name in CATEGORY_MEASURES[4:] for column in pair(name, MEASURES[name])),
+        *_observed(rows, ["buyers", "purchases", *shown("classic", CATEGORY)]),
+        *(column for name in shown("repertoire", CATEGORY) for column in pair(name, MEASURES[name])),
         Column("method", "Method", "text", "The headline method, which all the category's T figures are from."),
         Column("fit", "Fit", "text", FIT),
         *(Column.of(name, term) for name, term in FIT_TERMS.items()),
@@ -96,27 +94,29 @@ def _categories(rows: pl.DataFrame) -> Listing:
 
 
 def _duplication(frames: Frames) -> Listing:
-    rows = beside(frames.brands.select("category", "brand", "place"), frames.duplication)
-    most = int(rows["place"].to_numpy().max(initial=0))
-    places = range(1, min(most, DUPLICATED_BRANDS) + 1)
+    rows = beside(frames.brands.select("category", "brand", "brand_rank"), frames.duplication)
+    most = int(rows["brand_rank"].to_numpy().max(initial=0))
+    ranks = range(1, min(most, DUPLICATED_BRANDS) + 1)
     meaning = "The part of the row brand's buyers who also bought the brand with that number in the same category."
     groups = {
         "o": ("Also bought brand number (O)", meaning),
         "t": ("Also bought brand number (T)", "The norm for that."),
     }
     columns = [
-        Column(f"{side}{place}", str(place), "percent", meaning, group)
+        Column(f"{side}{rank}", str(rank), "percent", meaning, group)
         for side, (group, meaning) in groups.items()
-        for place in places
+        for rank in ranks
     ]
     rows = rows.with_columns(
-        pl.col(f"also.{side}").list.get(place - 1, null_on_oob=True).alias(f"{side}{place}")
+        pl.col(f"also.{side}").list.get(rank - 1, null_on_oob=True).alias(f"{side}{rank}")
         for side in groups
-        for place in places
+        for rank in ranks
     )
     note = "Who else each brand's buyers buy. Brands are numbered by share within their category."
     note += f" Only the {DUPLICATED_BRANDS} largest have a column." * (most > DUPLICATED_BRANDS)
-    return Listing("Duplication", note, rows, [*_NAMES, Column("place", "No.", "whole"), *columns], "duplication", 3)
+    return Listing(
+        "Duplication", note, rows, [*_NAMES, Column("brand_rank", "No.", "whole"), *columns], "duplication", 3
+    )
 
 
 def _growth(frames: Frames) -> Listing:

@@ -157,15 +157,6 @@ def test_awkward_categories_do_not_stop_the_others(tmp_path):
         assert [*totals["observed"], *totals["theoretical"]] == pytest.approx([1] * 2 * totals.height)
 
 
-def test_sharing_the_categories_among_processes_changes_nothing(tmp_path):
-    categories = {f"c{n:02}": HALVES[:, 30 * n : 30 * n + 120] for n in range(45)}
-    settings = panel(tmp_path, categories, {"study": {"drop_brands": ["a", "zz"]}})
-    settings["files"] = tmp_path / settings["files"]
-    alone, shared = (build(tmp_path / str(n), settings | {"engine": {"duckdb": {"threads": n}}}) for n in (1, 2))
-    assert alone["fits"]["category"].unique(maintain_order=True).to_list() == list(categories)
-    assert all(shared[name].equals(table) for name, table in alone.items())
-
-
 def test_a_category_bought_in_neither_half_has_no_new_buyers(tmp_path):
     categories = {"ends": [[[1]], [[0]], [[1]]], "middle": [[[0]], [[1]], [[0]]]}
     studies = {"odd": {"methods": ["pooled"]}, "single": {"methods": ["pooled"], "window": {"start": 2, "end": 2}}}

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 
 from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import DataError
-from repeatbuy.pipelines.studies.dirichlet.summaries import read_summaries
 from support import built
 
 COLUMNS = {name: name for name in ("household", "period", "trip", "category", "brand", "units", "spend")}
@@ -49,9 +48,7 @@ def tabulated(folder, lines, weights, window, **study):
         "studies": {"s": {"model": "dirichlet", "window": {"start": window[0], "end": window[-1]}, **study}},
     }
     with built(folder, settings, until="growth") as (plan, warehouse):
-        study, scope = plan.studies[0], warehouse.within("s")
-        summaries = [make() for make in read_summaries(scope, study.settings, study.calendar(scope))]
-        return {summary.name: summary for summary in summaries}
+        return {category.name: category for category in plan.studies[0].categories(warehouse.within("s"))}
 
 
 class ByHand:
@@ -98,10 +95,13 @@ def test_every_summary_equals_a_count_by_hand(tmp_path, seed, brands, top):
     folds = [int(hashlib.md5(name.encode()).hexdigest()[:8], 16) % 20 for name in weights]
     in_fold = np.equal.outer(np.arange(20), folds) * w
 
-    for category, found in summaries.items():
+    for category, observed in summaries.items():
+        found = observed.summary
         hand = ByHand(lines, weights, window, category, top)
         assert list(found.brands) == hand.brands
-        assert found.trips == pytest.approx(sum(weights[trip[0]] for trip in {p[:3] for p in hand.purchases}))
+        assert found.rows["category_trips"]["trips"][0] == pytest.approx(
+            sum(weights[trip[0]] for trip in {p[:3] for p in hand.purchases})
+        )
         r = hand.counts(window)
         n = r.sum(1, keepdims=True)
         half = len(window) // 2
@@ -109,54 +109,62 @@ def test_every_summary_equals_a_count_by_hand(tmp_path, seed, brands, top):
         for name, by_household in {
             "buyers": r > 0,
             "purchases": r,
-            "once_only": r == 1,
+            "once_only_buyers": r == 1,
             "category_purchases": (r > 0) * n,
             "sole_buyers": (r > 0) & (r == n),
             "sole_purchases": (r == n) * r,
-            "first_buyers": first > 0,
-            "first_purchases": first,
+            "first_half_buyers": first > 0,
+            "first_half_purchases": first,
             "repeat_buyers": (first > 0) & (second > 0),
             "repeat_purchases": (first > 0) * second,
             "new_buyers": (first == 0) & (second > 0),
             "new_purchases": (first == 0) * second,
         }.items():
-            assert_allclose(found.totals[name], in_fold @ by_household, err_msg=name)
-        assert_allclose(found.totals["sample_buyers"].sum(0), (r > 0).sum(0))
-        assert_allclose(found.units, hand.total("units"))
-        assert_allclose(found.spend, hand.total("spend"))
+            totals = observed.totals[name]
+            assert_allclose(totals[0] - totals[1:], in_fold @ by_household, atol=1e-9, err_msg=name)
+        assert_allclose(observed.totals["sample_buyers"][0], (r > 0).sum(0))
+        assert_allclose(found.array("brand_volumes", "unit_millionths", "brand_rank")[1:], 1e6 * hand.total("units"))
+        assert_allclose(found.array("brand_volumes", "spend_millionths", "brand_rank")[1:], 1e6 * hand.total("spend"))
 
-        assert_allclose(found.both, ((r > 0).T * w) @ (r > 0))
-        assert_allclose(found.other_purchases, ((r > 0).T * w) @ r)
+        bought_it = (r > 0).T * w
+        for column, pairs in {
+            "buyers": bought_it @ (r > 0),
+            "other_purchases": bought_it @ r,
+            "purchases": (bought_it @ r).T,
+        }.items():
+            assert_allclose(found.array("brand_pairs", column, "brand_rank", "other_rank")[1:, 1:], np.triu(pairs, 1))
 
-        def classes(counts, histogram):
-            assert set(histogram.purchases) == set(counts.flat) - {0}
-            return np.equal.outer(counts, histogram.purchases)
-
-        assert_allclose(found.category_counts.households, in_fold @ classes(n[:, 0], found.category_counts))
-        assert_allclose(found.brand_counts.households, np.tensordot(in_fold, classes(r, found.brand_counts), 1))
-        early = found.first_half_category_counts
-        assert_allclose(early.households, w @ classes(first.sum(1), early))
-        early = classes(first, found.first_half_brand_counts)
-        assert_allclose(found.first_half_brand_counts.households, np.tensordot(w, early, 1))
-        assert_allclose(found.second_half_purchases, np.tensordot(w, early * second[..., None], 1))
+        assert set(found.purchases) == {*ranked(r).flat, *ranked(first).flat} - {0}
+        whole, early = (np.equal.outer(ranked(counts), found.purchases) for counts in (r, first))
+        axes = "brand_rank", "purchases"
+        assert_allclose(found.array("frequencies", "households", "fold", *axes), np.tensordot(in_fold, whole, 1))
+        assert_allclose(found.array("first_half_frequencies", "households", *axes), np.tensordot(w, early, 1))
+        later = np.tensordot(w, early * ranked(second)[..., None], 1)
+        assert_allclose(found.array("first_half_frequencies", "second_half_purchases", *axes), later)
 
         cells = Counter()
         for (household, place), count in np.ndenumerate(r):
             if count:
-                cells[place, n[household, 0], count] += w[household]
-        keys = zip(*(found.proportions[c] for c in ("place", "category_purchases", "brand_purchases")), strict=True)
-        assert dict(zip(keys, found.proportions["households"], strict=True)) == pytest.approx(cells)
+                cells[place + 1, n[household, 0], count] += w[household]
+        rows = found.rows["brand_proportions"]
+        keys = zip(*(rows[c] for c in ("brand_rank", "category_purchases", "brand_purchases")), strict=True)
+        assert dict(zip(keys, rows["households"], strict=True)) == pytest.approx(cells)
 
-        assert list(found.sub_windows) == [0.3, 0.5, 1]
-        for length, parts in found.sub_windows.items():
+        assert np.isnan(observed.growth(2)["penetration"]).all()
+        for length in (0.3, 0.5, 1):
             size = int(length * len(window) + 1e-9)
-            r = np.array([hand.counts(window[i * size : (i + 1) * size]) for i in range(len(window) // size)])
-            n = r.sum(2, keepdims=True)
-            assert_allclose(parts.category_buyers, (n[..., 0] > 0) @ w)
-            assert_allclose(parts.totals["buyers"], w @ (r > 0))
-            assert_allclose(parts.totals["purchases"], w @ r)
-            assert_allclose(parts.totals["category_purchases"], w @ ((r > 0) * n))
-            assert_allclose(parts.totals["sole_buyers"], w @ ((r > 0) & (r == n)))
+            r = ranked(np.array([hand.counts(window[i * size : (i + 1) * size]) for i in range(len(window) // size)]))
+            n, buyers = r[..., :1], w @ (r > 0)
+            growth = observed.growth(length)
+            assert_allclose(growth["penetration"], buyers.mean(0) / w.sum())
+            for name, amounts in {"frequency": r, "category_frequency": n, "sole_buyers": r == n}.items():
+                rates = np.ma.divide(w @ ((r > 0) * amounts), buyers)
+                assert_allclose(growth[name], rates.mean(0).filled(np.nan), err_msg=name)
+
+
+def ranked(counts):
+    """With the category's total before the brands."""
+    return np.concatenate([counts.sum(-1, keepdims=True), counts], axis=-1)
 
 
 def bought(*rows):
@@ -176,7 +184,7 @@ def test_a_brand_called_other_joins_the_pool(tmp_path):
     lines = bought(("a", 1, "tea", "(other)"), ("a", 2, "tea", "(other)"), ("a", 1, "tea", "x"), ("a", 1, "tea", None))
     tea = tabulated(tmp_path, lines, {"a": 1}, range(1, 3))["tea"]
     assert tea.brands == ("x", "(other)")
-    assert tea.totals["purchases"].sum(0).tolist() == [1, 3]
+    assert tea.totals["purchases"][0].tolist() == [1, 3]
 
 
 def test_a_household_past_the_limit_is_named(tmp_path, monkeypatch):

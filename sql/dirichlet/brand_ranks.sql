@@ -1,5 +1,6 @@
--- Each brand's place in its category, from 0, by purchases and then by name. Brands beyond top_brands and
--- purchases with no brand share the last place, "(other)". One row per category and brand.
+-- Each brand's rank in its category, from 1, by purchases and then by name. Brands beyond top_brands and purchases
+-- with no brand share the last rank, as one composite brand (Ehrenberg C.7) named "(other)".
+-- One row per category and brand. Decides which categories and brands every measure is given for.
 with totals as (
     select
         category,
@@ -27,8 +28,8 @@ ranked as (
         category,
         brand,
         name,
-        row_number() over (partition by category order by name is null, purchases desc, name) - 1 as position,
-        least(count(name) over (partition by category), $top_brands) as listed,
+        row_number() over (partition by category order by name is null, purchases desc, name) as position,
+        least(count(name) over (partition by category), $top_brands) as named_brands,
         sum(purchases) over (partition by category) as category_purchases
     from named
 )
@@ -36,7 +37,7 @@ ranked as (
 select
     category,
     brand,
-    cast(least(position, listed) as integer) as place,
-    case when position < listed then name else $other end as name
+    cast(least(position, named_brands + 1) as integer) as brand_rank,
+    case when position <= named_brands then name else $other end as name
 from ranked
 where category_purchases >= $min_purchases

@@ -1,0 +1,62 @@
+"""The steps and checks that a Dirichlet study has whether it starts from purchase records or from summary figures."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+from repeatbuy.pipelines.core.steps import Check, Step
+from repeatbuy.pipelines.core.tables import FITS, PARAMETERS
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.studies.dirichlet import checks
+from repeatbuy.pipelines.studies.dirichlet.benchmarks import Benchmarks, Scope, by_fit
+from repeatbuy.pipelines.studies.dirichlet.fit import fit_tables
+from repeatbuy.pipelines.studies.dirichlet.observed import Observed
+from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
+from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, MODELS
+from repeatbuy.pipelines.studies.study import Study
+
+OUR_FAULT = "This is a fault in repeatbuy: please report it with these rows."
+
+
+class BrandStudy(Study[DirichletSettings]):
+    settings_type = DirichletSettings
+    publishes = (FITS, PARAMETERS, *BENCHMARKS)
+
+    @abstractmethod
+    def categories(self, warehouse: Warehouse) -> Iterable[Observed]:
+        """What was observed of each, in order of name."""
+
+    @abstractmethod
+    def scope(self, warehouse: Warehouse) -> Scope: ...
+
+    def fit_notes(self, warehouse: Warehouse) -> Sequence[str]:
+        """Notes for every row of `fits`."""
+        return ()
+
+    def fit_steps(self, inputs: tuple[str, ...]) -> list[Step]:
+        """`fit` and `benchmarks`, after the steps named in `inputs`."""
+        fits = "The NBD-Dirichlet's parameters, for each category by each method."
+        norms = "How brands were bought, beside how brands of their size normally are."
+        fitted, compared = (FITS.name, PARAMETERS.name, MODELS.name), tuple(table.name for table in BENCHMARKS)
+        return [
+            self.step("fit", fits, self._fit, fitted, inputs, "scipy", reads=["methods", "drop_brands", "s", "tail"]),
+            self.step("benchmarks", norms, self._compare, compared, ("fit", *inputs), "polars", ["lengths", "matrix"]),
+        ]
+
+    def model_checks(self) -> list[Check]:
+        holds = "Duplication is symmetric and within penetration."
+        return [self.check("duplication_is_consistent", holds, OUR_FAULT, checks.impossible_duplication, blocking=True)]
+
+    def probabilities(self, warehouse: Warehouse) -> Iterable[pl.DataFrame]:
+        return checks.proportions(warehouse)
+
+    def _fit(self, warehouse: Warehouse) -> None:
+        for name, frame in fit_tables(self.categories(warehouse), self.settings, self.fit_notes(warehouse)).items():
+            warehouse.write(name, frame)
+
+    def _compare(self, warehouse: Warehouse) -> None:
+        benchmarks = Benchmarks(self.settings, self.scope(warehouse), by_fit(warehouse.read(MODELS.name)))
+        rows = benchmarks.rows(self.categories(warehouse))
+        for name in list(rows):
+            warehouse.write(name, rows.pop(name).frame())
