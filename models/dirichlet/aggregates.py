@@ -1,4 +1,4 @@
-"""Published penetrations, frequencies and shares: which are impossible, and what the rest say."""
+"""Published penetrations, frequencies and shares: their validation, and the figures that they imply."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -86,7 +86,7 @@ class Aggregates:
         most, least = (share + _HALF_POINT) * mean, (share - _HALF_POINT) * mean
         fewest_buyers, most_buyers = penetration - _HALF_POINT, penetration + _HALF_POINT
         if penetration * frequency > SLACK * mean:
-            return [f"has {penetration * frequency:.3g} purchases a household, above the category's {mean:.3g}"]
+            return [f"has {penetration * frequency:.3g} purchases per household, above the category's {mean:.3g}"]
         if most * SLACK < fewest_buyers:
             implied = share * mean / penetration
             return [f"has a share of {share:g}, which gives it a frequency of {implied:.2g}, below 1"]

@@ -1,6 +1,12 @@
 """How often households buy the category: the NBD, Goodhardt's short form of it, or the observed counts.
 
-Arrays have one row a model, so that a fit and all its refits are worked out together.
+The NBD with shape K, scale A and mean M = K A (Ehrenberg 1988, C.2; Rungie, equation 1) is
+
+    P(0) = (1 + A)^-K
+    P(n) = P(n - 1) A / (1 + A) (K + n - 1) / n
+
+In a period T times as long the scale is T A, and K is unchanged (C.8). Arrays have one row per model, so that a fit
+and its jackknife refits are computed together.
 """
 
 from dataclasses import dataclass
@@ -60,7 +66,7 @@ class Nbd:
         target = np.log(mean / -np.log1p(-np.where(possible, penetration, np.nan)))
         poisson = target < 1e-9
         target = np.where(poisson, 1.0, target)
-        # In x = log(1 + A) the equation is convex, so Newton's steps fall straight to the root.
+        # In x = log(1 + A) the equation is convex, so Newton's method converges monotonically.
         x = 2 * target
         for _ in range(7):
             grown = -np.expm1(-x)
@@ -143,7 +149,7 @@ def log_non_buyers(mean: Floats, scale: Floats) -> Floats:
 
 
 def _goodhardt(grid: Grid, density: Floats, tail: float) -> Floats:
-    """Move the NBD's last `tail` or less onto two neighbouring counts that keep its mean (C.2)."""
+    """Goodhardt's approximation (C.2): move an upper tail of mass `tail` or less onto two counts, keeping the mean."""
     rows = np.nan_to_num(density.reshape(-1, grid.nodes.size))
     low, first = np.zeros(len(rows)), np.full(len(rows), float(grid.end))
     while (first - low > 1).any():  # bisect for the first count of the tail

@@ -1,4 +1,10 @@
-"""The four ways to estimate the model, and what each says of its outcome."""
+"""The four ways to estimate the model, and the status of each outcome.
+
+pooled       NBD by mean and zeros (Ehrenberg C.2); one S at which theoretical penetrations sum to the observed
+means_zeros  the same NBD; S = sum of s_j S_j / sum of s_j, where S_j reproduces brand j's penetration (C.3)
+empirical    the observed distribution of category purchases (C.2); S as for `pooled`
+mle          both parts by maximum likelihood (Rungie, equations 5 and 7)
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -70,7 +76,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One model a sample, NaN where a sample has none. `reasons` are about the first."""
+    """One model per sample, NaN where a sample has none. `reasons` are about the first."""
 
     models: Models
     s: Floats

@@ -91,7 +91,7 @@ class Dirichlet:
         """Purchases by household and brand, in the order of `shares`.
 
         With `periods`, a list of lengths, the same households are followed through each in turn, and the
-        result has one such table a period. Any share left over is a last column.
+        result has one such table per period. Any share left over is a last column.
         """
         households = whole_number(households, "households")
         _require(periods is None or np.ndim(periods) == 1, "periods must be a list of lengths, such as [1, 1]")

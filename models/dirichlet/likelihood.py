@@ -1,8 +1,14 @@
-"""Maximum likelihood for the NBD and the Dirichlet-multinomial (Rungie), from histograms alone.
+"""Maximum likelihood for the NBD and the Dirichlet-multinomial, from histograms alone.
 
-A ratio of gamma functions is a sum over a household's purchases, so each likelihood is a sum over i of one
-simple term times the number of households that made more than i purchases. Brand choice is written in the
-shares and 1 / S, in which the multinomial is an ordinary point.
+Equations are those of Rungie, "How to Estimate the Parameters of the Dirichlet Model using Likelihood Theory in
+Excel". With G the gamma function, a household with n category purchases, r_j of them of brand j, has
+
+    NBD (equation 1):                    G(K + n) / (G(K) n!) A^n / (1 + A)^(K + n)
+    Dirichlet-multinomial (equation 2):  G(S) n! / G(S + n) product over j of G(alpha_j + r_j) / (G(alpha_j) r_j!)
+
+Since log G(a + n) - log G(a) is the sum over i < n of log(a + i), each log-likelihood (equations 5 and 7) is a sum
+over i, weighted by the households with more than i purchases. Brand choice is parameterized by the shares and
+theta = 1 / S, so that the multinomial is the ordinary point theta = 0.
 """
 
 from bisect import bisect_left
@@ -56,7 +62,7 @@ class Histograms:
 
 
 def fit_nbd(data: Histograms) -> Nbd:
-    """M is the sample's mean. K is finite just where the variance exceeds it, and is then the only root."""
+    """M is the sample mean. K is the score's only root, and is finite if and only if the variance exceeds M."""
     steps, beyond, _ = data.beyond
     mean = ratio(data.category @ data.purchases, data.households)
     mean = np.where(mean > 0, mean, np.nan)
@@ -83,7 +89,7 @@ def fit_choice(data: Histograms) -> tuple[Floats, Floats]:
     loyal_shares, plain_shares = ratio(buyers, total), _normalized(data.brands @ data.purchases)
     loyal = total[:, 0] <= category[:, 0] * (1 + _ROUNDING)
 
-    # The profile can have two peaks, as when one household outweighs the rest: climb the highest.
+    # The profile likelihood can have two maxima, as when one household outweighs the rest: start near the higher.
     mix = 1 / (1 + _STARTS[:, None, None] / 5)
     tried = mix * loyal_shares + (1 - mix) * plain_shares
     tried = _best_shares(brands, steps / _STARTS[:, None, None, None], tried, 0.1)
@@ -95,7 +101,7 @@ def fit_choice(data: Histograms) -> tuple[Floats, Floats]:
     shares = tried[best, np.arange(best.size)]
 
     def equation(s: Floats) -> tuple[Floats, Floats]:
-        """The profile's slope in 1 / S, scaled to be nearly straight at both ends."""
+        """The profile likelihood's score in theta, scaled to be nearly linear at both ends, and its derivative."""
         nonlocal shares
         theta = 1 / s
         offsets = theta[:, None] * steps
@@ -143,7 +149,7 @@ def standard_errors(data: Histograms, nbd: Nbd, s: Floats, shares: Floats) -> di
     information = (category / (k[:, None] + steps) ** 2).sum(-1) - data.households * mean / (k * (k + mean))
     k_variance = ratio(1, information)
 
-    # The information on the alphas is a diagonal less a constant, which Sherman and Morrison invert.
+    # The information on the alphas is diagonal minus rank one, so the Sherman-Morrison formula inverts it.
     s = np.where((s > 0) & (s < np.inf), s, np.nan)
     alphas = s[:, None] * np.where(shares > 0, shares, 1)
     ease = _inverse((brands / (alphas[..., None] + steps) ** 2).sum(-1))
@@ -197,9 +203,9 @@ def _choice_kernel(data: Histograms, theta: Floats, shares: Floats) -> Floats:
 
 
 def _best_shares(brands: Floats, offsets: Floats, shares: Floats, last_step: float) -> Floats:
-    """The likeliest shares at a given S, where every brand's slope is the same.
+    """The maximum-likelihood shares at a given S, at which every brand's score is equal.
 
-    Newton's method is applied to the slopes' reciprocals, which are nearly linear in the shares.
+    Newton's method is applied to the scores' reciprocals, which are nearly linear in the shares.
     """
     absent = brands[..., 0] <= 0
     for _ in range(100):

@@ -9,7 +9,7 @@ from repeatbuy.models.common import Floats
 _LOG_LIMIT = 36.0
 _LONGEST_STEP = 3.0
 _LAST_STEP = 1e-6
-"""Newton's error is about the square of its last step."""
+"""Newton's method converges quadratically, so the error left is about the square of this."""
 
 
 def ratio(top: Floats | float, bottom: Floats | float) -> Floats:
@@ -18,10 +18,9 @@ def ratio(top: Floats | float, bottom: Floats | float) -> Floats:
 
 
 def positive_root(equation: Callable[[Floats], tuple[Floats, Floats]], start: Floats) -> Floats:
-    """Where each of an array of functions of a positive number rises through zero.
+    """The positive root of each of an array of increasing functions, by Newton's method safeguarded with bisection.
 
-    `equation` gives their values, and their slopes against the number's logarithm. This is Newton's method
-    on that logarithm, halving the bracket where a step would leave it. A NaN in `start` is passed over.
+    `equation(x)` gives their values and their derivatives with respect to log x. A NaN in `start` is skipped.
     """
     x = np.log(start)
     low, high = np.full_like(x, -_LOG_LIMIT), np.full_like(x, _LOG_LIMIT)

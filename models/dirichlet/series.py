@@ -3,7 +3,7 @@
 Every probability in the model is a product over a household's purchases, so its logarithm is a running
 sum of smooth terms, and every measure is a sum of such probabilities over the counts. Counts below 32 are
 taken one by one. Beyond that, each doubling is one block (or a few), in which 16 nodes stand for all its
-whole numbers: the Gauss rule of a sum rather than of an integral. The terms themselves can be written
+whole numbers: Gaussian quadrature for a sum rather than an integral. The terms themselves can be written
 without cancellation, which differences of log-gamma functions cannot.
 """
 
@@ -36,7 +36,7 @@ class Grid:
         self._sums = np.array([b[3] for b in blocks])
 
     def below(self, counts: Floats) -> Floats:
-        """One row a count n, such that row @ f(nodes) = f(1) + ... + f(n - 1)."""
+        """One row per count n, such that row @ f(nodes) = f(1) + ... + f(n - 1)."""
         rows: Floats = (self.nodes < counts[:, None]) * self.weights
         far = np.flatnonzero(counts > EXACT)
         if far.size:
@@ -69,7 +69,7 @@ def _grid(doublings: int, most_blocks: int) -> Grid:
 
 
 def _blocks(shape: float) -> int:
-    """How many a doubling needs, as a power of two, where a peak's spread is its place over sqrt(shape)."""
+    """Blocks per doubling, as a power of two, for a peak whose standard deviation is its mean over sqrt(shape)."""
     return min(1 << math.ceil(math.log2(max(math.sqrt(shape) / _BLOCK_SPREADS, 1))), _MOST_BLOCKS)
 
 

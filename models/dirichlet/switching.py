@@ -11,7 +11,7 @@ _ROUNDING = 1e-11
 
 
 def match_penetrations(category: Distribution, shares: Floats, penetrations: Floats, start: float) -> Floats:
-    """The S at which a group of brands' theoretical penetrations add up to the observed ones.
+    """Solve sum of b(s_j; S) = sum of the observed b_j for S, over each group of brands j.
 
     `shares` and `penetrations` are (model, group, brand), and the result is (model, group). Penetration
     rises with S from share x B to the multinomial's: at or beyond those, S is 0 or infinite. It is NaN where
@@ -29,7 +29,7 @@ def match_penetrations(category: Distribution, shares: Floats, penetrations: Flo
     target = np.log(np.where(inside, wanted, np.nan) / np.where(inside, most - wanted, np.nan))
 
     def equation(s: Floats) -> tuple[Floats, Floats]:
-        """The way from the one limit to the other, as log odds: nearly a straight line in log S."""
+        """The logit of the penetration's position between its two limits, which is nearly linear in log S."""
         fade = 1 / (1 + category.steps / s[..., None, None])
         chance = share * fade
         log_never = category.accumulate(np.log1p(-chance))

@@ -1,9 +1,14 @@
-"""The theoretical measures of Ehrenberg's C.4 to C.8, for many models, lengths and brands at once.
+"""The model's theoretical measures, for many models, period lengths and brands at once.
 
-Each is a mean over the category's distribution of something that depends on S and the shares alone. After
-i purchases of other brands, the next is of brand X with chance share x S / (S + i). The first purchase is
-kept apart from the later ones throughout: what is left is then small when S or the share is, and nothing
-is found as the difference of two nearly equal numbers.
+Sections are those of Ehrenberg (1988), Repeat-Buying, Appendix C. P(n) is the share of households with n category
+purchases (category.py), B = 1 - P(0) the category's penetration and M its mean. For a brand of share s, with
+alpha = S s and beta = S - alpha, brand purchases r given n are beta-binomial (C.4):
+
+    p(0 | n) = product over i < n of (beta + i) / (S + i)
+    p(r | n) = p(r - 1 | n) (n - r + 1) / r (alpha + r - 1) / (beta + n - r)
+
+Every measure is a sum over n of P(n) times a function of these. To avoid cancellation when S or s is small, the code
+conditions on the first purchase: p(0 | n) = (1 - s) `never`, and `later` = 1 - `never`.
 """
 
 from dataclasses import dataclass
@@ -17,13 +22,13 @@ from repeatbuy.models.dirichlet.numerics import ratio
 
 ALMOST_ONE = 1 - 2.0**-53
 S_RANGE = (1e-100, 1e100)
-"""These stand in for 0 and infinity, and give the limiting models to the last digit."""
+"""S is clipped to this range, which gives the limiting models at 0 and infinity to machine precision."""
 _PAIRS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
 class Models:
-    """Dirichlet models of one set of brands, one a row."""
+    """Dirichlet models of one set of brands, one per row."""
 
     category: Nbd | ObservedCounts
     s: Floats
@@ -41,7 +46,7 @@ class Theory:
         self._s = np.clip(models.s, *S_RANGE)[:, None, None]
         self._shares = np.minimum(models.shares, ALMOST_ONE)
         self._fade = self._s / (self._s + self.category.steps)
-        # Given n purchases and a first of another brand: the brand is never bought, or is bought later.
+        # Given n purchases, the first of another brand: P(the brand is never bought), and P(it is bought later).
         self._log_never = self.category.accumulate(np.log1p(-self._shares[..., None] * self._fade))
         self._never = np.exp(self._log_never)
         self._later = -np.expm1(self._log_never)
@@ -49,11 +54,11 @@ class Theory:
         self._by_purchases = self.category.probabilities * self.category.purchases
 
     def _buyers(self, chances: Floats) -> Floats:
-        """The share of the base with an outcome, from its chance at each count: (model, any, count)."""
+        """The sum over n of P(n) chances(n), where `chances` is (model, any, count)."""
         return self.category.probabilities @ chances.mT
 
     def _purchases(self, chances: Floats) -> Floats:
-        """Those households' category purchases, per household of the base."""
+        """The sum over n of n P(n) chances(n)."""
         return self._by_purchases @ chances.mT
 
     def _penetration(self, shares: Floats, later: Floats) -> Floats:
@@ -61,25 +66,34 @@ class Theory:
         return np.minimum(share * self.category.penetration[..., None] + (1 - share) * self._buyers(later), 1)
 
     def _sole(self, shares: Floats) -> Floats:
-        """The chance that all n purchases are of the brand."""
+        """p(n | n) = product over i < n of (alpha + i) / (S + i): all n purchases are of the brand."""
         steps, share = self.category.steps, shares[..., None]
         again = share * self._fade + steps / (self._s + steps)
         return share * np.exp(self.category.accumulate(np.log(again)))
 
     @cached_property
     def _log_only_once(self) -> Floats:
-        """Given that one of n purchases is of the brand, the chance that no other is."""
+        """log(p(1 | n) / (n s)): given that one particular purchase is of the brand, no other is."""
         others: Floats = (self.category.purchases - 1) / self._beta
         return self._log_never - np.log1p(others)
 
     @cached_property
     def penetration(self) -> Floats:
-        """(model, length, brand)"""
+        """b = sum of P(n) (1 - p(0 | n)), by model, length and brand (C.5)."""
         return self._penetration(self._shares, self._later)
 
     @cached_property
     def brands(self) -> dict[str, Floats]:
-        """C.5 and C.6, each (model, length, brand)."""
+        """Single-brand measures and sole buying (C.5, C.6), each (model, length, brand). Sums are over n >= 1.
+
+        frequency              w = s M / b
+        category_frequency     w_p = sum of n P(n) (1 - p(0 | n)) / b
+        share_of_requirements  w / w_p
+        sole_buyers            b_s / b, where b_s = sum of P(n) p(n | n)
+        sole_frequency         sum of n P(n) p(n | n) / b_s
+        once_only              p_1 / b, where p_1 = sum of P(n) p(1 | n)
+        once_only_sales        p_1 / (s M)
+        """
         share, mean = self._models.shares[:, None], self.category.mean[..., None]
         penetration = self.penetration
         category_purchases = share * mean + (1 - share) * self._purchases(self._later)
@@ -100,7 +114,15 @@ class Theory:
         }
 
     def repeat_buying(self, single: int, double: int) -> dict[str, Floats]:
-        """C.8, each (model, brand), from the positions of a length and of its double."""
+        """From one period to the next (C.8), each (model, brand). The arguments index a length and its double.
+
+        With b, p_1 and M of one period, and b2 the penetration in two:
+
+            repeat_rate       (2 b - b2) / b
+            new_buyers        b2 - b
+            new_frequency     p_1 / (b2 - b)
+            repeat_frequency  (s M - p_1) / (2 b - b2)
+        """
         share = self._shares
         b, b2 = (self.penetration[:, i] for i in (single, double))
         # Repeat buyers are 2 b - b2 and new buyers b2 - b. Where those nearly cancel, the same figures come
@@ -122,7 +144,10 @@ class Theory:
 
     @cached_property
     def repertoire(self) -> dict[str, Floats]:
-        """The category's measures, each (model, length). Any share left over counts as one more brand."""
+        """The category's measures (C.7), each (model, length). Any share left over counts as one more brand.
+
+        brands_per_buyer = (sum of b over brands) / B, and one_brand_buyers = (sum of b_s over brands) / B.
+        """
         penetration = self.penetration
         bought, sole = penetration.sum(-1), np.nansum(penetration * self.brands["sole_buyers"], -1)
         rest = np.maximum(1 - self._shares.sum(-1, keepdims=True), 0)
@@ -139,14 +164,18 @@ class Theory:
         }
 
     def duplication(self) -> dict[str, Floats]:
-        """C.7, each (model, length, brand, other brand), with NaN on the diagonal."""
+        """Duplication of purchase (C.7), each (model, length, brand, other brand), with NaN on the diagonal.
+
+        Buyers of both X and Y are b_XY = b_X + b_Y - b_(X+Y), where the composite brand X+Y has their summed share.
+        Their purchases of Y follow from E[r_Y | n, r_X = 0] = n alpha_Y / (S - alpha_X).
+        """
         share, later, never = self._shares, self._later, self._never
         x, y = _pairs(share.shape[1])
         chance = share[..., None] * self._fade
         odds = chance / (1 - chance)
 
         def both_later(i: Ints, j: Ints) -> Floats:
-            # How far missing both brands falls short of missing each independently.
+            # log(P(neither is bought) / (P(X is not) P(Y is not))), given a first purchase of neither.
             log_overlap = self.category.accumulate(np.log1p(-np.minimum(odds[:, i] * odds[:, j], ALMOST_ONE)))
             return self._buyers(later[:, i] * later[:, j] + never[:, i] * never[:, j] * np.expm1(log_overlap))
 
@@ -172,7 +201,7 @@ class Theory:
 
     @cached_property
     def _given_count(self) -> Floats:
-        """(model, brand, r, count): the chance of r brand purchases in n, by the recurrence of C.4."""
+        """(model, brand, r, count): p(r | n), by the recurrence of C.4."""
         n, r = self.category.purchases, np.arange(1.0, CLASSES)[:, None]
         alpha = (self._s * self._shares[..., None])[..., None]
         chances = np.empty((*self._shares.shape, CLASSES, n.size))
@@ -204,7 +233,10 @@ class Theory:
 
 
 def duplication_measures(both: Floats, penetration: Floats, other_purchases: Floats) -> dict[str, Floats]:
-    """The duplication tables, from each pair's common buyers and their purchases, per household."""
+    """From b_XY and those buyers' purchases of Y, both per household (C.7, C.12).
+
+    also_buying = b_XY / b_X, coefficient = b_XY / (b_X b_Y), and other_frequency = purchases of Y / b_XY.
+    """
     also_buying = ratio(both, penetration[..., None])
     return {
         "both": both,
@@ -215,7 +247,10 @@ def duplication_measures(both: Floats, penetration: Floats, other_purchases: Flo
 
 
 def duplication_coefficients(also_buying: Floats, penetration: Floats, brands: Ints) -> dict[str, Floats]:
-    """Both estimates of D (C.12), over the brands at these positions. They need two or more."""
+    """Both estimates of D (C.12), over the two or more brands at these positions.
+
+    They are mean(b_XY / b_X) / mean(b_Y), and mean(b_XY / (b_X b_Y)), over all ordered pairs.
+    """
     x, y = (brands[side] for side in _pairs(brands.size))
     forward, back = also_buying[..., x, y], also_buying[..., y, x]
     pairs = (penetration[..., x] + penetration[..., y]).sum(-1)
