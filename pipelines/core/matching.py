@@ -3,17 +3,27 @@
 import re
 import unicodedata
 
+INVISIBLE = "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"
+"""Characters of no width, which never tell two values apart."""
+
 _WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0*)?")
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+_FRACTION = re.compile(r"(-?)([0-9]*)(?:\.([0-9]+)|,([0-9]{1,2}))")
+_NAME_GAP = re.compile(r"[\s_-]+|(?<![0-9])\.|\.(?![0-9])")
+_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
 _APOSTROPHES = dict.fromkeys(map(ord, "\u2018\u2019\u02bc"), "'")
 
 
+def plain_text(text: str) -> str:
+    """Text in NFKC, without invisible characters, and with any run of spaces of any kind as one space."""
+    return " ".join(unicodedata.normalize("NFKC", text.translate(_INVISIBLE)).split())
+
+
 def _folded(text: str) -> str:
-    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text.translate(_INVISIBLE)).casefold())
+    return unicodedata.normalize("NFKC", plain_text(text).casefold())
 
 
 def match_key(text: str) -> str:
-    """The form in which brands, categories and `where` values are compared.
+    """The form in which brands and categories are compared.
 
     Letter case and width, stray spaces, the shape of an apostrophe and a closing full stop do not count, and
     `007`, `7` and `7.0` are one number.
@@ -21,6 +31,15 @@ def match_key(text: str) -> str:
     folded = " ".join(_folded(text).translate(_APOSTROPHES).split())
     number = _WHOLE_NUMBER.fullmatch(folded)
     return (number[1].lstrip("0") or "0") if number else re.sub(r"(?<=[^\W\d])\.$", "", folded)
+
+
+def where_key(text: str) -> str:
+    """As `match_key`, for values that select lines: `1.5`, `1.50` and `1,5` are one number too."""
+    key = match_key(text)
+    if not (number := _FRACTION.fullmatch(key)):
+        return key
+    whole, fraction = number[2].lstrip("0") or "0", (number[3] or number[4]).rstrip("0")
+    return f"{number[1]}{whole}.{fraction}".removesuffix(".")
 
 
 def published_name(text: str) -> str:
@@ -31,5 +50,5 @@ def published_name(text: str) -> str:
 
 
 def column_key(name: str) -> str:
-    """The form in which column names are compared: case, spaces, hyphens and underscores do not count."""
-    return re.sub(r"[\s_-]+", "", _folded(name))
+    """The form in which column names are compared: case, spaces, dots, hyphens and underscores do not count."""
+    return _NAME_GAP.sub("", _folded(name))

@@ -20,7 +20,7 @@ TOO_FEW = "too few fields"
 _SEPARATORS = "\t;|, "
 _NOTHING = re.compile(r"[\s\0\x1a\ufeff]*|```\w*\s*")
 _LINES_IN_A_CELL = 1_000
-_HABIT = 5
+_PADDED_ROWS = 5
 """How many rows must end in spare separators to show that the file is written that way."""
 
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
@@ -34,6 +34,7 @@ class Dialect:
     header_line: int
     padding: int = 0
     """The empty fields that every row has beyond `names`."""
+    notes: tuple[str, ...] = ()
 
 
 def sniff(reading: Reading) -> Dialect:
@@ -58,11 +59,30 @@ def sniff(reading: Reading) -> Dialect:
 
     separator = max(splits, key=merit, default=",")
     rows, ends = splits.get(separator) or _first_rows(lines, separator)
+    names_are_missing = reading.wanted and not reading.format.header and not named_row(reading, rows)[0]
+    if names_are_missing and (other := _separator_between_names(reading, lines)):
+        if reading.format.separator:
+            cause = f"its columns are separated by {other!r}, and `{reading.setting}.separator` is {separator!r}"
+            raise reading.error(cause, "Correct that setting, or remove it.")
+        separator, (rows, ends) = other, _first_rows(lines, other)
     header = find_header(reading, rows)
     if separator == " " and header.row >= 0:
         _check_spaced(reading, header.names, rows[header.row + 1 :])
     names, padding = _fitted(header.names, rows[header.row + 1 :])
-    return Dialect(separator, names, ends[header.row] if header.row >= 0 else int(bool(declared)), padding)
+    header_line = ends[header.row] if header.row >= 0 else int(bool(declared))
+    return Dialect(separator, names, header_line, padding, header.notes)
+
+
+def _separator_between_names(reading: Reading, lines: list[str]) -> str | None:
+    """Any character at which a line splits into the project's column names and the data into as many fields."""
+    marks = {mark for line in lines[:20] for mark in set(line) if not mark.isalnum() and mark not in '"\n\0_'}
+    best, found = 0, None
+    for mark in sorted(marks, key=lambda each: (each == " ", each))[:40]:
+        rows = _first_rows(lines, mark)[0]
+        hits, index = named_row(reading, rows)
+        if hits > best and usual_width(rows[index:])[0] == len(rows[index]) > 1:
+            best, found = hits, mark
+    return found
 
 
 def first_records(reading: Reading, count: int) -> tuple[list[str], Rows]:
@@ -73,7 +93,7 @@ def first_records(reading: Reading, count: int) -> tuple[list[str], Rows]:
 
 
 def read_text(reading: Reading, scratch: Path) -> Iterator[RawTable]:
-    """The file as it stands if it may be regular, and then, should that fail, its tidy copy."""
+    """The file itself, if DuckDB may be able to scan it directly, and then a tidy copy to fall back on."""
     dialect = sniff(reading)
     text = as_utf8(reading, scratch / "utf8.csv")
     table = RawTable(
@@ -84,10 +104,10 @@ def read_text(reading: Reading, scratch: Path) -> Iterator[RawTable]:
         separator=dialect.separator,
         header_line=dialect.header_line,
         padding=dialect.padding,
-        blank_tail=min(text.blank_tail, text.lines - dialect.header_line),
+        empty_rows=min(text.blank_tail, text.lines - dialect.header_line),
         open_line=text.lines if text.ends_open else None,
         last_text=text.last_text,
-        notes=text.notes,
+        notes=(*text.notes, *dialect.notes),
     )
     if dialect.separator != " " and dialect.separator.isascii() and len(dialect.names) > 1:
         yield table
@@ -98,7 +118,7 @@ def read_text(reading: Reading, scratch: Path) -> Iterator[RawTable]:
             write_tidy(copy, ((dialect.header_line + line, *rest) for line, *rest in records))  # type: ignore[misc]
         if not records.pads_unevenly:
             break
-    yield replace(table, kind="tidy", path=copy, rows=table.rows - records.continuations, blank_tail=0, padding=0)
+    yield replace(table, kind="tidy", path=copy, rows=table.rows - records.continuations, empty_rows=0, padding=0)
 
 
 def write_tidy(path: Path, records: Iterable[tuple[int, str, str, list[str]]]) -> None:
@@ -167,7 +187,7 @@ def _cells(text: str, separator: str) -> list[str] | None:
 
 
 class _Records:
-    """Lines as (line number, flaw, text if flawed, cells). A bad line never takes good ones with it."""
+    """Lines as (line number, flaw, text if flawed, cells). A malformed line does not affect the lines after it."""
 
     def __init__(self, lines: Iterable[str], dialect: Dialect, *, forgiving: bool) -> None:
         """Unless `forgiving`, a spare field is a flaw even if empty: a separator in a value shifts the rest along."""
@@ -180,8 +200,8 @@ class _Records:
 
     @property
     def pads_unevenly(self) -> bool:
-        """Whether spare empty fields are only a habit: many rows have them, and none can be a shifted blank."""
-        return self._padded >= _HABIT and not self._last_may_be_blank
+        """Whether spare empty fields are harmless: many rows have them, and the last column is never blank."""
+        return self._padded >= _PADDED_ROWS and not self._last_may_be_blank
 
     def __iter__(self) -> Iterator[tuple[int, str, str, list[str]]]:
         width, number = self._width, 0

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
+from repeatbuy.pipelines.core.matching import plain_text
+
 LARGEST = 1e15
 
 CURRENCY = re.compile(
@@ -25,14 +27,19 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 class AmbiguousError(Exception):
     """A column can be read in two ways. Its text gives both readings."""
 
+    def __init__(self, cause: str, remedy: str | None = None) -> None:
+        """`remedy` is given where `date_format` or `decimal` cannot settle it."""
+        super().__init__(cause)
+        self.remedy = remedy
+
 
 def read_number(text: str, mark: str, *, percent: bool = False) -> float | None:
     """The number that a text spells when `mark` is the decimal mark."""
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip().strip("\0")
+    text = plain_text(text).replace("\u2212", "-")
     text = "".join("¤" if unicodedata.category(letter) == "Sc" else letter for letter in text)
     bare = CURRENCY.sub("", text, count=1).strip()
     if bare == "-" != text:
-        return 0.0  # The accounting format writes nought as `$ -`.
+        return 0.0  # The accounting format writes zero as `$ -`.
     text = bare
     is_percent = percent and text.endswith("%")
     signed = _SIGNED.fullmatch(text[:-1] if is_percent else text)

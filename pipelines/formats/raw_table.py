@@ -60,8 +60,8 @@ class RawTable:
     header_line: int = 0
     padding: int = 0
     """The empty fields that every row has beyond `columns`."""
-    blank_tail: int = 0
-    """Empty lines at the end, which are among `rows` and which the scan skips."""
+    empty_rows: int = 0
+    """Those of `rows` that the scan never sees: a text file's empty last lines, or a sheet's empty rows."""
     open_line: int | None = None
     """The last line, if no line break ends it."""
     last_text: str = ""

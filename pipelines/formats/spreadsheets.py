@@ -1,28 +1,26 @@
-"""Excel workbooks. The sheet that holds the data is copied to tidy text."""
+"""Workbooks: .xlsx, .xls, .xlsb and .ods. The sheet that holds the data is copied to tidy text."""
 
 import errno
-import re
 import zipfile
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
 
-from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.formats.delimited import write_tidy
 from repeatbuy.pipelines.formats.header import LOOK_AHEAD, Header, Rows, carries_on, find_header, named_row
 from repeatbuy.pipelines.formats.numbers import LARGEST
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, RawTable, Reading
+from repeatbuy.pipelines.formats.workbook_size import check_size
 
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError)
-_FAR_COLUMN = re.compile(rb"""c [^<>]*?r=["']([A-Z]{2,})""")
-_FAR_ROW = re.compile(rb"""row r=["'](\d{5,})""")
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,14 @@ def first_records(reading: Reading, count: int) -> tuple[list[str], Rows]:
 def read_workbook(reading: Reading, scratch: Path) -> Iterator[RawTable]:
     numeric: set[int] = set()
     last: list[str] = []
+    written = 0
 
     def records(sheet: _Sheet, header: Header) -> Iterator[tuple[int, str, str, list[str]]]:
+        nonlocal written
         for line, row in enumerate(sheet.rows(header.row + 1), header.row + 2):
+            if row.count("") == len(row):
+                continue
+            written += 1
             numeric.update(n for n, cell in enumerate(row) if isinstance(cell, float) and not cell.is_integer())
             last[:] = [_text(cell) for cell in row[: len(header.names)]]
             yield line, "", "", last
@@ -66,24 +69,53 @@ def read_workbook(reading: Reading, scratch: Path) -> Iterator[RawTable]:
     with _open(reading) as (sheet, header):
         write_tidy(copy, records(sheet, header))
         rows = (sheet.cells.end or (0, 0))[0] - header.row
-    yield RawTable("tidy", copy, header.names, rows, last_text=" ".join(last).strip(), numeric=frozenset(numeric))
+    yield RawTable(
+        "tidy",
+        copy,
+        header.names,
+        rows,
+        empty_rows=rows - written,
+        last_text=" ".join(last).strip(),
+        numeric=frozenset(numeric),
+        notes=header.notes,
+    )
+
+
+def table_sheets(reading: Reading) -> list[str]:
+    """The sheets that have a header of two or more names and rows below it, largest first."""
+    heights = {}
+    with _workbook(reading) as book:
+        for sheet in _filled_sheets(book, _worksheets(book)):
+            with suppress(DataError):
+                header = find_header(reading, sheet.head)
+                if sum(map(bool, header.names)) > 1 and len(sheet.head) > header.row + 1:
+                    heights[sheet.cells.name] = sheet.cells.height
+    return sorted(heights, key=lambda name: -heights[name])
 
 
 def _text(cell: object) -> str:
     if isinstance(cell, float | int) and not isinstance(cell, bool):
         if abs(cell) >= LARGEST:
-            return f"{cell:.14E}"  # Excel keeps 15 digits, so a longer id is not what was typed.
+            return f"{cell:.14E}"  # Excel keeps 15 digits, so a longer id has been rounded.
         return str(int(cell)) if float(cell).is_integer() else repr(cell)
     return str(cell)
 
 
 @contextmanager
 def _open(reading: Reading) -> Iterator[tuple[_Sheet, Header]]:
+    with _workbook(reading) as book:
+        sheet = _choose(reading, book)
+        yield sheet, find_header(reading, sheet.head)
+
+
+@contextmanager
+def _workbook(reading: Reading) -> Iterator[CalamineWorkbook]:
     try:
-        _check_size(reading)
+        check_size(reading)
         with reading.path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
-            sheet = _choose(reading, book)
-            yield sheet, find_header(reading, sheet.head)
+            yield book
+    except PasswordError:
+        raise reading.error("the workbook has a password", "Save it without one.") from None
     except BaseException as error:
         # A wild offset in the archive fails as a seek, and calamine panics at some damage.
         is_seek = isinstance(error, OSError) and error.errno == errno.EINVAL
@@ -92,37 +124,18 @@ def _open(reading: Reading) -> Iterator[tuple[_Sheet, Header]]:
         raise reading.error(f"the workbook is cut short or damaged ({error})", COPY_AGAIN) from None
 
 
-def _check_size(reading: Reading) -> None:
-    """A sheet is held in memory as a full rectangle, so its far corner matters as much as its bytes."""
-    with zipfile.ZipFile(reading.path) as archive:
-        if not any(name.endswith("workbook.xml") for name in archive.namelist()):
-            raise reading.error("this archive is not an .xlsx workbook", "Unpack it, or save it as .xlsx or CSV.")
-        if any(part.flag_bits & 1 for part in archive.infolist()):
-            raise reading.error("the workbook has a password", "Save it without one.")
-        size = sum(part.file_size for part in archive.infolist())
-        reading.check_expansion(size, reading.path.stat().st_size)
-        if size > limits.WORKBOOK_BYTES:
-            cause = f"the workbook expands to {size:,} bytes, and the limit is {limits.WORKBOOK_BYTES:,}"
-            raise reading.error(cause, "Save the sheet as CSV.")
-        for part in archive.infolist():
-            columns, rows = 26, 10_000
-            with archive.open(part) as stream:
-                while block := stream.read(2**22):
-                    if "worksheets/" in part.filename:
-                        columns = max([columns, *map(_column_number, set(_FAR_COLUMN.findall(block)))])
-                        rows = max([rows, *map(int, _FAR_ROW.findall(block))])
-            reading.check_width(columns)
-            if columns * rows > limits.SHEET_CELLS:
-                cause = f"a sheet spans {columns * rows:,} cells, and the limit is {limits.SHEET_CELLS:,}"
-                raise reading.error(cause, "Delete stray cells far from the table, or save the sheet as CSV.")
+def _worksheets(book: CalamineWorkbook) -> list[str]:
+    return [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+def _filled_sheets(book: CalamineWorkbook, names: list[str]) -> Iterator[_Sheet]:
+    for cells in map(book.get_sheet_by_name, names):
+        if cells.start is not None:
+            yield _Sheet(cells, [[_text(cell) for cell in row] for row in islice(cells.iter_rows(), LOOK_AHEAD)])
 
 
 def _choose(reading: Reading, book: CalamineWorkbook) -> _Sheet:
-    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = _worksheets(book)
     setting = f"`{reading.setting}.sheet`"
     if wanted := reading.format.sheet:
         if not (chosen := [name for name in names if column_key(name) == column_key(wanted)]):
@@ -132,13 +145,9 @@ def _choose(reading: Reading, book: CalamineWorkbook) -> _Sheet:
     best: list[_Sheet] = []
     most = -1
     by_names = reading.wanted and not reading.format.header
-    for name in names:
-        cells = book.get_sheet_by_name(name)
-        if cells.start is None:
-            continue
-        sheet = _Sheet(cells, [[_text(cell) for cell in row] for row in islice(cells.iter_rows(), LOOK_AHEAD)])
+    for sheet in _filled_sheets(book, names):
         sheets.append(sheet)
-        merit = named_row(reading, sheet.head)[0] if by_names else 0 if reading.wanted else cells.height
+        merit = named_row(reading, sheet.head)[0] if by_names else 0 if reading.wanted else sheet.cells.height
         if merit >= most:
             best, most = [*best, sheet] if merit == most else [sheet], merit
     if not best:

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.formats.file_kinds import refuse_other_formats
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Reading
 
 _MARKS = {
@@ -27,7 +28,8 @@ _ANOTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
 _DOS_OR_MAC = re.compile(rb"[\x82-\x84\x87\x88\x8a\x8e](?<=[a-z].)")
 """Accented small letters in those code pages, which Windows-1252 would make low quotes or capitals within a word."""
 _CODE_PAGE = re.compile(r"cp(437|8[56]\d|125\d)|iso8859|mac-|koi8")
-_CONTROL = re.compile("[\0-\x08\x0e-\x19]")
+_CONTROL = re.compile("[\0\x02-\x08\x0e-\x19]")
+"""Characters that text does not hold. Hive separates columns with U+0001."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,9 @@ def first_lines(reading: Reading, count: int) -> list[str]:
         except UnicodeDecodeError:
             encoding = reading.format.encoding or reading.inherited.encoding or "cp1252"
     text = head.decode(encoding or "utf-8", errors="replace").removeprefix("\ufeff")
+    refuse_other_formats(reading, head, text)
     if len(_CONTROL.findall(text[:4096].rstrip("\0"))) > max(2, len(text[:4096]) / 20):
-        remedy = f"Deliver CSV, Parquet or .xlsx. If it is text, set `{reading.setting}.encoding`."
+        remedy = f"Deliver CSV, Parquet or a workbook. If it is text, set `{reading.setting}.encoding`."
         raise reading.error("the file is not text, Parquet or a workbook", remedy)
     lines = list(islice(io.StringIO(text, newline=None), count))
     for number, line in enumerate(lines, 1):
@@ -67,7 +70,7 @@ def first_lines(reading: Reading, count: int) -> list[str]:
 
 
 def as_utf8(reading: Reading, copy: Path) -> Text:
-    """The file itself if it is plain, or else a plain copy at `copy`."""
+    """The file itself if it is uncompressed UTF-8 with uniform line ends, or else such a copy at `copy`."""
     encoding = _stated_encoding(reading, next(_blocks(reading), b""))
     if not _is_gzip(reading.path) and encoding in (None, "utf-8", "utf-8-sig"):
         try:
@@ -124,7 +127,7 @@ def _blocks(reading: Reading) -> Iterator[bytes]:
 
 
 def _stated_encoding(reading: Reading, head: bytes) -> str | None:
-    """The encoding that the file's mark or the project gives, or that zero bytes betray."""
+    """The encoding given by a byte-order mark, by the zero bytes of unmarked UTF-16, or by the project."""
     if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return marked
     even, odd = (head[start:400:2].count(0) for start in (0, 1))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -12,17 +12,11 @@ import polars as pl
 from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.core.settings import Format
 from repeatbuy.pipelines.formats import delimited, spreadsheets
+from repeatbuy.pipelines.formats.column_names import settle_names
+from repeatbuy.pipelines.formats.file_kinds import kind_of
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Form, RawTable, Reading
 from repeatbuy.pipelines.sources.local_files import unreadable
 
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password",
-    b"%PDF": "a PDF",
-    b"BZh9": "compressed with bzip2",
-    b"\xfd7zX": "compressed with xz",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"7z\xbc\xaf": "a 7-Zip archive",
-}
 _INSTANT = "TIMESTAMP.*(TZ|WITH TIME ZONE)"
 _FORMS: dict[str, Form] = {
     "VARCHAR": "text",
@@ -38,7 +32,7 @@ _FORMS: dict[str, Form] = {
 
 def column_names(connection: duckdb.DuckDBPyConnection, reading: Reading) -> list[str]:
     with faults(reading):
-        match _kind(reading):
+        match kind_of(reading):
             case "parquet":
                 return _parquet(connection, reading).columns
             case "workbook":
@@ -49,7 +43,7 @@ def column_names(connection: duckdb.DuckDBPyConnection, reading: Reading) -> lis
 
 def raw_tables(connection: duckdb.DuckDBPyConnection, reading: Reading, scratch: Path) -> Iterator[RawTable]:
     """Ways to scan a file, quickest first. The last always holds every row."""
-    match _kind(reading):
+    match kind_of(reading):
         case "parquet":
             return iter([_parquet(connection, reading)])
         case "workbook":
@@ -62,7 +56,7 @@ def sample(path: Path, format: Format | None = None, rows: int = 1_000) -> pl.Da
     """A file's first rows as text, under the header as detected. Empty cells are null."""
     reading = Reading(str(path), path, format or Format())
     with faults(reading):
-        if (kind := _kind(reading)) == "parquet":
+        if (kind := kind_of(reading)) == "parquet":
             with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
                 pattern = _parquet(connection, reading).pattern
                 query = "select columns(*)::varchar from read_parquet($path, hive_partitioning = false) limit $rows"
@@ -75,9 +69,16 @@ def sample(path: Path, format: Format | None = None, rows: int = 1_000) -> pl.Da
     return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
 
 
+def sheets(path: Path) -> list[str]:
+    """The names of a workbook's sheets that hold a table, largest first. Any other file has none."""
+    reading = Reading(str(path), path)
+    with faults(reading):
+        return spreadsheets.table_sheets(reading) if kind_of(reading) == "workbook" else []
+
+
 @contextmanager
 def faults(reading: Reading) -> Iterator[None]:
-    """Put what goes wrong with an input file into words. Faults of the machine pass through."""
+    """Turn an input file's read errors into a DataError. Lack of memory or disk space passes through."""
     try:
         yield
     except OSError as error:
@@ -91,14 +92,6 @@ def faults(reading: Reading) -> Iterator[None]:
         if isinstance(error, duckdb.IOException | duckdb.FatalException) and re.search("(?i)write|space|sync", said):
             raise
         raise reading.error(f"the file is damaged or cut short ({said[:200]})", COPY_AGAIN) from None
-
-
-def _kind(reading: Reading) -> Literal["parquet", "workbook", "text"]:
-    with reading.path.open("rb") as stream:
-        start = stream.read(4)
-    if start in _UNREAD:
-        raise reading.error(f"the file is {_UNREAD[start]}", "Save it as CSV (gzipped or not), Parquet or .xlsx.")
-    return "parquet" if start == b"PAR1" else "workbook" if start == b"PK\x03\x04" else "text"
 
 
 def _parquet(connection: duckdb.DuckDBPyConnection, reading: Reading) -> RawTable:
@@ -118,7 +111,7 @@ def _parquet(connection: duckdb.DuckDBPyConnection, reading: Reading) -> RawTabl
         schema = _arrow_schema(reading)
         names = schema.names
         zones = {index: getattr(schema.types[index], "tz", None) or "UTC" for index in instants}
-    return RawTable("parquet", reading.path, names, rows, forms=forms, zones=zones)
+    return RawTable("parquet", reading.path, settle_names(reading, names)[0], rows, forms=forms, zones=zones)
 
 
 def _arrow_schema(reading: Reading) -> Any:

@@ -12,6 +12,7 @@ from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.queries import Sql, render
 from repeatbuy.pipelines.formats.cells import MISSING, NOBODY, PERHAPS_MISSING, ROUNDED, TOTAL, TRIMMING
+from repeatbuy.pipelines.formats.column_names import UNIT_MARK
 from repeatbuy.pipelines.formats.columns import Column
 from repeatbuy.pipelines.formats.fields import Part
 from repeatbuy.pipelines.formats.raw_table import RawTable, Reading
@@ -137,7 +138,8 @@ class Scan:
 
 
 def _spelling_of(*names: str) -> str:
-    """A pattern for these column names, in any of the spellings that `column_key` equates."""
-    gap = r"[\s_\x{feff}-]*"
+    """A pattern for these column names, in any of the spellings that `column_key` equates, with or without a unit."""
+    gap = r"[\s\pZ_.\x{feff}-]*"
     keys = [column_key(name) for name in names[:200] if len(name) < 100]
-    return "(?i:" + "|".join(gap + gap.join(map(re.escape, key)) + gap for key in keys if key) + ")"
+    spellings = "|".join(gap + gap.join(map(re.escape, key)) + gap for key in keys if key)
+    return f"(?:{UNIT_MARK})?(?i:{spellings})(?:{UNIT_MARK})?"

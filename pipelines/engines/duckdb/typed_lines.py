@@ -123,13 +123,13 @@ def _stage(scan: Scan) -> None:
 
 
 def _check_count(scan: Scan, scanned: int) -> None:
-    if scan.table.kind == "csv" and scanned + scan.table.blank_tail != scan.table.rows:
+    if scan.table.kind == "csv" and scanned + scan.table.empty_rows != scan.table.rows:
         raise _IrregularError
 
 
 def _parsed(scan: Scan, skipped: dict[str, int], notes: list[str]) -> Parsed:
     table = scan.table
-    skipped["empty"] = skipped.get("empty", 0) + table.blank_tail
+    skipped["empty"] = skipped.get("empty", 0) + table.empty_rows
     return Parsed(table.rows, skipped, scan.time.resolution if scan.time else None, [*table.notes, *notes])
 
 

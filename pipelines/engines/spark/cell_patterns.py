@@ -21,7 +21,7 @@ def patterns(separator: str) -> dict[str, object]:
         "not_blank": f"[^{_BLANK}]",
         "outer_blanks": rf"^[{_BLANK}]+|[{_BLANK}]+\z",
         "spaces": _SPACES,
-        "name_gaps": r"[\s_\x{feff}-]+",
+        "name_gaps": r"[\s\p{Z}_\x{feff}-]+|(?<![0-9])\.|\.(?![0-9])",
         "no_household": list(MISSING),
         "perhaps_no_household": list(PERHAPS_MISSING),
         "no_value": ["", *MISSING, *PERHAPS_MISSING],

@@ -13,12 +13,12 @@ from pyspark.sql import DataFrame
 from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.engines.spark.cluster import Cluster, gist, is_from_spark, literal_path
 from repeatbuy.pipelines.formats import delimited
+from repeatbuy.pipelines.formats.column_names import settle_names
+from repeatbuy.pipelines.formats.file_kinds import kind_of
 from repeatbuy.pipelines.formats.header import LOOK_AHEAD
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Reading
 from repeatbuy.pipelines.formats.text_encoding import first_lines
 from repeatbuy.pipelines.sources.local_files import unreadable
-
-_PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Shape:
     types: tuple[str, ...] = ()
     zones: tuple[str | None, ...] | None = None
     """Each column's time zone, if this process can see the file. Spark does not tell."""
+    notes: tuple[str, ...] = ()
 
 
 def refusal(reading: Reading, form: str) -> DataError:
@@ -47,11 +48,11 @@ def shape_on_disk(reading: Reading) -> Shape:
     try:
         with reading.path.open("rb") as stream:
             start = stream.read(4)
-        if start in _PACKED:
+        if (kind := kind_of(reading)) == "workbook":
             raise refusal(reading, "the form of a workbook or an archive")
         if start.startswith(b"\x1f\x8b") != (reading.path.suffix == ".gz"):
             raise refusal(reading, "a name that does not tell whether it is gzipped")
-        return _parquet_on_disk(reading) if start == b"PAR1" else _text(reading)
+        return _parquet_on_disk(reading) if kind == "parquet" else _text(reading)
     except OSError as error:
         raise DataError(unreadable(reading.name, error)) from None
 
@@ -73,7 +74,9 @@ def shape_in_lake(cluster: Cluster, reading: Reading, location: str) -> Shape:
             raise
         raise reading.error(f"Spark cannot open the file ({gist(error)})", COPY_AGAIN) from None
     reading.check_width(len(columns))
-    return Shape(tuple(name for name, _ in columns), types=tuple(kind for _, kind in columns))
+    return Shape(
+        tuple(settle_names(reading, [name for name, _ in columns])[0]), types=tuple(kind for _, kind in columns)
+    )
 
 
 def columns_of(cluster: Cluster, frame: DataFrame) -> list[tuple[str, str]]:
@@ -93,7 +96,7 @@ def _parquet_on_disk(reading: Reading) -> Shape:
         raise reading.error(f"the file is damaged or cut short ({str(error)[:200]})", COPY_AGAIN) from None
     reading.check_width(len(schema))
     zones = tuple(getattr(each, "tz", None) for each in schema.types)
-    return Shape(tuple(schema.names), types=tuple(map(str, schema.types)), zones=zones)
+    return Shape(tuple(settle_names(reading, schema.names)[0]), types=tuple(map(str, schema.types)), zones=zones)
 
 
 def _text(reading: Reading) -> Shape:
@@ -107,4 +110,4 @@ def _text(reading: Reading) -> Shape:
         raise refusal(reading, "spaces between its columns")
     if dialect.padding:
         raise refusal(reading, "rows that end in spare separators")
-    return Shape(tuple(dialect.names), dialect.separator, first if dialect.header_line else None)
+    return Shape(tuple(dialect.names), dialect.separator, first if dialect.header_line else None, notes=dialect.notes)

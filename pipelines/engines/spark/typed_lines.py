@@ -97,6 +97,7 @@ class Batch:
         self._values = self._describe()
         for file in self.files.values():
             file.columns = [replace(column) for column in self.columns]
+            file.notes += self.shape.notes
         if self.time and self.time.kind == "date" and self.time.is_text:
             self._decide_dates(raw, self.columns.index(self.time))
         judged = self._run("judged", **raw)
@@ -150,8 +151,8 @@ class Batch:
             frame, cells = reader.text(paths), ["value as line"]
         else:
             frame = reader.parquet(*paths)
-            self.types = [kind for _, kind in columns_of(self.cluster, frame)]
-            cells = [f"`{name.replace('`', '``')}` as c{index}" for index, name in enumerate(self.shape.names)]
+            names, self.types = map(list, zip(*columns_of(self.cluster, frame), strict=True))
+            cells = [f"`{name.replace('`', '``')}` as c{index}" for index, name in enumerate(names)]
         by_location = {path_of(file.location): file for file in files}
         rows = []
         for uri in frame.inputFiles():
@@ -247,7 +248,7 @@ class Batch:
                     file.refuse(_DOUBTS["number"].format(points[0]))
 
     def _refuse_order_exports(self, lines: Sql, files: list[int]) -> None:
-        """Refuse wherever the DuckDB reader might fill a line's blanks from its trip (`ingest/trips.py`)."""
+        """Refuse wherever the DuckDB reader might fill a line's blanks from its trip."""
         is_shopify = is_from_shopify(self.shape.names)
         for found in self._rows("trip_gaps", lines=lines, files=files):
             if reuses_trips(found) and not is_shopify:

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from repeatbuy.pipelines.core.matching import column_key, match_key, published_name
+from repeatbuy.pipelines.core.matching import column_key, match_key, published_name, where_key
 
 
 @pytest.mark.parametrize(
@@ -34,5 +34,20 @@ def test_a_published_name_still_matches_its_spelling(text):
     assert match_key(published_name(text)) == match_key(text)
 
 
+def test_where_values_match_as_numbers_but_brand_codes_do_not():
+    assert {where_key(text) for text in ("1.5", "1.50", "01.500", "1,5")} == {"1.5"}
+    assert [where_key(text) for text in ("-.50", "2,00", "1,500", "15", "1.5.0")] == [
+        "-0.5",
+        "2",
+        "1,500",
+        "15",
+        "1.5.0",
+    ]
+    assert match_key("1.1") != match_key("1.10")
+
+
 def test_column_names():
-    assert {column_key(name) for name in ("Household ID", "household_id", "\ufeffHOUSEHOLD-ID ")} == {"householdid"}
+    assert column_key("pack 1.5") != column_key("pack 15")
+    assert {column_key(name) for name in ("Household ID", "household_id", "Household.ID", "\ufeffHOUSEHOLD-ID ")} == {
+        "householdid"
+    }
