@@ -16,6 +16,7 @@ ui: example  ## Browse the demo in Dagster
 
 test: tools  ## Run the tests
 	@.ci/need chromium chromium || echo "There is no Chromium, so the browser tests will be skipped."
+	@.ci/need pg_ctlcluster postgresql || echo "There is no PostgreSQL, so its tests will be skipped."
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 test-quick: tools  ## Run all but the slow tests
@@ -42,7 +43,7 @@ example: $(BIN)/python
 
 tools: $(BIN)/python
 	@echo "Installing repeatbuy and its development tools into .venv"
-	@$(INSTALL) --editable ".[example,spark]" --group dev
+	@$(INSTALL) --editable ".[example,spark,postgres,delta,iceberg,s3]" --group dev
 	@$(COMPILE)
 
 $(BIN)/python: | $(UV)

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+pytest_plugins = ["support.postgres"]
+
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 for name in ("DAGSTER_HOME", "REPEATBUY_CONFIG"):

@@ -52,18 +52,21 @@ def describe_rows(row_counts: pl.DataFrame) -> str:
 
 def describe_warning(warning: dict[str, Any]) -> str:
     place = f" in {warning['study']}" if warning["study"] else ""
+    first = dict(warning["examples"][0])
+    sentence = first.pop("problem", "")
     example = ", ".join(
         f"{key}: {textwrap.shorten(str(value), 90, placeholder=' ...')}"
-        for key, value in warning["examples"][0].items()
+        for key, value in first.items()
         if value is not None
     )
     count = "1 case" if warning["rows"] == 1 else f"{warning['rows']:,} cases, such as"
-    return f"Warning from the check {warning['check']}{place}, {count}\n  {example}\n  {warning['remedy']}"
+    case = f"{sentence} ({example})" if sentence and example else sentence or example
+    return f"Warning from the check {warning['check']}{place}, {count}\n  {case}\n  {warning['remedy']}"
 
 
 def _show_study(version: Version, name: str, show: Callable[[Version, str], None]) -> None:
     study = version.manifest["studies"][name]
-    window = f", {study['start']} to {study['end']}" if "start" in study else ""
+    window = f", {study['start']} to {study['end']}" if study.get("start") else ""
     say()
     say(f"Study {name} ({study['model']}{window})", "bold")
     show(version, name)

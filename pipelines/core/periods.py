@@ -13,15 +13,19 @@ from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import DataError, Problem, ProjectError
 from repeatbuy.pipelines.core.settings import Panel, Static
 from repeatbuy.pipelines.core.timeline import (
-    DAYS,
     MONTHS,
+    YEAR_DAYS,
     Grain,
     Resolution,
+    days_in,
     label,
     last_whole_tick,
     month_of,
     opening_tick,
     parse_moment,
+    periods_per_year,
+    plural,
+    unit_of,
 )
 
 
@@ -45,6 +49,17 @@ class Calendar:
     end: int
     data_start: int
     """The tick of the panel's oldest purchase."""
+    year_starts: int = 1
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the data numbers its periods, and so has no dates."""
+        return unit_of(self.resolution) == "period"
+
+    @property
+    def days(self) -> float:
+        """The mean length of a period."""
+        return days_in(self.grain)
 
     @property
     def ticks(self) -> range:
@@ -64,7 +79,7 @@ class Calendar:
         """Where a period starts. By the calendar, period 1 may start before the window does."""
         if self._block:
             return self.start + (period - 1) * self._block
-        month = (self._calendar_period(self.start) + period - 1) * MONTHS[self.grain]
+        month = (self._calendar_period(self.start) + period - 1) * MONTHS[self.grain] + self.year_starts - 1
         return opening_tick(month, self.resolution)
 
     def through(self, period: int) -> range:
@@ -75,7 +90,7 @@ class Calendar:
         return label(tick, self.resolution)
 
     def describe(self) -> str:
-        prefix = "periods " if self.resolution == "period" else ""
+        prefix = "periods " if self.is_numbered else ""
         return f"{prefix}{self.label(self.start)} to {self.label(self.end)}"
 
     def periods(self) -> pl.DataFrame:
@@ -102,7 +117,7 @@ class Calendar:
 
     def split(self, calibration: int | None, horizon: int | None, place: str) -> Split:
         """Resolve a study's `calibration` and `horizon`; `place` names the study in messages."""
-        have = f"the window ({self.describe()}) has {self.complete} complete {self.grain}s"
+        have = f"the window ({self.describe()}) has {self.complete} complete {plural(self.grain)}"
         if self.complete == 0:
             remedy = "Widen `window`, choose a finer `grain`, or set `complete_through` if no data is missing."
             raise DataError(Problem(place, have, remedy))
@@ -122,16 +137,16 @@ class Calendar:
 
     def static_periods(self, static: Static, ticks: range, place: str) -> pl.DataFrame:
         """`tick` and `period` for the last periods of `ticks`, on which the static rule is judged."""
-        _check_grain(static.grain, self.grain if self.resolution == "period" else self.resolution, place)
-        if self.resolution != "period" and static.grain in MONTHS:
+        tick_days = _tick_days(self.resolution) or self.days
+        _check_grain(static.grain, self.grain if self.is_numbered else unit_of(self.resolution), place)
+        if not self.is_numbered and static.grain in MONTHS:
             forward = replace(self, grain=static.grain, end=ticks[-1]).periods()["period"].to_numpy()
             back = forward[-1] - forward
         else:
-            tick_days = DAYS[self.grain if self.resolution == "period" else self.resolution]
-            back = np.floor(np.arange(len(ticks))[::-1] * tick_days / DAYS[static.grain] + 1e-9)
+            back = np.floor(np.arange(len(ticks))[::-1] * tick_days / days_in(static.grain) + 1e-9)
         if back[0] + 1 < static.of:
             cause = (
-                f"the rule looks at {static.of} {static.grain}s, but {self.label(ticks[0])} to "
+                f"the rule looks at {static.of} {plural(static.grain)}, but {self.label(ticks[0])} to "
                 f"{self.label(ticks[-1])}, on which it is judged, has {int(back[0]) + 1}"
             )
             raise DataError(Problem(place, cause, "Lower `of`, or lengthen the study's window or calibration."))
@@ -140,7 +155,7 @@ class Calendar:
 
     def ends_within(self, grain: Grain, ticks: range) -> bool:
         """Whether `ticks` stop part of the way through a calendar month, quarter or year."""
-        if self.resolution == "period" or grain not in MONTHS:
+        if self.is_numbered or grain not in MONTHS:
             return False
         calendar = replace(self, grain=grain)
         return calendar.period_of(ticks[-1]) == calendar.period_of(ticks[-1] + 1)
@@ -148,12 +163,14 @@ class Calendar:
     @property
     def _block(self) -> int:
         """Ticks in a period, or 0 where periods follow the calendar."""
-        if self.resolution in ("period", self.grain):
+        if self.resolution == "period" or unit_of(self.resolution) == self.grain:
             return 1
-        return 7 if self.grain == "week" else 0
+        if self.grain in MONTHS and not self.is_numbered:
+            return 0
+        return round(self.days / _tick_days(self.resolution))
 
     def _calendar_period(self, tick: int) -> int:
-        return month_of(tick, self.resolution) // MONTHS[self.grain]
+        return (month_of(tick, self.resolution) - self.year_starts + 1) // MONTHS[self.grain]
 
 
 def resolve_window(
@@ -169,13 +186,11 @@ def resolve_window(
         except ValueError as error:
             raise ProjectError(Problem(at, str(error), f"Write it like {label(newest, resolution)}.")) from None
 
-    grain = settings.grain or ("month" if resolution == "month" else "week")
-    if resolution != "period":
-        _check_grain(grain, resolution, panel.place("studies", study, "grain"))
+    grain = _grain(settings.grain, resolution, panel.place("studies", study, "grain"))
     complete = tick(panel.complete_through, newest, panel.place("complete_through"), last_whole_tick)
     start = tick(window.start, oldest, f"{place}.start", parse_moment)
     end = tick(window.end, complete, f"{place}.end", partial(parse_moment, closing=True))
-    calendar = Calendar(resolution, grain, start, min(end, complete), oldest)
+    calendar = Calendar(resolution, grain, start, min(end, complete), oldest, settings.year_starts)
     if window.last:
         calendar = _last_periods(calendar, window.last, min(newest, complete))
 
@@ -199,7 +214,7 @@ def resolve_window(
             f"The window starts at {calendar.label(calendar.start)}, but the data only at {calendar.label(oldest)}."
         )
     if window.last and count < window.last:
-        warnings.append(f"The data has only {count} of the last {window.last} {grain}s.")
+        warnings.append(f"The data has only {count} of the last {window.last} {plural(grain)}.")
     return calendar, warnings
 
 
@@ -211,7 +226,34 @@ def _last_periods(calendar: Calendar, count: int, newest: int) -> Calendar:
     return replace(calendar, start=after.first_tick(first), end=min(after.first_tick(last + 1) - 1, calendar.end))
 
 
+def _tick_days(resolution: Resolution) -> float:
+    """The mean length of a tick, or 0 for period numbers of unknown length."""
+    if count := periods_per_year(resolution):
+        return YEAR_DAYS / count
+    return 0 if resolution == "period" else days_in(unit_of(resolution))
+
+
+def _grain(wanted: Grain | None, resolution: Resolution, place: str) -> Grain:
+    """A study's grain: by default a week or, where the data is coarser, one tick."""
+    unit, days = unit_of(resolution), _tick_days(resolution)
+    if not days or unit == "day":
+        return wanted or "week"
+    if unit == "period":
+        candidates = ["day", "week", *MONTHS, *(f"{weeks} weeks" for weeks in range(2, 52))]
+        unit = min(candidates, key=lambda grain: abs(days_in(grain) - days))
+        if wanted and abs(days_in(wanted) / days - 1) < 0.15:  # A four-week period is often called a month.
+            return wanted
+    grain = wanted or unit
+    _check_grain(grain, unit, place)
+    ticks = days_in(grain) / days
+    follows_calendar = grain in MONTHS and unit_of(resolution) != "period"
+    if not follows_calendar and abs(ticks / round(ticks) - 1) > 0.01:
+        cause = f"the data gives time by {unit}, and a period of `{grain}` is not a whole number of those"
+        raise ProjectError(Problem(place, cause, f"Set `grain` to {unit}, or to year."))
+    return grain
+
+
 def _check_grain(grain: Grain, finest: Grain, place: str) -> None:
-    if DAYS[grain] < DAYS[finest]:
+    if days_in(grain) < days_in(finest):
         cause = f"the data gives time by {finest}, so it cannot be counted by {grain}"
         raise ProjectError(Problem(place, cause, f"Set `grain` to {finest} or a longer one."))

@@ -35,7 +35,9 @@ class Check:
     step: str
     """The step after which it can run."""
     offending: Callable[[Warehouse], pl.DataFrame] = field(compare=False)
-    """The rows that break it; none when it holds."""
+    """The rows that break it; none when it holds. A column `problem` holds a sentence that describes its row."""
     blocking: bool
     """Whether a failure stops publication, or only warns."""
     study: str | None = None
+    personal: tuple[str, ...] = ()
+    """The columns of the offending rows that identify a household. Only the terminal may show them."""

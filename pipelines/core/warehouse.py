@@ -48,6 +48,9 @@ class Warehouse(Protocol):
     def peek(self, table: str, rows: int = 10, total: int | None = None) -> tuple[int, pl.DataFrame]:
         """The row count of any table (not counted again if given as `total`), and a few of its rows."""
 
+    def keep_studies(self, names: list[str]) -> None:
+        """Drop the tables of every other study."""
+
     def export(self, table: Table, studies: list[str], version: int, folder: Path) -> str | None:
         """Write a large table's rows from these studies as Parquet, for the version being staged in `folder`.
 

@@ -62,6 +62,17 @@ class WarehouseFile(Warehouse):
         relation = self.connection.sql(f"from {quote(table)}")
         return total or relation.count("*").fetchall()[0][0], plain_numbers(relation.limit(rows).pl())
 
+    def keep_studies(self, names: list[str]) -> None:
+        query = "select schema_name from duckdb_schemas() where database_name = current_database()"
+        for (schema,) in self._connection.execute(f"{query} and starts_with(schema_name, 'study_')").fetchall():
+            if schema.removeprefix("study_").partition("/")[0].lower() not in map(str.lower, names):
+                self._drop_schema(schema)
+
+    def _drop_schema(self, schema: str) -> None:
+        for key in [key for key in self._written if key[0].lower() == schema.lower()]:
+            del self._written[key]
+        self._connection.execute(f"set search_path = 'main'; drop schema {quote(schema)} cascade")
+
     def close(self) -> None:
         """Let go of what the engine holds for this run."""
 

@@ -42,6 +42,16 @@ class Field:
         """The column that keeps an id's spelling. Nobody is shown a trip's."""
         return Sql(f"{self.name}_text") if self.kind == "id" and self.roles != {"trip"} else None
 
+    @property
+    def spelling(self) -> Sql | None:
+        """The column that keeps a household's id as written, where that differs from its normalized form."""
+        return Sql(f"{self.name}_spelling") if "household" in self.roles else None
+
+    @property
+    def stored(self) -> dict[Sql, Sql]:
+        """Its columns in the stored lines, with their types."""
+        return {self.name: self.type} | {each: Sql("varchar") for each in (self.text, self.spelling) if each}
+
 
 @dataclass
 class Part:
@@ -54,6 +64,14 @@ class Part:
     """The ids on which it is joined. They belong to earlier parts."""
     values: dict[str, Field] = field(default_factory=dict)
     of_household: bool = False
+    numbered: bool = False
+    """Whether its lines have `row_id`, which differs between any two rows of its files."""
+
+    @property
+    def stored(self) -> dict[Sql, Sql]:
+        """The columns of its stored lines, with their types."""
+        columns = {name: kind for each in self.fields for name, kind in each.stored.items()}
+        return columns | ({Sql("row_id"): Sql("bigint")} if self.numbered else {})
 
     @property
     def fields(self) -> list[Field]:
@@ -88,23 +106,23 @@ class Layout:
 
 
 def where_columns(panel: Panel) -> dict[str, tuple[str, str]]:
-    """Each column named in a `where`, by `column_key`: a spelling of it, and the setting that names it."""
-    found = {
-        column_key(column): (column, f"studies.{name}.where")
-        for name, study in panel.studies.items()
-        for column in study.where
-    }
+    """Each column by whose values lines are selected or grouped, by `column_key`: a spelling, and its setting."""
+    found = {column_key(column): (column, "exclude") for column in panel.exclude}
+    for name, study in panel.studies.items():
+        found |= {column_key(column): (column, f"studies.{name}") for column in study.label_columns()}
+        found |= {column_key(column): (column, f"studies.{name}.where") for column in study.where}
     return dict(sorted(found.items()))
 
 
 def wanted_columns(panel: Panel) -> frozenset[str]:
     if panel.columns is None:
         return frozenset(SUMMARY_COLUMNS)
-    names = [*panel.columns.model_dump().values(), *where_columns(panel)]
-    names += [key for lookup in panel.lookups for key in lookup.key]
+    names = [*panel.columns.model_dump().values(), *(column for column, _ in where_columns(panel).values())]
+    names += [name for lookup in panel.lookups for pair in lookup.key_pairs.items() for name in pair]
     if panel.households:
-        names += [panel.households.key, panel.households.weight]
-    return frozenset(column_key(name) for name in names if name)
+        names += [panel.households.id_column, panel.households.weight]
+    # A name may be qualified by its table, as `products.name` is.
+    return frozenset(column_key(each) for name in names if name for each in (name, name.partition(".")[2]) if each)
 
 
 def parts_of(panel: Panel) -> list[Part]:

@@ -5,18 +5,23 @@ from collections.abc import Sequence
 import polars as pl
 
 from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.core.settings import AllBut, Panel
 from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.formats.fields import Field, Layout, Part
 
 
-def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, object]:
+def join_values(panel: Panel, layout: Layout, respelled: Sequence[int] = ()) -> dict[str, object]:
     """What the files in sql/ingest/ need to know of a layout."""
     roles, lookups = layout.roles, layout.parts[1:]
     wheres = list(layout.where.values())
     coded = [(Sql(role), roles[role]) for role in ("category", "brand") if role in roles]
     line_slots = [slot for slot, field in enumerate(wheres) if not layout.owner(field).of_household]
     household_slots = [slot for slot in range(len(wheres)) if slot not in line_slots]
+    slots = {key: slot for slot, key in enumerate(layout.where)}
+    excluding = {slots[column_key(column)]: isinstance(each, AllBut) for column, each in panel.exclude.items()}
 
     def codes(part: Part) -> list[Sql]:
         return [Sql(role + end) for role, field in coded if field in part.values for end in ("", "_spelling")]
@@ -30,6 +35,7 @@ def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, obje
 
     def to_lines(*fields: Sql | None) -> list[Part]:
         keys = [roles["household"], Sql("tick"), Sql("units"), Sql("spend"), *filter(None, fields)]
+        keys += [wheres[slot] for slot in excluding]
         return layout.joins(keys, with_roster=True)
 
     described = [roles.get("trip"), *(field for _, field in coded), *(wheres[slot] for slot in line_slots)]
@@ -38,6 +44,17 @@ def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, obje
     return {
         "layout": layout,
         "household": roles["household"],
+        "has_time": panel.has_time,
+        "rows_are_trips": not panel.has_time and "trip" not in roles,
+        "restamped": False,
+        "net": False,
+        # A column of the purchase files is compared as spelled, and a lookup's by its match key.
+        "exclusions": {s: Sql(f"where_{s}") if layout.owner(wheres[s]).number else wheres[s] for s in excluding},
+        "household_exclusions": [slot for slot in excluding if slot in household_slots],
+        "all_but": excluding,
+        "id_exclusions": [
+            s for s in excluding if panel.columns and s == slots.get(column_key(panel.columns.household))
+        ],
         "has_units": "units" in roles,
         "has_spend": "spend" in roles,
         "coded": coded,
@@ -49,6 +66,7 @@ def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, obje
         "gives": {part.number: gives(part) for part in lookups},
         "looked_up": [column for part in lookups for column in (*codes(part), *matches(part, line_slots))],
         "deciding": to_lines(),
+        "with_trip": to_lines(roles.get("trip")),
         "describing": to_lines(*described),
         "labelling": labelling,
         "before_labelling": to_lines(*(key.name for key in labelling.keys)) if labelling else [],
@@ -56,7 +74,7 @@ def join_values(layout: Layout, respelled: Sequence[int] = ()) -> dict[str, obje
     }
 
 
-def unsafe_joins(warehouse: Warehouse, part: Part, names: dict[int, str]) -> list[Problem]:
+def unsafe_joins(warehouse: Warehouse, layout: Layout, part: Part, names: dict[int, str]) -> list[Problem]:
     """Keys with two values in a lookup; repeated members and bad weights in the households file."""
     problems = []
 
@@ -65,7 +83,12 @@ def unsafe_joins(warehouse: Warehouse, part: Part, names: dict[int, str]) -> lis
             more = found["keys"][0] - found.height
             listed = "; ".join(found["id"]) + f" and {more:,} more" * bool(more)
             key = ", ".join(key.column for key in part.keys)
-            problems.append(Problem(names[found["file"][0]], f"{cause} `{key}` {listed}", remedy))
+            place = names[found["file"][0]]
+            if is_personal(layout, part) or "@" in listed:
+                cause += f" {counted(found['keys'][0], 'value')} of `{key}`"
+                problems.append(Problem(place, cause, remedy, private=f"They are: {listed}"))
+            else:
+                problems.append(Problem(place, f"{cause} `{key}` {listed}", remedy))
 
     if part.source.role == "households":
         found = warehouse.query("ingest/conflicts", part=part, field=None)
@@ -80,6 +103,12 @@ def unsafe_joins(warehouse: Warehouse, part: Part, names: dict[int, str]) -> lis
         found = warehouse.query("ingest/conflicts", part=part, field=field)
         report(found, f"`{field.column}` has two different values for", remedy)
     return problems
+
+
+def is_personal(layout: Layout, part: Part) -> bool:
+    """Whether a table's keys identify households, so that only the terminal may show them."""
+    household = layout.roles.get("household")
+    return part.of_household or household in part.values or any(key.name == household for key in part.keys)
 
 
 def _columns(fields: list[Field]) -> list[Sql]:

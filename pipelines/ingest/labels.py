@@ -5,21 +5,25 @@ from typing import TypeVar
 
 import polars as pl
 
-from repeatbuy.pipelines.core.matching import match_key, published_name
+from repeatbuy.pipelines.core.matching import column_key, match_key, published_name
 from repeatbuy.pipelines.core.queries import Sql
+from repeatbuy.pipelines.core.settings import Panel, listed_in
 from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.formats.fields import Layout
 
 Key = TypeVar("Key")
 
 TABLES = {"category": "categories", "brand": "brands"}
+_NAMES = 10_000
+"""How many spellings of a grouping column reach Python. A study refuses far fewer groups than this."""
 
 
 def write_spellings(warehouse: Warehouse, layout: Layout) -> list[int]:
     """Make `<role>_spellings` and `where_<slot>_spellings`. Returns the slots that have any."""
 
     def found(field: Sql, *, irregular_only: bool) -> list[str]:
-        table = Sql("stored_lookups" if layout.owner(field).number else "stored_lines")
+        table = _stored(layout, field)
         frame = warehouse.query("ingest/spellings_found", field=field, table=table, irregular_only=irregular_only)
         return sorted(frame["spelled"])
 
@@ -36,6 +40,47 @@ def write_spellings(warehouse: Warehouse, layout: Layout) -> list[int]:
             warehouse.write(f"where_{slot}_spellings", frame)
             respelled.append(slot)
     return respelled
+
+
+def named_columns(panel: Panel) -> set[str]:
+    """The `column_key` of each column whose values are published as names."""
+    return {column_key(column) for study in panel.studies.values() for column in study.label_columns()}
+
+
+def write_attribute_names(warehouse: Warehouse, panel: Panel, layout: Layout) -> None:
+    """Make `attribute_names`: the commonest spelling of each `value` of the columns that studies group by."""
+    rows = []
+    for slot, (column, field) in enumerate(layout.where.items()):
+        if column in named_columns(panel):
+            found = warehouse.query("ingest/spelling_uses", field=field, table=_stored(layout, field), most=_NAMES)
+            names = commonest([(match_key(text), text, uses) for text, uses in found.iter_rows()])
+            rows += [(slot, value, name) for value, name in sorted(names.items()) if value]
+    schema = {"slot": pl.Int32, "value": pl.String, "name": pl.String}
+    warehouse.write("attribute_names", pl.DataFrame(rows, schema, orient="row"))
+
+
+def write_exclusions(warehouse: Warehouse, panel: Panel, layout: Layout, respelled: list[int]) -> list[str]:
+    """Make `excluded_values`: by `slot`, each match key that `exclude` lists and each spelling of it. Returns notes."""
+    slots = {key: (slot, field) for slot, (key, field) in enumerate(layout.where.items())}
+    schema = {"slot": pl.Int32, "value": pl.String}
+    listed = {column: listed_in(condition) for column, condition in panel.exclude.items()}
+    rows = {(slots[column_key(column)][0], match_key(value)) for column in listed for value in listed[column]}
+    warehouse.write("excluded_values", pl.DataFrame(sorted(rows), schema, orient="row"))
+    notes = []
+    for column, values in listed.items():
+        slot, field = slots[column_key(column)]
+        found = warehouse.query(
+            "ingest/excluded_spellings", slot=slot, field=field, table=_stored(layout, field), respelled=respelled
+        )["spelled"]
+        rows |= {(slot, text) for text in found}
+        if absent := {*map(match_key, values)} - {"", *map(match_key, found)}:
+            notes.append(f"`exclude` lists {counted(len(absent), 'value')} of `{column}` that nothing in the data has.")
+    warehouse.write("excluded_values", pl.DataFrame(sorted(rows), schema, orient="row"))
+    return notes
+
+
+def _stored(layout: Layout, field: Sql) -> Sql:
+    return Sql("stored_lookups" if layout.owner(field).number else "stored_lines")
 
 
 def write_names(warehouse: Warehouse, layout: Layout, counts: pl.DataFrame) -> None:

@@ -4,6 +4,7 @@ import difflib
 import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import PurePosixPath
 
 from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import Problem
@@ -65,12 +66,13 @@ class _Planner:
         for part, lookup in zip(lookups, panel.lookups, strict=True):
             earlier = [*layout.parts[: part.number], *([roster] if roster else [])]
             setting = f"{part.source.setting()}.key"
-            for column in {column_key(column): column for column in lookup.key}.values():
-                name = self._place(earlier, column, "id", "key", setting) or _name("id", column)
+            for in_lines, column in {column_key(pair[0]): pair for pair in lookup.key_pairs.items()}.values():
+                name = self._place(earlier, in_lines, "id", "key", setting) or _name("id", in_lines)
                 self._confirm(part, column, setting)
                 part.keys.append(Field(name, column, "id", frozenset({"key"})))
         for key, (column, setting) in where_columns(panel).items():
-            among = [*([roster] if roster else []), files, *lookups]
+            is_id = setting == "exclude" and key == column_key(panel.columns.household)
+            among = [*([roster] if roster and not is_id else []), files, *lookups]
             if name := self._place(among, column, "label", "where", setting):
                 layout.where[key] = name
         placed = {name for part in layout.parts for name in part.values}
@@ -80,9 +82,14 @@ class _Planner:
     def _place_roster(self, roster: Part) -> None:
         settings = self.panel.households
         assert settings is not None and self.panel.columns is not None
-        self._confirm(roster, settings.key, "households.key")
-        name = _name("id", self.panel.columns.household)
-        roster.keys.append(Field(name, settings.key, "id", frozenset({"household", "member"})))
+        household = self.panel.columns.household
+        if isinstance(settings.key, dict) and column_key(in_lines := next(iter(settings.key))) != column_key(household):
+            cause = f"the households file is joined on `columns.household`, which is `{household}`, not `{in_lines}`"
+            remedy = f"Write {{{household}: {settings.id_column}}}."
+            self.problems.append(Problem(self.panel.place("households", "key"), cause, remedy))
+        self._confirm(roster, settings.id_column, "households.key")
+        name = self.layout.roles.get("household") or _name("id", household)
+        roster.keys.append(Field(name, settings.id_column, "id", frozenset({"household", "member"})))
         if settings.weight and (
             weight := self._place([roster], settings.weight, "number", "weight", "households.weight")
         ):
@@ -108,7 +115,14 @@ class _Planner:
         self.layout.parts = ordered
 
     def _place(self, among: list[Part], column: str, kind: Kind, role: str, setting: str) -> Sql | None:
-        """Add a field to the first of these parts that has the column."""
+        """Add a field to the first of these parts that has the column or, for `TABLE.column`, to the part named."""
+        table, _, own_name = column.partition(".")
+        named = [each for each in among if column_key(table) in table_names(self.panel, each)]
+        if named := [each for each in named if own_name and self._has(each, own_name)]:
+            first = next(each for each in among if self._has(each, own_name))
+            among, column, unique_name = named, own_name, own_name if first is named[0] else f"{column} qualified"
+        else:
+            unique_name = column
         part = next((each for each in among if self._has(each, column)), None)
         if part is None:
             # A source that could not be opened may well have the column.
@@ -119,7 +133,7 @@ class _Planner:
         self._confirm(part, column, setting)
         if kind == "period" and (part.format.date_format or self.panel.format.date_format):
             kind = "date"
-        name = _name(kind, column, part.source.role == "households") if kind in ("id", "label") else Sql(role)
+        name = _name(kind, unique_name, part.source.role == "households") if kind in ("id", "label") else Sql(role)
         name = Sql("tick") if role in ("date", "period") else name
         known = part.values.get(name) or Field(name, column, kind, frozenset())
         part.values[name] = replace(known, roles=known.roles | {role})
@@ -154,6 +168,14 @@ class _Planner:
         files = ", ".join(list(headers)[:3]) + ", ..." * (len(headers) > 3)
         place = self.panel.place(setting or "summary")
         self.problems.append(Problem(place, f"there is no column `{column}` in {files}", remedy))
+
+
+def table_names(panel: Panel, part: Part) -> set[str]:
+    """The `column_key` of each name by which a part may be called: its file's stem, its sheet or its table."""
+    source = [panel, *panel.lookups, panel.households][part.number]
+    table = source.source.table if source and source.source else None
+    stems = [PurePosixPath(pattern).name.partition(".")[0] for pattern in part.source.patterns]
+    return {column_key(name) for name in (*stems, part.format.sheet, table and table.rpartition(".")[2]) if name}
 
 
 def _name(kind: Kind, column: str, of_roster: bool = False) -> Sql:

@@ -2,15 +2,17 @@
 
 import json
 from functools import partial
+from typing import cast
 
 import numpy as np
 import polars as pl
 
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Check
-from repeatbuy.pipelines.core.timeline import Resolution, date_of, label
+from repeatbuy.pipelines.core.timeline import date_of, label, unit_of
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.ingest.joins import join_values
+from repeatbuy.pipelines.core.wording import counted
+from repeatbuy.pipelines.ingest.joins import is_personal, join_values
 from repeatbuy.pipelines.ingest.layout import lay_out
 
 _EXPECTED_LINES = 12
@@ -44,7 +46,8 @@ def _unmatched(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
     for source, name, header in files.select("source_name", "name", "header").iter_rows():
         headers.setdefault(source, {})[name] = json.loads(header)
     layout, _ = lay_out(panel, headers)
-    values = join_values(layout)
+    values = join_values(panel, layout)
+    exclusions = cast(dict[int, str], values["exclusions"])
     rows = []
     category = layout.roles.get("category")
     for part in layout.parts[1:]:
@@ -52,6 +55,8 @@ def _unmatched(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
             continue
         before = layout.joins(key.name for key in part.keys)
         units_known = any("units" in each.values for each in (layout.parts[0], *before))
+        # Lines that are excluded need no entry. Those excluded by a lookup's column have found theirs.
+        values["exclusions"] = {slot: value for slot, value in exclusions.items() if value in layout.parts[0].values}
         found = warehouse.query(
             "ingest/unmatched",
             part=part,
@@ -61,20 +66,25 @@ def _unmatched(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
             **values,
         )
         column = ", ".join(key.column for key in part.keys)
+        if is_personal(layout, part) or found["id"].str.contains("@").any():
+            totals = found.select("is_missing", "keys", "all_lines").unique(maintain_order=True)
+            keys = [(f"({counted(count, 'id')})", is_missing, lines) for is_missing, count, lines in totals.rows()]
+        else:
+            keys = found.select("id", "is_missing", "lines").rows()
         rows += [
             (part.source.patterns[0], column, key, "not in the lookup" if is_missing else "no category", lines)
-            for key, is_missing, lines in found.iter_rows()
+            for key, is_missing, lines in keys
         ]
     if category in layout.parts[0].values and (lines := warehouse.read("uncategorized").item()):
         column = layout.parts[0].values[str(category)].column
         rows.append((", ".join(layout.parts[0].source.patterns), column, "(empty)", "no category", lines))
-    schema = {**dict.fromkeys(("file", "column", "key", "problem"), pl.String), "lines": pl.Int64}
+    schema = {**dict.fromkeys(("file", "column", "key", "reason"), pl.String), "lines": pl.Int64}
     return pl.DataFrame(rows, schema, orient="row")
 
 
 def _gaps(warehouse: Warehouse) -> pl.DataFrame:
-    activity = warehouse.read("activity").sort("tick")
-    resolution: Resolution = warehouse.read("coverage")["resolution"].item()
+    resolution, first, last = warehouse.read("coverage").select("resolution", "first_tick", "last_tick").row(0)
+    activity = warehouse.read("activity").filter(pl.col("tick").is_between(first, last)).sort("tick")
     ticks, lines = activity["tick"].to_numpy().astype(np.int64), activity["lines"].to_numpy()
     steps = np.diff(ticks)
     rows = []
@@ -88,11 +98,15 @@ def _gaps(warehouse: Warehouse) -> pl.DataFrame:
             is_telling = nearby * (steps[index] / usual - 1) >= _EXPECTED_LINES or steps[index] >= 20 * long
             if is_telling and not (resolution == "day" and _is_christmas(before, after)):
                 rows.append((label(before + 1, resolution), label(after - 1, resolution), after - before - 1))
-    schema = {"from": pl.String, "to": pl.String, f"{resolution}s_without_purchases": pl.Int64}
+    schema = {"from": pl.String, "to": pl.String, f"{unit_of(resolution)}s_without_purchases": pl.Int64}
     return pl.DataFrame(rows, schema, orient="row")
 
 
 def _is_christmas(before: int, after: int) -> bool:
-    """Whether a gap is a shop's usual closing for Christmas or New Year."""
-    days = (date_of(tick, "day") for tick in range(before + 1, after))
-    return after - before <= 4 and any((day.month, day.day) in ((12, 25), (1, 1)) for day in days)
+    """Whether a gap is a shop's usual closing for Christmas or New Year, within 22 December to 6 January."""
+    days = [
+        (day.month, day.day) for day in (date_of(tick, "day") for tick in range(before + 1, min(after, before + 20)))
+    ]
+    return all(day >= (12, 22) or day <= (1, 6) for day in days) and any(
+        day >= (12, 24) or day <= (1, 2) for day in days
+    )

@@ -21,6 +21,7 @@ from repeatbuy.pipelines.engines.line_store import Stored
 from repeatbuy.pipelines.formats.fields import Headers, Layout, where_columns
 from repeatbuy.pipelines.ingest.inputs import Inventory, missing_files, take_inventory
 from repeatbuy.pipelines.ingest.joins import unsafe_joins
+from repeatbuy.pipelines.ingest.labels import named_columns
 from repeatbuy.pipelines.ingest.layout import lay_out
 
 OUTCOMES = (
@@ -29,6 +30,7 @@ OUTCOMES = (
     "header",
     "total",
     "rejected",
+    "excluded",
     "no_household",
     "not_a_purchase",
     "not_in_lookup",
@@ -36,8 +38,8 @@ OUTCOMES = (
     "overlap",
     "duplicate_file",
 )
-_SETTINGS = {"files", "summary", "columns", "format", "lookups", "households"}
-_SETTINGS |= {"max_rejected", "missing_files", "overlap"}
+_SETTINGS = {"files", "source", "summary", "columns", "format", "lookups", "households"}
+_SETTINGS |= {"max_rejected", "missing_files", "overlap", "exclude", "refunds"}
 _ACCOUNTS = ("row_counts", "rejected_rows", "load_notes", "input_files")
 
 
@@ -66,6 +68,7 @@ class Loader(ABC):
     def step(self) -> Step:
         settings = self.panel.model_dump(mode="json", include=_SETTINGS)
         settings |= {"where": list(where_columns(self.panel)), "engine": engine_for(self.panel).identity()}
+        settings["named"] = sorted(named_columns(self.panel))
         return Step(self.name, self.description, self._run, (*self.tables, *_ACCOUNTS), settings=settings)
 
     def checks(self) -> list[Check]:
@@ -106,7 +109,7 @@ class Loader(ABC):
         names = {each.file: each.input.name for each in stored if not each.copy_of}
         for part in layout.parts[1:]:
             if part.keys and any(each.part is part for each in stored):
-                problems += unsafe_joins(warehouse, part, names)
+                problems += unsafe_joins(warehouse, layout, part, names)
         if problems:
             raise DataError(*dict.fromkeys(problems))
 

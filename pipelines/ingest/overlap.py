@@ -22,15 +22,15 @@ class Overlap:
 
 def settle_overlap(warehouse: Warehouse, panel: Panel, files: dict[int, Stored], used: pl.DataFrame) -> Overlap:
     """Compare files on the ticks that they share, given the `lines` used by `file` and `tick`."""
+    # Ties are broken by content, so that renaming a file changes nothing.
+    reach = used.group_by("file").agg(pl.max("tick"), pl.sum("lines")).rows()
+    by_age = [row[0] for row in sorted(reach, key=lambda row: (*row[1:], files[row[0]].input.sha256))]
+    warehouse.write("file_recency", pl.DataFrame({"file": by_age, "recency": range(len(by_age))}))
     nothing = used.select("file", "tick", "lines").clear()
     shared_ticks = used.group_by("tick").agg(files=pl.n_unique("file")).filter(pl.col("files") > 1)
     if panel.overlap == "add" or shared_ticks.is_empty():
         return Overlap(nothing, [])
-    # Ties are broken by content, so that renaming a file changes nothing.
-    reach = used.group_by("file").agg(pl.max("tick"), pl.sum("lines")).rows()
-    by_age = [row[0] for row in sorted(reach, key=lambda row: (*row[1:], files[row[0]].input.sha256))]
     warehouse.write("shared_ticks", shared_ticks.select("tick"))
-    warehouse.write("file_recency", pl.DataFrame({"file": by_age, "recency": range(len(by_age))}))
     warehouse.build("ingest/shared_purchases")
     shared = warehouse.query("ingest/overlaps")
     if shared.is_empty():

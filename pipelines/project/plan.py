@@ -61,7 +61,7 @@ class Plan:
 
     def fingerprint(self, inputs: Inputs) -> str:
         """Equal for two runs exactly when they would publish the same version."""
-        return digest(code_version("publish"), list(self.stamps(inputs).values()))
+        return digest(code_version("publish"), sorted(self.panel.accept), list(self.stamps(inputs).values()))
 
     def stamps_of(self, steps: list[Step], warehouse: Warehouse) -> list[str]:
         """The stamps of steps that have run."""
@@ -93,6 +93,12 @@ class Plan:
     def run(self, step: Step, warehouse: Warehouse) -> tuple[str, bool]:
         """Run a step whose upstream is up to date. Returns its stamp, and whether there was anything to do."""
         recorded = _recorded(warehouse)
+        if step is self.load:
+            # The stamps go first, so that a study whose tables are half dropped counts as never run.
+            current = {name: recorded[name] for name in map(_id, self.steps) if name in recorded}
+            if current != recorded:
+                _record(warehouse, recorded := current)
+            warehouse.keep_studies([study.name for study in self.studies])
         stamp = self.stamps(surveyed(self.panel) if step is self.load else loaded(warehouse))[_id(step)]
         if recorded.get(_id(step)) == stamp:
             return stamp, False

@@ -6,9 +6,12 @@ from typing import Any
 
 import polars as pl
 
+from repeatbuy.pipelines.core.matching import column_key
+from repeatbuy.pipelines.core.settings import Panel, listed_in
 from repeatbuy.pipelines.core.steps import Check
-from repeatbuy.pipelines.core.timeline import label
+from repeatbuy.pipelines.core.timeline import label, unit_of
 from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.project.plan import Plan
 from repeatbuy.pipelines.publish.versions import FORMAT_VERSION
 
@@ -31,10 +34,9 @@ def describe(
         "version": number,
         "published_at": datetime.now(UTC).isoformat(timespec="seconds"),
         "fingerprint": fingerprint,
-        # Spark's settings can hold credentials.
-        "settings": panel.model_dump(mode="json", exclude_none=True, exclude={"engine": {"spark": True}}),
+        "settings": _settings(panel, warehouse),
         "input_files": warehouse.read("input_files").sort("source", "name").to_dicts(),
-        "coverage": coverage(warehouse) if "coverage" in plan.load.tables else None,
+        "coverage": coverage(panel, warehouse) if "coverage" in plan.load.tables else None,
         "studies": {study.name: study.describe(warehouse.within(study.name)) for study in plan.studies},
         "notes": warehouse.read("load_notes")["note"].to_list(),
         "warnings": [warning(check, rows) for check, rows in warnings],
@@ -48,16 +50,25 @@ def warning(check: Check, rows: pl.DataFrame) -> dict[str, Any]:
         "description": check.description,
         "remedy": check.remedy,
         "rows": rows.height,
-        "examples": rows.head(EXAMPLE_ROWS).fill_nan(None).to_dicts(),
+        "examples": rows.drop(check.personal).head(EXAMPLE_ROWS).fill_nan(None).to_dicts(),
     }
 
 
-def coverage(warehouse: Warehouse) -> dict[str, Any]:
+def coverage(panel: Panel, warehouse: Warehouse) -> dict[str, Any]:
     row = warehouse.read("coverage").row(0, named=True)
-    return {
-        "resolution": row["resolution"],
-        "first": label(row["first_tick"], row["resolution"]),
-        "last": label(row["last_tick"], row["resolution"]),
-        "lines": row["lines"],
-        "households": row["households"],
-    }
+    first, last = (
+        label(row[end], row["resolution"]) if panel.has_time else None for end in ("first_tick", "last_tick")
+    )
+    resolution = unit_of(row["resolution"])
+    return {"resolution": resolution, "first": first, "last": last, **{k: row[k] for k in ("lines", "households")}}
+
+
+def _settings(panel: Panel, warehouse: Warehouse) -> dict[str, Any]:
+    """Less Spark's, which can hold credentials, and the values in `exclude` that may identify a household."""
+    settings = panel.model_dump(mode="json", exclude_none=True, exclude={"engine": {"spark": True}})
+    for column, condition in panel.exclude.items():
+        values = listed_in(condition)
+        attribute = warehouse.read("attributes").filter(column=column_key(column))
+        if attribute["personal"].item() or any("@" in value for value in values):
+            settings["exclude"][column] = f"({counted(len(values), 'value')}, withheld)"
+    return settings

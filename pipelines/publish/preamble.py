@@ -14,7 +14,7 @@ from repeatbuy.pipelines.publish.versions import Version
 
 _EXAMPLES = 3
 _PLAIN = {
-    "lookups_complete": ("Some purchases could not be described in full", "{column} {key} ({problem}, {lines} lines)"),
+    "lookups_complete": ("Some purchases could not be described in full", "{column} {key} ({reason}, {lines} lines)"),
     "dates_continuous": ("The data has no purchases", "from {from} to {to}"),
     "volume_steady": (
         "The volume has changed suddenly since the last version",
@@ -50,10 +50,8 @@ def opening_of(version: Version, sections: Sequence[Section]) -> Opening:
     read += f"of which {used:,} were used." if outcomes else "all used."
     if coverage := manifest["coverage"]:
         periods = "period " * (coverage["resolution"] == "period")
-        read += (
-            f" They hold the purchases of {counted(coverage['households'], 'household')}, "
-            f"from {periods}{coverage['first']} to {coverage['last']}."
-        )
+        when = f"from {periods}{coverage['first']} to {coverage['last']}" if coverage["last"] else "with no dates"
+        read += f" They hold the purchases of {counted(coverage['households'], 'household')}, {when}."
     else:
         read += " They are summary figures, not purchase records."
     by_name = {section.name: section for section in sections}
@@ -81,6 +79,9 @@ def opening_of(version: Version, sections: Sequence[Section]) -> Opening:
 def _warning(warning: dict[str, Any], section: Section | None) -> str:
     if section and warning["check"] == "fits_well" and (why := section.poor_fit()):
         return why
+    if sentences := [row["problem"] for row in warning["examples"][:_EXAMPLES] if "problem" in row]:
+        rest = [f"There are {warning['rows'] - _EXAMPLES:,} more."] * (warning["rows"] > _EXAMPLES)
+        return " ".join([*sentences, *rest, warning["remedy"]])
     opening, case = _PLAIN.get(warning["check"], (f"The check “{warning['description'].rstrip('.')}” failed", None))
     rows = [{key: _value(value) for key, value in row.items() if value is not None} for row in warning["examples"]]
     examples = "; ".join(

@@ -6,7 +6,7 @@ import polars as pl
 
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Check
-from repeatbuy.pipelines.core.timeline import label, parse_moment
+from repeatbuy.pipelines.core.timeline import label, parse_moment, unit_of
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.publish.versions import latest
 
@@ -31,10 +31,13 @@ def _sudden_changes(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
     version = latest(panel)
     before = version.manifest["coverage"] if version else None
     resolution, newest = warehouse.read("coverage").select("resolution", "last_tick").row(0)
-    if not before or before["resolution"] != resolution:
+    if not (before and before["last"] and panel.has_time) or before["resolution"] != unit_of(resolution):
         return pl.DataFrame()
     activity = warehouse.read("activity")
-    first, last = (parse_moment(before[key], resolution) for key in ("first", "last"))
+    try:
+        first, last = (parse_moment(before[key], resolution) for key in ("first", "last"))
+    except ValueError:  # The periods are numbered in another way now.
+        return pl.DataFrame()
 
     def lines(start: int, end: int) -> float:
         return float(activity.filter(pl.col("tick").is_between(start, end))["lines"].sum())

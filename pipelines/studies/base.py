@@ -9,14 +9,15 @@ from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.core.errors import DataError, Problem, ProjectError
 from repeatbuy.pipelines.core.matching import column_key, match_key
 from repeatbuy.pipelines.core.periods import Calendar
-from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.settings import AllBut, Panel, listed_in
+from repeatbuy.pipelines.core.timeline import plural
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
 
 FOLDS = 20
 """Households fall into this many groups, by a hash of their id, for the jackknife."""
 
-Where = dict[str, tuple[str, ...]]
+Where = dict[str, tuple[str, ...] | AllBut]
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class _Condition:
     slot: int
     of_household: bool
     steady: bool
+    all_but: bool
 
 
 def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calendar, span: range | None) -> list[str]:
@@ -63,23 +65,28 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
 
     if static and span:
         warehouse.write("static_periods", calendar.static_periods(static, span, panel.place("static")))
-    line_slots = [condition.slot for condition in conditions if not condition.of_household]
-    warehouse.view("base/selected", line_slots=line_slots)
-    first, last = warehouse.read("coverage").select("first_tick", "last_tick").row(0)
+    on_lines = [(c.slot, c.all_but) for c in conditions if not c.of_household]
+    coverage = warehouse.read("coverage").row(0, named=True)
+    first, last = coverage["earliest_tick"], coverage["latest_tick"]
+    bounds = min(calendar.start, coverage["first_tick"]), max(calendar.end, coverage["last_tick"])
+    warehouse.view(
+        "base/selected", conditions=on_lines, bounds=bounds if first < bounds[0] or bounds[1] < last else None
+    )
+    warehouse.view("base/selected_refunds", conditions=on_lines)
     shoppers_only = bool(span and not size and not panel.households)
     judged = span or calendar.ticks
     judged_calendar = replace(calendar, end=judged[-1])
     judges_all = judged[0] <= first and last <= judged[-1]
     warehouse.build(
         "base/members",
-        household_slots=[condition.slot for condition in segment],
+        conditions=[(c.slot, c.all_but) for c in segment],
         static=static is not None,
         active=static.active if static else 0,
         shoppers_only=shoppers_only and not judges_all,
         first=judged[0],
         last=judged[-1],
     )
-    every_line = not line_slots and calendar.start <= first and last <= calendar.end
+    every_line = not on_lines and calendar.start <= first and last <= calendar.end
     counts = warehouse.query("base/member_counts", every_line=every_line, first=calendar.start, last=calendar.end)
     buyers, members = int(counts["buyers"].sum()), int(counts["sample"].sum())
     if not buyers:
@@ -94,7 +101,7 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
 
     if static:
         notes.append(
-            f"The static rule (bought in {static.active} of the last {static.of} {static.grain}s) keeps "
+            f"The static rule (bought in {static.active} of the last {static.of} {plural(static.grain)}) keeps "
             f"{counted(members, 'household')}."
         )
         if calendar.ends_within(static.grain, judged):
@@ -131,9 +138,11 @@ def everyone_counts_once(warehouse: Warehouse, panel: Panel, where: Where) -> bo
 def _conditions(warehouse: Warehouse, where: Where) -> list[_Condition]:
     known = {row["column"]: row for row in warehouse.within(None).read("attributes").iter_rows(named=True)}
     conditions = []
-    for name, values in where.items():
-        row = known[column_key(name)]
-        conditions.append(_Condition(name, values, row["slot"], row["of_household"], row["steady"]))
+    for name, wanted in where.items():
+        row, values = known[column_key(name)], listed_in(wanted)
+        conditions.append(
+            _Condition(name, values, row["slot"], row["of_household"], row["steady"], values is not wanted)
+        )
     return conditions
 
 
@@ -148,11 +157,17 @@ def _check_values(warehouse: Warehouse, conditions: list[_Condition], place: str
             rows=len(condition.values) + 4,
         )
         present = set(found.filter("wanted")["value"])
-        absent = ", ".join(repr(value) for value in condition.values if match_key(value) not in present)
-        if not present:
+        absent = ", ".join(repr(value) for value in condition.values if match_key(value) not in {"", *present})
+        if not present and not condition.all_but and "" not in condition.values:
             examples = ", ".join(repr(value) for value in found["value"][:5])
-            remedy = f"Use a value that it has, such as {examples}." if examples else "The column is empty."
-            problems.append(Problem(f"{place}.{condition.name}", f"nothing in the data matches {absent}", remedy))
+            remedy, private = (
+                f"Use a value that it has, such as {examples}." if examples else "The column is empty.",
+                "",
+            )
+            if "@" in examples:
+                remedy, private = "Use a value that it has.", f"Such as {examples}."
+            cause = f"nothing in the data matches {absent}"
+            problems.append(Problem(f"{place}.{condition.name}", cause, remedy, private))
         elif absent:
             notes.append(f"`where` lists {absent} for `{condition.name}`, which nothing in the data matches.")
     if problems:

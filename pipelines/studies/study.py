@@ -44,12 +44,6 @@ class Study(ABC, Generic[SettingsT]):
         """What the study covers, for the manifest."""
         return {"model": self.settings.model, "notes": []}
 
-    def dry_run(self, warehouse: Warehouse) -> str | None:
-        """For `repeatbuy check`: run the steps in which settings meet the data. Returns the window, if there is one."""
-        for step in self.steps():
-            step.run(warehouse)
-        return None
-
     @abstractmethod
     def probabilities(self, warehouse: Warehouse) -> Iterable[pl.DataFrame]:
         """The published proportions that must lie in [0, 1], as frames with a `value` column.
@@ -63,6 +57,10 @@ class Study(ABC, Generic[SettingsT]):
     def problems(self) -> list[Problem]:
         """What is wrong with this study's settings beside its panel's, before any data is read."""
         return []
+
+    def conflicts(self) -> list[Problem]:
+        """Its own `problems`, and any that every study of its kind can have."""
+        return self.problems()
 
     def checks(self) -> list[Check]:
         return [
@@ -122,6 +120,18 @@ class PurchaseStudy(Study[SettingsT]):
     def model_steps(self) -> list[Step]:
         """The steps after `base`, in order."""
 
+    def conflicts(self) -> list[Problem]:
+        problems = self.problems()
+        if self.panel.summary or self.panel.has_time:
+            return problems
+        timed = [f"`{key}`" for key in ("window", "grain") if key in self.settings.model_fields_set]
+        timed += [f"`{key}`" for key in ("static", "complete_through") if getattr(self.panel, key)]
+        if needs := [f"the model `{self.settings.model}`"] * (self.settings.model != "dirichlet") + timed:
+            cause = f"no column says when each purchase was made, and {needs[0]} needs one"
+            remedy = "Name it as `date` or, for numbered periods, as `period`."
+            problems.append(Problem(self.panel.place("columns"), cause, remedy))
+        return problems
+
     def base_span(self, calendar: Calendar) -> range | None:
         """The ticks on which the base and the static rule are judged; None if the model needs no base."""
         return calendar.ticks
@@ -138,18 +148,12 @@ class PurchaseStudy(Study[SettingsT]):
         calendar, base = self.calendar(warehouse), self.base(warehouse)
         return {
             "model": self.settings.model,
-            "start": calendar.label(calendar.start),
-            "end": calendar.label(calendar.end),
+            "start": calendar.label(calendar.start) if self.panel.has_time else None,
+            "end": calendar.label(calendar.end) if self.panel.has_time else None,
             "grain": calendar.grain,
             "base": base.households if self.base_span(calendar) else None,
             "notes": list(base.notes),
         }
-
-    def dry_run(self, warehouse: Warehouse) -> str:
-        for step in self.steps():
-            if step.kind == "sql":
-                step.run(warehouse)
-        return self.calendar(warehouse).describe()
 
     def calendar(self, warehouse: Warehouse) -> Calendar:
         return Calendar(**warehouse.read("calendar").row(0, named=True))

@@ -2,13 +2,12 @@
 select
     household,
     name,
+    spelled,
     weight,
     fold
 from households
 where weight > 0
-{% for slot in household_slots %}
-    and where_{{ slot }} in (select value from where_values where slot = {{ slot }})
-{% endfor %}
+{% include "base/meets_where.sql" %}
 {% if static %}
     and household in (
         select household

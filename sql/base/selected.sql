@@ -9,6 +9,7 @@ select
     spend
 from purchases
 where true
-{% for slot in line_slots %}
-    and where_{{ slot }} in (select value from where_values where slot = {{ slot }})
-{% endfor %}
+{% include "base/meets_where.sql" %}
+{% if bounds %}
+    and tick between {{ bounds[0] }} and {{ bounds[1] }} -- Stray dates are left out.
+{% endif %}

@@ -18,11 +18,19 @@ with named as (
 
 hashed as (
     select *, md5(name) as digest from named
+    where true
+    {% for slot in household_exclusions %}
+    and coalesce(where_{{ slot }}, '') {% if not all_but[slot] %}not {% endif %}in (select value from excluded_values where slot = {{ slot }})
+    {% endfor %}
+    {% for slot in id_exclusions if layout.roster %}
+    and lower(name) {% if not all_but[slot] %}not {% endif %}in (select value from excluded_values where slot = {{ slot }})
+    {% endfor %}
 )
 
 select
     household,
     name,
+    name as spelled,
     weight,
     -- The first 8 hex digits, each times its place value modulo 20.
     cast((0

@@ -1,16 +1,13 @@
--- The lines that are purchases, less those that a newer file also has. One row per line.
-select * from candidates
+-- The lines that are purchases, less those that a newer file also has or a refund cancels. One row per line.
+select * from candidates as lines
+where true
 {% if newest_only %}
-where not exists (
+and not exists (
     select 1
-    from shared_purchases as shared
-    where
-        shared.is_superseded
-        and shared.file = candidates.file
-        and shared.household = candidates.household
-        and shared.tick = candidates.tick
-        and shared.trip = candidates.trip
-        and shared.category = coalesce(candidates.category, 0)
-        and shared.brand = coalesce(candidates.brand, 0)
+    from shared_purchases as other
+    where other.is_superseded and other.file = lines.file and {% include "ingest/same_purchase.sql" %}
 )
+{% endif %}
+{% if net %}
+and not exists (select 1 from cancelled_purchases as other where {% include "ingest/same_purchase.sql" %})
 {% endif %}

@@ -3,21 +3,23 @@ with counted as (
     select
         file,
         tick,
+        {% include "ingest/is_excluded.sql" %} as is_excluded,
         {{ household }} is null as is_anonymous,
-        {% if has_units %}units > 0{% else %}true{% endif %} as is_positive,
+        {% include "ingest/is_purchase.sql" %} as is_positive,
         {% if layout.roster %}found_{{ layout.roster.number }}{% else %}true{% endif %} as is_member,
         count(*) as lines,
+        count_if({% include "ingest/is_refund.sql" %}) as refunds,
         {% if has_spend %}count(*) - count(spend){% else %}0{% endif %} as without_spend
-    from stored_lines
     {% set joined = deciding %}
-    {% include "ingest/lookup_joins.sql" %}
-    group by 1, 2, 3, 4, 5
+    {% include "ingest/joined_lines.sql" %}
+    group by 1, 2, 3, 4, 5, 6
 )
 
 select
     file,
     tick,
     case
+        when is_excluded then 'excluded'
         when is_anonymous then 'no_household'
         when not is_positive then 'not_a_purchase'
         when tick is null or is_positive is null then 'not_in_lookup'
@@ -25,5 +27,6 @@ select
         else 'used'
     end as outcome,
     lines,
+    refunds,
     without_spend
 from counted

@@ -6,12 +6,12 @@ with bought as (
         {% endfor %}
         {% include "ingest/key_text.sql" %} as id,
         count(*) as lines
-    from stored_lines
     {% set joined = before %}
-    {% include "ingest/lookup_joins.sql" %}
+    {% include "ingest/joined_lines.sql" %}
     where
         {% if units_known %}coalesce(units, 1) > 0{% else %}true{% endif %}
 
+        and not {% include "ingest/is_excluded.sql" %}
         {% if part.of_household %}
         and {{ household }} is not null
         {% endif %}
@@ -22,7 +22,9 @@ with bought as (
 select
     id,
     found_{{ part.number }} is null as is_missing,
-    lines
+    lines,
+    count(*) over (partition by found_{{ part.number }} is null) as keys,
+    sum(lines) over (partition by found_{{ part.number }} is null) as all_lines
 from bought
 {% set joined = [part] %}
 {% include "ingest/lookup_joins.sql" %}

@@ -1,8 +1,13 @@
 """Which columns hold what, and the tables that are joined to the purchases."""
 
-from typing import Self
+from contextlib import suppress
+from typing import Annotated, Self
 
 from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 
@@ -23,11 +28,16 @@ class Columns(Settings):
 
     @model_validator(mode="after")
     def _one_time_column(self) -> Self:
-        if self.date is None and self.period is None:
-            raise ValueError("name the column that says when, as `date` or, for numbered periods, as `period`")
         if self.date and self.period:
             raise ValueError("set either `date` or `period`, and not both")
         return self
+
+
+def _one_error(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    with suppress(ValidationError):
+        if value:
+            return validate(value)
+    raise ValueError("name the key's column or, where its name in the lines differs, write {customer_id: id}")
 
 
 class JoinedTable(Settings):
@@ -43,9 +53,18 @@ class JoinedTable(Settings):
 
 
 class Lookup(JoinedTable):
-    key: Texts
+    key: Annotated[dict[Text, Text] | Texts, WrapValidator(_one_error)]
+
+    @property
+    def key_pairs(self) -> dict[str, str]:
+        """Each key column's name in the lines, and its name in this table."""
+        return self.key if isinstance(self.key, dict) else {name: name for name in self.key}
 
 
 class Households(JoinedTable):
-    key: Text
+    key: Annotated[Text | Annotated[dict[Text, Text], Field(max_length=1)], WrapValidator(_one_error)]
     weight: Text | None = None
+
+    @property
+    def id_column(self) -> str:
+        return next(iter(self.key.values())) if isinstance(self.key, dict) else self.key

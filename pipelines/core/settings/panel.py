@@ -8,13 +8,16 @@ from pydantic import (
     SerializeAsAny,
 )
 
-from repeatbuy.pipelines.core.settings.common import Moment, PanelSize, Text, Texts
+from repeatbuy.pipelines.core.settings.common import Condition, Listed, Moment, PanelSize, Text, Texts
 from repeatbuy.pipelines.core.settings.deployment import Deployment
 from repeatbuy.pipelines.core.settings.engine import Engine
 from repeatbuy.pipelines.core.settings.file_format import Format
 from repeatbuy.pipelines.core.settings.inputs import Columns, Households, Lookup
 from repeatbuy.pipelines.core.settings.locations import SourceSettings
 from repeatbuy.pipelines.core.settings.study import Static, StudySettings
+
+Acceptable = Literal["ids_are_households", "joins_are_meant"]
+"""The checks of the data's meaning that stop a run unless `accept` lists them."""
 
 
 class PanelSettings(Deployment):
@@ -31,6 +34,9 @@ class PanelSettings(Deployment):
     max_rejected: Annotated[float, Field(ge=0, le=1)] = 0.01
     missing_files: Literal["fail", "drop"] = "fail"
     overlap: Literal["newest", "add"] | None = None
+    exclude: dict[Text, Condition] = {}
+    refunds: Literal["ignore", "net"] = "ignore"
+    accept: Annotated[tuple[Acceptable, ...], Listed] = ()
     engine: Engine = Engine()
     studies: Annotated[dict[str, SerializeAsAny[StudySettings]], Field(min_length=1)]
 
@@ -45,6 +51,11 @@ class Panel(PanelSettings):
     """This panel's DuckDB file."""
     published: Annotated[Path, Field(exclude=True)]
     """The folder that holds this panel's `latest`."""
+
+    @property
+    def has_time(self) -> bool:
+        """Whether the purchases say when they were made."""
+        return bool(self.columns and (self.columns.date or self.columns.period))
 
     def place(self, *keys: str) -> str:
         """Where a setting is in the project file, for messages."""

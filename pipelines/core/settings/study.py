@@ -1,20 +1,34 @@
 """What every study takes."""
 
-from typing import Self
+import re
+from typing import Annotated, Self
 
 from pydantic import (
+    BeforeValidator,
+    Field,
     PositiveInt,
     model_validator,
 )
 
-from repeatbuy.pipelines.core.settings.common import Moment, PanelSize, Settings, Text, Texts
-from repeatbuy.pipelines.core.timeline import Grain
+from repeatbuy.pipelines.core.settings.common import Condition, Moment, PanelSize, Settings, Text
+from repeatbuy.pipelines.core.timeline import GRAIN
+
+
+def _grain(value: object) -> str:
+    text = " ".join(re.sub(r"(?<=\d)-?(?=w)", " ", str(value).lower()).split())
+    text = "week" if text in ("1 week", "1 weeks") else re.sub(r"(?<=\d )week$", "weeks", text)
+    if not re.fullmatch(GRAIN, text):
+        raise ValueError(f"{value!r} is not a grain: write day, week, month, quarter, year, or such as `4 weeks`")
+    return text
+
+
+GrainName = Annotated[str, BeforeValidator(_grain), Field(pattern=f"^({GRAIN})$")]
 
 
 class Static(Settings):
     active: PositiveInt
     of: PositiveInt
-    grain: Grain = "month"
+    grain: GrainName = "month"
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -40,6 +54,11 @@ class StudySettings(Settings):
 
     model: str
     window: Window = Window()
-    grain: Grain | None = None
-    where: dict[Text, Texts] = {}
+    grain: GrainName | None = None
+    year_starts: Annotated[int, Field(ge=1, le=12)] = 1
+    where: dict[Text, Condition] = {}
     panel_size: PanelSize | None = None
+
+    def label_columns(self) -> tuple[str, ...]:
+        """The columns, besides those in `where`, by whose values the study groups. Loading keeps and names them."""
+        return ()

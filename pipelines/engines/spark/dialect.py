@@ -22,7 +22,7 @@ _TESTS = (
     *(exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.NullSafeEQ, exp.NullSafeNEQ),
 )
 _NUMBERS = (
-    *(exp.Add, exp.Sub, exp.Mul, exp.Mod, exp.Neg, exp.Abs, exp.Floor, exp.Round, exp.Least, exp.Greatest),
+    *(exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod, exp.Neg, exp.Abs, exp.Floor, exp.Round, exp.Least, exp.Greatest),
     *(exp.BitwiseAnd, exp.BitwiseOr, exp.BitwiseLeftShift, exp.BitwiseRightShift),
 )
 _TEXT = (exp.DPipe, exp.ConcatWs, exp.Lower, exp.Chr, exp.Substring, exp.StrPosition, exp.MD5)

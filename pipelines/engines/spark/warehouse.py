@@ -224,6 +224,11 @@ class SparkWarehouse(WarehouseFile):
         self._connection.execute(query, [self.schema, table])
         super()._drop(table)
 
+    def _drop_schema(self, schema: str) -> None:
+        self._connection.execute("delete from main.spark_tables where scope = lower(?)", [schema])
+        discard(self.panel, f"{self.folder}/{schema}")
+        super()._drop_schema(schema)
+
     def _start_afresh(self) -> None:
         """Count every step as never run, and every file as never read."""
         panel = self.within(None)

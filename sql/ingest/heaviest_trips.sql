@@ -1,0 +1,10 @@
+-- The trips of the households with the most lines. One row per household.
+with trips as (
+    select distinct household, tick, trip
+    from purchases
+    where household in (select household from heaviest_ids)
+)
+
+select household, count(*) as trips
+from trips
+group by household
