@@ -86,6 +86,8 @@ class Layout:
     """The field for each key of `columns`, and for `weight`."""
     where: dict[str, Sql] = field(default_factory=dict)
     """The field for each `where` column, by `column_key`, in slot order."""
+    covariates: list[Part] = field(default_factory=list)
+    """The studies' tables of covariates, which are parsed like lookups and joined to nothing."""
 
     @property
     def roster(self) -> Part | None:
@@ -121,12 +123,14 @@ def wanted_columns(panel: Panel) -> frozenset[str]:
     names += [name for lookup in panel.lookups for pair in lookup.key_pairs.items() for name in pair]
     if panel.households:
         names += [panel.households.id_column, panel.households.weight]
+    names += [name for table in panel.covariate_tables().values() for name in (table.key, *table.columns)]
     # A name may be qualified by its table, as `products.name` is.
     return frozenset(column_key(each) for name in names if name for each in (name, name.partition(".")[2]) if each)
 
 
 def parts_of(panel: Panel) -> list[Part]:
-    formats = [panel.format, *(each.format for each in (*panel.lookups, panel.households) if each)]
+    tables = (*panel.lookups, panel.households, *panel.covariate_tables().values())
+    formats = [panel.format, *(each.format for each in tables if each)]
     return [Part(source, n, formats[n]) for n, source in enumerate(inputs_of(panel))]
 
 

@@ -35,13 +35,16 @@ def lay_out(panel: Panel, headers: Headers) -> tuple[Layout, list[Problem]]:
         planner.place_summary()
     else:
         planner.place_purchases()
+        planner.place_covariates()
     return planner.layout, list(dict.fromkeys(planner.problems))
 
 
 class _Planner:
     def __init__(self, panel: Panel, headers: Headers) -> None:
         self.panel, self.headers = panel, headers
-        self.layout = Layout(parts_of(panel))
+        parts = parts_of(panel)
+        covariates = [part for part in parts if part.source.role == "covariates"]
+        self.layout = Layout(parts[: len(parts) - len(covariates)], covariates=covariates)
         self.problems: list[Problem] = []
 
     def place_summary(self) -> None:
@@ -78,6 +81,18 @@ class _Planner:
         placed = {name for part in layout.parts for name in part.values}
         if "household" in layout.roles and all(key.name in placed for part in lookups for key in part.keys):
             self._order_joins()
+
+    def place_covariates(self) -> None:
+        """Their key gives time as the purchases do. A `where` column is read only if the table has it."""
+        time = "period" if self.panel.columns and self.panel.columns.period else "date"
+        for part, table in zip(self.layout.covariates, self.panel.covariate_tables().values(), strict=True):
+            setting = part.source.setting()
+            self._place([part], table.key, _KINDS[time], time, f"{setting}.key")
+            for number, column in enumerate(table.columns):
+                self._place([part], column, "number", f"covariate_{number}", f"{setting}.columns")
+            for column, _ in where_columns(self.panel).values():
+                if self._has(part, column):
+                    self._place([part], column, "label", "where", setting)
 
     def _place_roster(self, roster: Part) -> None:
         settings = self.panel.households
@@ -172,8 +187,8 @@ class _Planner:
 
 def table_names(panel: Panel, part: Part) -> set[str]:
     """The `column_key` of each name by which a part may be called: its file's stem, its sheet or its table."""
-    source = [panel, *panel.lookups, panel.households][part.number]
-    table = source.source.table if source and source.source else None
+    source = [panel, *panel.lookups, *filter(None, [panel.households])][part.number]
+    table = source.source.table if source.source else None
     stems = [PurePosixPath(pattern).name.partition(".")[0] for pattern in part.source.patterns]
     return {column_key(name) for name in (*stems, part.format.sheet, table and table.rpartition(".")[2]) if name}
 

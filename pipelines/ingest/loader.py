@@ -19,6 +19,7 @@ from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.engines.line_store import Stored
 from repeatbuy.pipelines.formats.fields import Headers, Layout, where_columns
+from repeatbuy.pipelines.ingest.covariates import write_covariates
 from repeatbuy.pipelines.ingest.inputs import Inventory, missing_files, take_inventory
 from repeatbuy.pipelines.ingest.joins import unsafe_joins
 from repeatbuy.pipelines.ingest.labels import named_columns
@@ -69,6 +70,7 @@ class Loader(ABC):
         settings = self.panel.model_dump(mode="json", include=_SETTINGS)
         settings |= {"where": list(where_columns(self.panel)), "engine": engine_for(self.panel).identity()}
         settings["named"] = sorted(named_columns(self.panel))
+        settings["covariates"] = [table.model_dump(mode="json") for table in self.panel.covariate_tables().values()]
         return Step(self.name, self.description, self._run, (*self.tables, *_ACCOUNTS), settings=settings)
 
     def checks(self) -> list[Check]:
@@ -113,7 +115,9 @@ class Loader(ABC):
         if problems:
             raise DataError(*dict.fromkeys(problems))
 
-        outcomes, more = self.resolve(warehouse, layout, stored)
+        joined = [each for each in stored if each.part not in layout.covariates]
+        outcomes, more = self.resolve(warehouse, layout, joined)
+        write_covariates(warehouse, self.panel, layout, stored)
         warehouse.write("row_counts", _row_counts(stored, outcomes))
         name = pl.col("file").replace_strict(names, return_dtype=pl.String)
         rejects = warehouse.read("stored_rejects").with_columns(name)

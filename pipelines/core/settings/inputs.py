@@ -68,3 +68,10 @@ class Households(JoinedTable):
     @property
     def id_column(self) -> str:
         return next(iter(self.key.values())) if isinstance(self.key, dict) else self.key
+
+
+class Covariates(JoinedTable):
+    """A study's numbers by date or period, such as promotions. They are loaded beside the purchases, and not joined."""
+
+    key: Text
+    columns: Texts

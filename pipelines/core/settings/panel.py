@@ -12,7 +12,7 @@ from repeatbuy.pipelines.core.settings.common import Condition, Listed, Moment, 
 from repeatbuy.pipelines.core.settings.deployment import Deployment
 from repeatbuy.pipelines.core.settings.engine import Engine
 from repeatbuy.pipelines.core.settings.file_format import Format
-from repeatbuy.pipelines.core.settings.inputs import Columns, Households, Lookup
+from repeatbuy.pipelines.core.settings.inputs import Columns, Covariates, Households, Lookup
 from repeatbuy.pipelines.core.settings.locations import SourceSettings
 from repeatbuy.pipelines.core.settings.study import Static, StudySettings
 
@@ -39,6 +39,14 @@ class PanelSettings(Deployment):
     accept: Annotated[tuple[Acceptable, ...], Listed] = ()
     engine: Engine = Engine()
     studies: Annotated[dict[str, SerializeAsAny[StudySettings]], Field(min_length=1)]
+
+    def covariate_tables(self) -> dict[str, Covariates]:
+        """Each distinct `covariates` setting, by the first study that has it."""
+        tables: dict[str, Covariates] = {}
+        for name, study in self.studies.items():
+            if (table := getattr(study, "covariates", None)) and table not in tables.values():
+                tables[name] = table
+        return tables
 
 
 class Panel(PanelSettings):
