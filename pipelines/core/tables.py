@@ -35,7 +35,7 @@ class Table:
     """A published table. A study's tables get their leading `study` column when they are published."""
 
     name: str
-    terms: Mapping[str, Term | pl.DataType]
+    terms: Mapping[str, Term]
     engine_order: tuple[str, ...] = ()
     """For a large table, which stays in the engine, the columns to sort by. Others keep the order written."""
     meaning: str = ""
@@ -43,9 +43,7 @@ class Table:
 
     @cached_property
     def columns(self) -> dict[str, pl.DataType]:
-        return {
-            name: _TYPES.get(term.kind, NUMBER) if isinstance(term, Term) else term for name, term in self.terms.items()
-        }
+        return {name: _TYPES.get(term.kind, NUMBER) for name, term in self.terms.items()}
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The frame in this table's columns and types. Absent columns, NaN and infinities become null."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import polars as pl
 
@@ -81,14 +81,6 @@ class Plan:
             if earlier in needed:
                 needed += self.deps(earlier)
         return [earlier for earlier in self.steps if earlier in needed]
-
-    def behind(self, steps: list[Step], warehouse: Warehouse) -> Iterator[Step]:
-        """Those of these steps that are stale, in order. The caller runs each before it asks for the next.
-
-        The load is among them only if its settings or code have changed: new files alone do not make it stale.
-        """
-        while step := next((step for step in self.stale(warehouse) if step in steps), None):
-            yield step
 
     def run(self, step: Step, warehouse: Warehouse) -> tuple[str, bool]:
         """Run a step whose upstream is up to date. Returns its stamp, and whether there was anything to do."""

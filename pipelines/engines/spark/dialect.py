@@ -21,13 +21,10 @@ _TESTS = (
     *(exp.And, exp.Or, exp.Not, exp.Is, exp.In, exp.Exists, exp.Between),
     *(exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.NullSafeEQ, exp.NullSafeNEQ),
 )
-_NUMBERS = (
-    *(exp.Add, exp.Sub, exp.Mul, exp.Mod, exp.Neg, exp.Abs, exp.Floor, exp.Round, exp.Least, exp.Greatest),
-    *(exp.BitwiseAnd, exp.BitwiseOr, exp.BitwiseLeftShift, exp.BitwiseRightShift),
-)
+_NUMBERS = (*(exp.Add, exp.Sub, exp.Mul, exp.Mod, exp.Neg, exp.Abs, exp.Floor, exp.Round, exp.Least, exp.Greatest),)
 _TEXT = (exp.DPipe, exp.ConcatWs, exp.Lower, exp.Chr, exp.Substring, exp.StrPosition, exp.MD5)
 _PATTERNS = (exp.Like, exp.RegexpLike, exp.RegexpFullMatch)
-_AGGREGATES = (exp.Count, exp.CountIf, exp.Sum, exp.Min, exp.Max, exp.BitwiseOrAgg, exp.RowNumber)
+_AGGREGATES = (exp.Count, exp.CountIf, exp.Sum, exp.Min, exp.Max, exp.RowNumber)
 _PORTABLE = frozenset((*_CLAUSES, *_VALUES, *_TESTS, *_NUMBERS, *_TEXT, *_PATTERNS, *_AGGREGATES))
 
 _EXACT_TYPES = ("tinyint", "smallint", "int", "bigint", "boolean", "void")

@@ -14,7 +14,7 @@ VALUES = pl.DataFrame(
     }
 )
 SAME = [
-    *("n % 3", "-n * 2 + 1", "abs(n)", "n & 5", "n | 5", "n >> 1", "cast(1 as bigint) << 61"),
+    *("n % 3", "-n * 2 + 1", "abs(n)"),
     *("round(x)", "round(x * 1e6)", "round(x, 2)", "floor(x * 1e15)", "floor(x)", "least(n, 3)"),
     *("greatest(x, null, 0)", "cast(round(x) as bigint)", "cast(round(cast(n as double) * 4095 + 1) as bigint)"),
     *("cast(n as varchar)", "cast(n > 0 as integer)", "cast(n as double)", "cast(null as integer)"),
@@ -23,7 +23,7 @@ SAME = [
     *("t like '%7_'", "t ~ '0*7|a.b'", "regexp_matches(t, '^[0-9$]+$|\\\\')", "t = $text", "x < $number"),
     *("t is not distinct from null", "nullif(n, 3)", "coalesce(t, '')", "n in (7, null)", "n between 0 and 3"),
     *("row_number() over (order by t)", "row_number() over (order by t desc)", "count_if(n > 0) over ()"),
-    *("bit_or(n) over ()", "min(t) over ()", "sum(n) filter (where n > 0) over ()", "sum(n) over (order by n)"),
+    *("min(t) over ()", "sum(n) filter (where n > 0) over ()", "sum(n) over (order by n)"),
 ]
 
 
