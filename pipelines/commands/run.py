@@ -10,11 +10,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from repeatbuy.pipelines.commands.console import console, say, show_problems, shown
 from repeatbuy.pipelines.commands.interrupts import stoppable
+from repeatbuy.pipelines.commands.project_file import judged_project
 from repeatbuy.pipelines.commands.run_summary import show_summary
 from repeatbuy.pipelines.core.errors import UserError
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.engines.faults import machine_faults
-from repeatbuy.pipelines.project.panels import Project, load_project, project_path
+from repeatbuy.pipelines.project.panels import Project
 from repeatbuy.pipelines.project.plan import Plan, surveyed
 from repeatbuy.pipelines.publish import versions
 
@@ -23,7 +24,7 @@ _INTERRUPTED = 130
 
 def run_project(config: Path | None, names: list[str]) -> int:
     """Run each panel, whatever happens to the others. Returns the exit status."""
-    project = load_project(project_path(config))
+    project = judged_project(config)
     status = 0
     for index, panel in enumerate(project.select(names)):
         if index:

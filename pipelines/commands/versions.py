@@ -17,7 +17,7 @@ def list_versions(config: Path | None, names: list[str]) -> None:
                 manifest, covered = version.manifest, version.manifest["coverage"] or {}
                 label = f"{number} (latest)" if is_latest else number
                 lines, warnings = f"{covered['lines']:,}" if covered else "", len(manifest["warnings"])
-                rows.append([label, manifest["published_at"], covered.get("last", ""), lines, warnings])
+                rows.append([label, manifest["published_at"], covered.get("last") or "", lines, warnings])
         if rows:
             show_table(["Version", "Published", "Data to", "Lines", "Warnings"], rows, left=3)
         else:

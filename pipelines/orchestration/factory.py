@@ -1,9 +1,12 @@
 """Builds Dagster's definitions from a project file."""
 
+import json
+from collections.abc import Callable
 from pathlib import Path
 
 import dagster as dg
 
+from repeatbuy.pipelines.core.errors import Problem
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.orchestration.assets import PanelAssets
 from repeatbuy.pipelines.orchestration.automation import job_name, schedule_for, sensor_for
@@ -15,8 +18,31 @@ from repeatbuy.pipelines.project.plan import Plan
 
 def build_definitions(project_file: str | Path) -> dg.Definitions:
     """Every panel's assets, checks, job, sensor and schedule, to merge into a code location of your own."""
-    project = load_project(Path(project_file).absolute())
+    project = load_project(Path(project_file).absolute(), refused_settings)
     return dg.Definitions.merge(*(panel_definitions(project.path, panel) for panel in project.panels.values()))
+
+
+def refused_settings(panel: Panel) -> list[Problem]:
+    """The settings that Dagster will not take, found by building what they go into."""
+    cron = 'Write five fields in quotes, such as "0 6 * * 1" for 06:00 UTC on Mondays.'
+    tags = "Use up to 63 letters, digits, underscores, hyphens and dots in a tag's name and in its value."
+    trials: dict[str, tuple[Callable[[], object], str, str]] = {
+        "schedule": (lambda: schedule_for(panel), "is not a cron schedule that Dagster takes", cron),
+        "owners": (
+            lambda: dg.AssetSpec("trial", owners=panel.owners),
+            "cannot own an asset",
+            "Write an e-mail address, or team:NAME.",
+        ),
+        "tags": (lambda: dg.AssetSpec("trial", tags=panel.tags), "are not tags that Dagster takes", tags),
+    }
+    problems = []
+    for setting, (build, cause, remedy) in trials.items():
+        if value := getattr(panel, setting):
+            try:
+                build()
+            except dg.DagsterInvalidDefinitionError:
+                problems.append(Problem(panel.place(setting), f"{json.dumps(value)} {cause}", remedy))
+    return problems
 
 
 def panel_definitions(project_file: Path, panel: Panel) -> dg.Definitions:

@@ -11,6 +11,7 @@ import urllib.request
 from contextlib import suppress
 
 from repeatbuy.pipelines.core.errors import Problem, ProjectError, UserError
+from repeatbuy.pipelines.orchestration.factory import refused_settings
 from repeatbuy.pipelines.orchestration.instance import prepare_home
 from repeatbuy.pipelines.orchestration.run import CODE_LOCATION
 from repeatbuy.pipelines.project.panels import Project, load_project
@@ -60,7 +61,7 @@ def _modified(project: Project) -> int | None:
 def _reload(served: Project, port: int) -> Project:
     """Have Dagster load the project again, unless it is broken or the same. Returns the one now served."""
     try:
-        project = load_project(served.path)
+        project = load_project(served.path, refused_settings)
     except UserError as error:
         print(error, file=sys.stderr)
         return served

@@ -2,23 +2,26 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
-from cronsim import CronSim, CronSimError
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 from repeatbuy.pipelines.core.errors import Problem, ProjectError
-from repeatbuy.pipelines.core.settings import Panel, PanelSettings, Settings, StudySettings, Text
+from repeatbuy.pipelines.core.settings import Panel, PanelSettings, StudySettings, Text
+from repeatbuy.pipelines.core.settings.deployment import AssetLabels
 from repeatbuy.pipelines.project.validation import suggest, validate
 from repeatbuy.pipelines.project.yaml_file import Document, Keys, read_document
 from repeatbuy.pipelines.studies import MODELS, studies_of
 
-_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
-_NOT_FOR_SUMMARIES = ("files", "source", "columns", "lookups", "households", "static", "complete_through", "overlap")
+NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
+_NOT_FOR_SUMMARIES = ["files", "source", "columns", "lookups", "households", "static", "complete_through", "overlap"]
+_NOT_FOR_SUMMARIES += ["exclude", "refunds", "accept"]
+
+Judge = Callable[[Panel], Iterable[Problem]]
+"""Finds a panel's mistakes that only a later layer can know of, such as a cron line that Dagster refuses."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Project:
     path: Path
     warehouse: Path
     panels: dict[str, Panel]
+    keep_runs: int
 
     def select(self, names: list[str]) -> list[Panel]:
         """The named panels, or all of them."""
@@ -35,9 +39,10 @@ class Project:
         return [self.panels[name] for name in dict.fromkeys(names or self.panels)]
 
 
-class _ProjectSettings(Settings):
+class ProjectSettings(AssetLabels):
     warehouse: Text = "data/warehouse"
     published: Text = "data/published"
+    keep_runs: PositiveInt = 200
     panels: Annotated[dict[str, Any], Field(min_length=1)]
 
 
@@ -50,27 +55,29 @@ def slug(name: str) -> str:
     return name.replace("-", "_")
 
 
-def load_project(path: Path) -> Project:
-    project, mistake = read_project(path)
+def load_project(path: Path, judge: Judge = lambda _: ()) -> Project:
+    project, mistake = read_project(path, judge)
     if mistake:
         raise mistake
     return project
 
 
-def read_project(path: Path) -> tuple[Project, ProjectError | None]:
+def read_project(path: Path, judge: Judge = lambda _: ()) -> tuple[Project, ProjectError | None]:
     """The panels and studies whose settings can be used, and what is wrong with the rest."""
     document = read_document(path)
     content = document.content or {}
-    top = validate(_ProjectSettings, content, (), document)
+    top = validate(ProjectSettings, content, (), document)
     # Past a mistake at the top, the panels are still read, for the sake of their own.
-    folders = top or _ProjectSettings(panels={"": None})
+    shared = top or ProjectSettings(panels={"": None})
     root = path.absolute().parent
-    warehouse, published = root / folders.warehouse, root / folders.published
+    warehouse, published = root / shared.warehouse, root / shared.published
 
     panels = {}
     for name, raw in _named(content, ("panels",), document):
         if settings := _panel_settings(raw, ("panels", name), document):
-            given = {key: getattr(settings, key) for key in settings.model_fields_set}
+            given = {key: getattr(shared, key) for key in AssetLabels.model_fields}
+            given |= {key: getattr(settings, key) for key in settings.model_fields_set}
+            given["tags"] = shared.tags | settings.tags
             panel = Panel.model_construct(
                 name=name,
                 root=root,
@@ -80,13 +87,14 @@ def read_project(path: Path) -> tuple[Project, ProjectError | None]:
             )
             problems = [
                 *_conflicts(panel),
-                *(problem for study in studies_of(panel) for problem in study.problems()),
+                *judge(panel),
+                *(problem for study in studies_of(panel) for problem in study.conflicts()),
             ]
             document.problems += [replace(p, place=document.place(tuple(p.place.split(".")))) for p in problems]
             if not problems:
                 panels[name] = panel
     mistake = ProjectError(*dict.fromkeys(document.problems)) if document.problems else None
-    return Project(path, warehouse, panels), mistake
+    return Project(path, warehouse, panels, shared.keep_runs), mistake
 
 
 def _named(parent: Any, keys: Keys, document: Document) -> Iterator[tuple[str, Any]]:
@@ -95,7 +103,7 @@ def _named(parent: Any, keys: Keys, document: Document) -> Iterator[tuple[str, A
     seen: dict[str, str] = {}
     for name, value in items.items() if isinstance(items, dict) else ():
         place = document.place((*keys, name))
-        if not _NAME.fullmatch(name):
+        if not NAME.fullmatch(name):
             remedy = "Use up to 64 of the letters a to z, digits, underscores and hyphens."
             document.problems.append(Problem(place, f"{name!r} cannot be a name", remedy))
         elif (twin := seen.setdefault(slug(name).lower(), name)) != name:
@@ -130,7 +138,7 @@ def _conflicts(panel: Panel) -> Iterator[Problem]:
     """Settings that are each valid, but not together."""
     if panel.summary:
         for key in _NOT_FOR_SUMMARIES:
-            if getattr(panel, key):
+            if getattr(panel, key) != Panel.model_fields[key].default:
                 yield Problem(panel.place(key), f"a panel with `summary` has no `{key}`", "Remove one of the two.")
         for name, study in panel.studies.items():
             if study.model != "dirichlet":
@@ -148,17 +156,3 @@ def _conflicts(panel: Panel) -> Iterator[Problem]:
     if rival := "households" if panel.households else "static" if panel.static else None:
         for place in sized:
             yield Problem(place, f"`{rival}` sets the base, and `panel_size` sets it too", "Remove `panel_size`.")
-
-    if panel.schedule and not _is_cron(panel.schedule):
-        remedy = 'Write five fields in quotes, such as "0 6 * * 1" for 06:00 UTC on Mondays.'
-        yield Problem(panel.place("schedule"), f"{panel.schedule!r} is not a cron schedule", remedy)
-
-
-def _is_cron(schedule: str) -> bool:
-    if schedule in ("@hourly", "@daily", "@weekly", "@monthly"):
-        return True
-    try:
-        CronSim(schedule, datetime.min)
-    except CronSimError:
-        return False
-    return len(schedule.split()) == 5

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.settings.locations import redact
 from repeatbuy.pipelines.project.yaml_file import Document, Keys
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -53,7 +54,7 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> tuple[str, str]:
     if kind == "extra_forbidden":
         for key in keys[:-1]:
             model = _inner(model, key) or model
-        return f"`{keys[-1]}` is not a setting here", suggest(str(keys[-1]), model.model_fields)
+        return f"`{redact(str(keys[-1]))}` is not a setting here", suggest(str(keys[-1]), _keys(model))
     if kind == "missing":
         return f"`{keys[-1]}` is required", "Fill it in."
     if kind == "value_error":
@@ -69,8 +70,12 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> tuple[str, str]:
 
 def _shown(value: object) -> str:
     if isinstance(value, str):
-        return repr(value[:60])
+        return repr(redact(value)[:60])
     return "a blank" if value is None else "a list" if isinstance(value, list) else "a group of settings"
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def _inner(model: type[BaseModel], key: str | int) -> type[BaseModel] | None:
@@ -92,6 +97,6 @@ def _without_blanks(model: type[BaseModel] | None, value: Any) -> Any:
         return {
             key: _without_blanks(_inner(model, key), item)
             for key, item in value.items()
-            if item is not None or key not in model.model_fields
+            if item is not None or key not in _keys(model)
         }
     return value

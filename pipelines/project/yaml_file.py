@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from repeatbuy.pipelines.core.errors import Problem, ProjectError
+from repeatbuy.pipelines.core.settings.locations import redact
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 32
@@ -17,6 +18,8 @@ MAX_VALUES = 100_000
 _GAPS = re.compile(r"(?m)^[ \xa0]+|(?<=:)[ \t\xa0]+|(?<![ \t\xa0])[ \t\xa0]+(?=#|\r?$)")
 """Where a tab, or the no-break space of text pasted from a page, looks like a space and can only mean one."""
 _PATHS = {"files", "file", "summary", "warehouse", "published"}
+_QUESTION = re.compile(r" *: +# FILL IN: ([^\r\n]*)")
+"""What `repeatbuy init` writes after a key whose value it could not tell."""
 _CURLY_QUOTED = re.compile("[\u201c\u201e\u2018].*[\u201c\u201d\u2019]")
 
 Keys = tuple[str | int, ...]
@@ -33,7 +36,7 @@ class Document:
         """The file, the line of the nearest of these keys that is in it, and the keys."""
         known = next((keys[:size] for size in range(len(keys), 0, -1) if keys[:size] in self.lines), None)
         line = f", line {self.lines[known]}" if known else ""
-        return f"{self.path.name}{line}" + (f" ({'.'.join(map(str, keys))})" if keys else "")
+        return f"{self.path.name}{line}" + (f" ({'.'.join(redact(str(key)) for key in keys)})" if keys else "")
 
 
 def read_document(path: Path) -> Document:
@@ -122,14 +125,16 @@ class _Builder:
             return [self.value(item, (*keys, index), depth + 1) for index, item in enumerate(node.value)]
         assert isinstance(node, yaml.ScalarNode)
         self._check_quotes(node, keys)
-        # In a list or a `where`, "null" is a name from the data, like any other.
-        is_data = bool(keys) and (isinstance(keys[-1], int) or keys[-2:-1] == ("where",))
+        # In a list or a condition, "null" is a name from the data, like any other.
+        is_data = bool(keys) and (
+            isinstance(keys[-1], int) or keys[-2:-1] in (("where",), ("exclude",)) or keys[-1] == "not"
+        )
         blanks = ("",) if is_data else ("", "~", "null", "Null", "NULL")
         return None if node.style is None and node.value in blanks else node.value
 
     def _check_quotes(self, node: yaml.ScalarNode, keys: Keys) -> None:
         if node.style is None and _CURLY_QUOTED.fullmatch(node.value):
-            cause = f"{node.value} is in curly quotes, which would be part of the value"
+            cause = f"{node.value[0]}{redact(node.value[1:])} is in curly quotes, which would be part of the value"
         elif node.style == '"' and _PATHS & {*keys[-2:]} and re.search("[\a\b\t\n\v\f\r]", node.value):
             cause = f"in double quotes a backslash starts a code, so {node.value!r} holds a control character"
         else:
@@ -154,4 +159,9 @@ class _Builder:
             else:
                 self.document.lines[*keys, key] = line
                 own[key] = self.value(value_node, (*keys, key), depth)
+                end = key_node.end_mark
+                if own[key] is None and (question := _QUESTION.match(end.buffer, end.pointer)):
+                    cause = f"this is still to be filled in: {question[1]}"
+                    remedy = "Write the value after the colon, or delete the line."
+                    self.document.problems.append(Problem(self.document.place((*keys, key)), cause, remedy))
         return {**merged, **own}

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -139,8 +140,9 @@ def test_init_then_run_needs_no_edit(tmp_path, command, reference):
 def test_init_says_which_line_to_fill_in_and_never_overwrites(tmp_path, command):
     (tmp_path / "odd name [1].csv").write_text("who,when,make\n" + "a,2024-03-25,x\nb,2024-06-26,y\n" * 3)
     status, printed = command("init", "odd name [1].csv")
-    assert (status, "Fill in line 11 of repeatbuy.yaml: household:" in printed) == (0, True)
-    assert "line 11 (panels.odd_name.columns.household): `household` is required" in command("run")[1]
+    assert status == 0
+    line = re.search(r"Fill in (line \d+) of repeatbuy.yaml: household:", printed)[1]
+    assert f"{line} (panels.odd_name.columns.household): `household` is required" in command("run")[1]
 
     path = tmp_path / "repeatbuy.yaml"
     path.write_text(edited := path.read_text().replace("household:  #", "household: who  #"))

@@ -67,7 +67,9 @@ def test_tabs_and_no_break_spaces_that_can_only_be_spaces(tmp_path, old, new):
         ("        window", "        top_brands: 501\n        window", "less than or equal to 500"),
         ("date: day", "date: day, period: week", "either `date` or `period`"),
         ("2024-12-31", "2024-02-30", "'2024-02-30' is not a date"),
-        ("0 6 * * 1", "0 25 * * 1", "not a cron schedule"),
+        ("    schedule", "    panel_size:  # FILL IN: how many?\n    schedule", "line 5 .*to be filled in: how many"),
+        ("    schedule", "    publish_to: {database: 'sqlite:///a', shema: b}\n    schedule", "mean `schema`"),
+        ("    schedule", "    deps: [marts/]\n    schedule", "write an asset key"),
         ("    schedule", "    panel_size: 9\n    static: {active: 1, of: 2}\n    schedule", "`static` sets the base"),
         ("    schedule", "    summary: s.csv\n    schedule", "a panel with `summary` has no `files`"),
         ("  shop:", "  ../shop:", "cannot be a name"),
@@ -78,6 +80,15 @@ def test_tabs_and_no_break_spaces_that_can_only_be_spaces(tmp_path, old, new):
 )
 def test_a_mistake_is_placed_and_has_a_remedy(tmp_path, old, new, words):
     assert re.search(words, str(refusal(tmp_path, GOOD.replace(old, new))))
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ["publish_to: URL", "publish_to: {database: \u201cURL\u201d}", "keep_versions: URL", "publish_to: {URL}"],
+)
+def test_a_misplaced_url_is_not_repeated_with_its_password(tmp_path, setting):
+    line = setting.replace("URL", "postgresql://me:hunter2@host/db")
+    assert "hunter2" not in str(refusal(tmp_path, GOOD.replace("    schedule", f"    {line}\n    schedule")))
 
 
 def test_every_mistake_is_told_at_once(tmp_path):
