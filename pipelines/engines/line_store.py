@@ -14,7 +14,7 @@ from dataclasses import asdict, dataclass
 import duckdb
 
 from repeatbuy.pipelines.core.code_versions import code_version
-from repeatbuy.pipelines.core.errors import DataError, Problem
+from repeatbuy.pipelines.core.errors import DataError, Problem, TransientError
 from repeatbuy.pipelines.core.settings import Format, Panel
 from repeatbuy.pipelines.core.timeline import Resolution
 from repeatbuy.pipelines.engines.warehouse_file import WarehouseFile
@@ -78,10 +78,12 @@ class LineStore(ABC):
             for file in self._of(part):
                 recipe = self._recipe(file, part, sorted(self._wanted))
                 with self._collecting(file):
+                    if recipe not in known:
+                        file.fetch()
                     names = known.get(recipe) or json.dumps(self._column_names(file, part))
                     file.confirm_unchanged()
                     current[recipe] = names
-                    self.headers.setdefault(part.source.name, {})[file.name] = json.loads(names)
+                    self.headers.setdefault(part.source.name, {})[file.name] = [*json.loads(names), *file.unread]
         if current != known:
             rows = "select unnest($recipes::varchar[]) as recipe, unnest($names::varchar[]) as names"
             values = {"recipes": list(current), "names": list(current.values())}
@@ -91,13 +93,19 @@ class LineStore(ABC):
         """Make the stored lines those of the input files, reading as few as possible."""
         due = [
             (file, part, self._recipe(file, part, _shape(part, self.headers[part.source.name][file.name])))
-            for part in layout.parts
+            for part in (*layout.parts, *layout.covariates)
             for file in self._of(part)
             if self._has_fields(file, part)
         ]
         entries = self._reusable(due)
         self._forget_others({number for number, _ in entries.values()})
-        failures = self._parse(due, entries)
+        try:
+            for file in (file for file, _, recipe in due if recipe not in entries):
+                file.fetch()
+            failures = self._parse(due, entries)
+        finally:
+            for file in self._files:
+                file.release()
         stored: list[Stored] = []
         first_names: dict[tuple[int, str], str] = {}
         failed = set()
@@ -114,7 +122,7 @@ class LineStore(ABC):
                 stored.append(Stored(file, part, number, parsed, None if first == file.name else first))
                 failed.remove(recipe)
         self._make_view("stored_lines", layout.parts[:1])
-        self._make_view("stored_lookups", layout.parts[1:])
+        self._make_view("stored_lookups", [*layout.parts[1:], *layout.covariates])
         return stored
 
     @abstractmethod
@@ -146,10 +154,14 @@ class LineStore(ABC):
         self._connection.execute("insert into stored_files values (?, ?, ?, ?)", entry)
 
     def _judge_rejects(self, file: InputFile, part: Part, number: int, parsed: Parsed) -> None:
+        if part.source.role == "covariates":
+            return  # Their study reports the periods that this leaves without a value, and goes on.
         rejected = parsed.skipped.get("rejected", 0)
         rows = parsed.rows - sum(parsed.skipped.values()) + rejected
         is_roster = part.source.role == "households"
         if not rows and part.source.role != "files":
+            if part.source.source:
+                raise DataError(Problem(file.name, "the table has no rows", "Fill it, and run again."))
             raise DataError(Problem(file.name, "the file has no rows below its header", "Export it again, in full."))
         if not rejected or (not is_roster and rejected / rows <= self._panel.max_rejected):
             return
@@ -196,6 +208,8 @@ class LineStore(ABC):
             except DataError:
                 file.confirm_unchanged()
                 raise
+        except TransientError:
+            raise
         except DataError as error:
             self.problems += error.problems
 
@@ -213,7 +227,7 @@ def _shape(part: Part, header: list[str]) -> object:
     fields = [
         (each.name, each.column, each.kind, sorted(each.roles)) for each in part.fields if not _is_optional(each, part)
     ]
-    return header, sorted(fields)
+    return header, sorted(fields), part.numbered
 
 
 def _hint(examples: str, setting: str) -> str:
@@ -221,6 +235,7 @@ def _hint(examples: str, setting: str) -> str:
         return (
             f"Say how dates are written in `{setting}.date_format`: such as '%d/%m/%Y', '%Y%m' for year and month, "
             "or '%G%V' for year and week. For numbered periods, use `columns.period` in place of `date`. "
+            f"For a year and a period within it, such as 202313, set `{setting}.periods_per_year`. "
         )
     if "not a whole number" in examples:
         return "If the column holds dates, use `columns.date` in place of `period`. "

@@ -1,24 +1,32 @@
 """Files on this machine, as a source."""
 
-import glob
+import errno
 import hashlib
 import os
 import re
+import stat
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
-from repeatbuy.pipelines.core.settings import Panel, is_uri
-from repeatbuy.pipelines.sources.source import CHANGED, Input, InputFile, Polled, Source
-
-_NOT_DATA = re.compile(
-    r"(?i)~\$.*|_success|_(committed|started)_.*|_(common_)?metadata|thumbs\.db|desktop\.ini"
-    r"|.*(~|\.(tmp|part|partial|filepart|crdownload|lock|ya?ml))"
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.sources.patterns import (
+    UNFINISHED,
+    has_wildcard,
+    is_data,
+    lake_tables,
+    not_plain_files,
+    remainders,
+    table_folders,
 )
+from repeatbuy.pipelines.sources.session import Session
+from repeatbuy.pipelines.sources.source import CHANGED, Input, InputFile, Polled, Skipped, Source, Survey
+
+_SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN")
 _SETTLED_NS = 2 * 10**9
 """A file changed more recently than this could change again with the same times, so its hash is not kept."""
 
@@ -27,7 +35,7 @@ _SETTLED_NS = 2 * 10**9
 class LocalFile(InputFile):
     def confirm_unchanged(self) -> None:
         with suppress(OSError):
-            if _state(self.path.stat()) == self.state:
+            if file_state(self.path.stat()) == self.state:
                 return
         raise DataError(Problem(self.name, *CHANGED))
 
@@ -38,45 +46,110 @@ class LocalFiles(Source):
     def __init__(self, panel: Panel, input: Input, pattern: str) -> None:
         self._panel, self._input, self._pattern = panel, input, pattern
         self.remedy = f"Check the path, which is relative to {panel.root}."
-        if is_uri(pattern):
-            self.remedy = "Give a path, or set `engine.spark`, which reads URIs."
 
-    def poll(self) -> list[Polled]:
-        found = []
-        for path in self._paths():
+    def poll(self, session: Session) -> list[Polled]:
+        walk = self._walk()
+        # With what cannot be opened, so that mending it starts a run.
+        found = [Polled(path, 0, error.strerror or "") for path, error in walk.failures.items()]
+        for path in sorted(walk.files):
             with suppress(OSError):
-                found.append(Polled(path, (status := path.stat()).st_size, _state(status)))
+                found.append(Polled(path, (status := path.stat()).st_size, file_state(status)))
         return found
 
-    def batches(self, hashes: Mapping[str, str]) -> Iterator[InputFile | Problem]:
-        for path in self._paths():
-            name = _name(self._panel, self._input, path)
+    def batches(self, survey: Survey) -> Iterator[InputFile | Problem | Skipped]:
+        walk = self._walk()
+        yield from (Skipped(self._name(path)) for path in sorted(walk.unfinished))
+        yield from (_cannot_open(self._name(path), path, walk.failures[path]) for path in sorted(walk.failures))
+        if tables := list(lake_tables(table_folders(map(Path.as_posix, walk.files)), _holds)):
+            yield from (not_plain_files(self._name(Path(folder)), table) for folder, table in tables)
+            return
+        for path in sorted(walk.files):
             try:
-                state = _state(status := path.stat())
-                is_settled = time.time_ns() - max(status.st_ctime_ns, status.st_mtime_ns) > _SETTLED_NS
-                sha256 = hashes.get(f"{path} {state}") or (_settled_hash(path, state) if is_settled else _hash(path))
+                state, settled = file_state(status := path.stat()), is_settled(status, time.time_ns())
+                sha256 = survey.hashes.get(f"{path} {state}") or (
+                    _settled_hash(path, state) if settled else _hash(path)
+                )
             except OSError as error:
-                yield unreadable(name, error)
+                yield unreadable(self._name(path), error)
             else:
-                yield LocalFile(self._input.name, name, path, status.st_size, sha256, state, is_settled)
+                yield LocalFile(self._input.name, self._name(path), path, status.st_size, sha256, state, settled)
 
-    def _paths(self) -> list[Path]:
-        panel = self._panel
+    def _walk(self) -> "_Walk":
+        walk, named = _Walk(self._panel), locate(self._panel, self._pattern)
+        segments = Path(_expanded(self._pattern)).parts
+        wild = next((index for index, segment in enumerate(segments) if has_wildcard(segment)), None)
+        if wild is not None and not os.path.lexists(named):
+            walk.visit(locate(self._panel, str(Path(*segments[:wild]))), {segments[wild:]})
+        elif os.path.isfile(named):  # noqa: PTH113 (never raises)
+            walk.files.add(named)
+        else:
+            walk.visit(named, {("**",)})
+        return walk
+
+    def _name(self, path: Path) -> str:
+        """Relative to the project, unless the file is outside it and was named by an absolute path."""
+        root = self._panel.root
+        absolute = all(Path(_expanded(pattern)).is_absolute() for pattern in self._input.locations)
+        name = path if absolute and not _within(path, root) else Path(os.path.relpath(path, root))
+        return os.fsencode(name.as_posix()).decode(errors="backslashreplace")
+
+
+@dataclass
+class _Walk:
+    """Matches a glob. Unlike `glob.glob`, it keeps whatever might have matched and could not be opened."""
+
+    panel: Panel
+    files: set[Path] = field(default_factory=set)
+    failures: dict[Path, OSError] = field(default_factory=dict)
+    unfinished: set[Path] = field(default_factory=set)
+
+    def visit(self, path: Path, patterns: set[tuple[str, ...]], above: tuple[os.stat_result, ...] = ()) -> None:
+        """Match a path, given what is left of the glob there."""
         try:
-            named = locate(panel, self._pattern)
-            if named.is_file():
-                return [named]
-            wildcard = f"{glob.escape(str(named))}/**" if named.is_dir() else _expanded(self._pattern)
-            hits = glob.glob(wildcard, root_dir=panel.root, recursive=True)  # noqa: PTH207 (may be absolute)
-            paths = sorted({locate(panel, hit) for hit in hits})
-            return [path for path in paths if path.is_file() and is_data(path) and not _is_ours(panel, path)]
-        except (OSError, ValueError):
-            return []
+            status = path.stat()
+            if stat.S_ISREG(status.st_mode) and () in patterns and is_data(path):
+                self.files.add(path)
+            is_loop = any(os.path.samestat(status, each) for each in above)
+            if stat.S_ISDIR(status.st_mode) and any(patterns) and not is_loop:
+                self._descend(path, patterns - {()}, (*above, status))
+        except ValueError:
+            return
+        except OSError as error:
+            is_absent = error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG) and not _dead_link(path)
+            if not is_absent and is_data(path):
+                self.failures[_dead_link(path) or path] = error
+
+    def _descend(self, folder: Path, patterns: set[tuple[str, ...]], above: tuple[os.stat_result, ...]) -> None:
+        named = {pattern[0] for pattern in patterns if not has_wildcard(pattern[0])}
+        # A folder that may be entered but not listed is fine where the glob names the next step.
+        listed = os.listdir(folder) if any(has_wildcard(pattern[0]) for pattern in patterns) else ()  # noqa: PTH208
+        for name in named | set(listed).difference(_SYSTEM_FOLDERS):
+            path = Path(os.path.normpath(folder / name))
+            left = {rest for pattern in patterns for rest in remainders(pattern, name)}
+            if name == UNFINISHED and name not in named and any(left):
+                self.unfinished.add(path)
+            elif left and not _is_ours(self.panel, path):
+                self.visit(path, left, () if name == os.pardir else above)
 
 
-def is_data(path: Path) -> bool:
-    """Whether a file in a folder of deliveries is one, and not a lock, a marker or an unfinished copy."""
-    return not _NOT_DATA.fullmatch(path.name)
+def _dead_link(path: Path) -> Path | None:
+    """The link, on the way to a path, that leads nowhere."""
+    return next((each for each in (path, *path.parents) if os.path.islink(each) and not os.path.exists(each)), None)  # noqa: PTH110, PTH114
+
+
+def _cannot_open(name: str, path: Path, error: OSError) -> Problem:
+    if _dead_link(path):
+        cause = f"this is a link to {path.readlink()}, which cannot be opened ({error.strerror})"
+        return Problem(name, cause, "Restore or mount what it points to, or delete the link.")
+    cause = f"this cannot be opened ({error.strerror}), so any rows in it would be left out"
+    return Problem(name, cause, "Get the right to read it, or narrow the pattern so that it does not match.")
+
+
+def _holds(folder: str, suffix: str) -> bool:
+    try:
+        return any(path.name.endswith(suffix) for path in Path(folder).iterdir())
+    except OSError:
+        return False
 
 
 def locate(panel: Panel, name: str) -> Path:
@@ -88,22 +161,23 @@ def unreadable(name: str, error: OSError) -> Problem:
     return Problem(name, f"the file cannot be opened ({error.strerror or error})", remedy)
 
 
-def _name(panel: Panel, input: Input, path: Path) -> str:
-    """Relative to the project, unless the file is outside it and was named by an absolute path."""
-    absolute = all(Path(_expanded(pattern)).is_absolute() for pattern in input.patterns)
-    name = path if absolute and not _within(path, panel.root) else Path(os.path.relpath(path, panel.root))
-    return os.fsencode(name.as_posix()).decode(errors="backslashreplace")
+def file_state(status: os.stat_result) -> str:
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+
+
+def is_settled(status: os.stat_result, now_ns: int) -> bool:
+    return now_ns - max(status.st_ctime_ns, status.st_mtime_ns) > _SETTLED_NS
 
 
 def _is_ours(panel: Panel, path: Path) -> bool:
-    """Whether a file is the product's own. Its folders may hold input files too, so they are not skipped whole."""
+    """Whether a path is the product's own. Its folders may hold input files too, so they are not skipped whole."""
 
     def below(folder: Path) -> str:
         return path.relative_to(os.path.normpath(folder)).as_posix() if _within(path, folder) else ""
 
     return bool(
-        re.match(r"(dagster|running)/|[^/]+\.duckdb", below(panel.warehouse.parent))
-        or re.match(r"[^/]+/(latest|versions)/", below(panel.published.parent))
+        re.match(r"(dagster|running)(/|$)|[^/]+\.duckdb", below(panel.warehouse.parent))
+        or re.match(r"[^/]+/(latest|versions)(/|$)", below(panel.published.parent))
     )
 
 
@@ -113,10 +187,6 @@ def _expanded(pattern: str) -> str:
 
 def _within(path: Path, folder: Path) -> bool:
     return path.is_relative_to(os.path.normpath(folder))
-
-
-def _state(status: os.stat_result) -> str:
-    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
 
 
 def _hash(path: Path) -> str:

@@ -5,7 +5,6 @@ import warnings
 from duckdb import DuckDBPyConnection
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
-from repeatbuy.pipelines.core.settings import is_uri
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines.engine import Engine
 from repeatbuy.pipelines.engines.line_store import LineStore
@@ -24,13 +23,11 @@ class SparkEngine(Engine):
         spark = self.panel.engine.spark
         return spark and [self.name, spark.work, spark.time_zone]
 
-    def source(self, input: Input, pattern: str) -> Source:
-        if not is_uri(pattern):
-            return super().source(input, pattern)
+    def _at_uri(self, input: Input, uri: str) -> Source:
         _require_libraries()
         from repeatbuy.pipelines.engines.spark.uri_files import UriFiles
 
-        return UriFiles(self.panel, input, pattern)
+        return UriFiles(self.panel, input, uri)
 
     def line_store(self, warehouse: Warehouse, files: tuple[InputFile, ...]) -> LineStore:
         from repeatbuy.pipelines.engines.spark.line_store import SparkLineStore

@@ -129,10 +129,8 @@ class SparkLineStore(LineStore):
                 self._connection.execute("delete from spark_batches where folder = ?", [folder])
 
     def _make_view(self, name: str, parts: list[Part]) -> None:
-        columns = {"file": "int", "outcome": "varchar"} | {
-            each.name: each.type for part in parts for each in part.fields
-        }
-        columns |= {each.text: "varchar" for part in parts for each in part.fields if each.text}
+        columns = {"file": "int", "outcome": "varchar"}
+        columns |= {column: kind for part in parts for column, kind in part.stored.items()}
         schema = types.StructType([types.StructField(column, _TYPES[kind]()) for column, kind in columns.items()])
         query = "select folder, file, file in (select file from stored_files) from spark_batches where is_lookup = ?"
         batches = self._connection.execute(query, [name == "stored_lookups"]).fetchall()
