@@ -9,12 +9,10 @@ from numpy.typing import ArrayLike
 
 from repeatbuy.models.common import Floats, as_counts, whole_number
 from repeatbuy.models.depth_of_repeat.intervals import Sample, limits
-from repeatbuy.models.depth_of_repeat.model import COMPONENTS, Model, components
+from repeatbuy.models.depth_of_repeat.model import Model, components
 from repeatbuy.models.depth_of_repeat.stages import Stage, natural, stages
-from repeatbuy.models.forecasting import FEWEST_BUYERS, Forecast, Outcome, bracket, sample_scale, too_few
-
-_FEWEST_PERIODS = 4
-_FEWEST_SECOND_REPEATS = 2
+from repeatbuy.models.forecasting import Forecast, Outcome, bracket, sample_scale
+from repeatbuy.models.launches import COMPONENTS, obstacle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +43,7 @@ def fit(depths: ArrayLike, base: float, *, max_depth: int = 5, sample_size: floa
     deepest = max(2, min(whole_number(max_depth, "max_depth", 2), len(counts)))
     counts = np.pad(counts[: deepest + 1], ((0, max(deepest + 1 - len(counts), 0)), (0, 0)))
     scale = sample_scale(base, sample_size)
-    if reason := _obstacle(counts * scale):
+    if reason := obstacle(counts.shape[1], counts[:, -1:].sum(axis=1) * scale):
         return Fit(status="not_estimable", reason=reason)
     points, sums = zip(*map(_best, stages(counts.T[:, None], base)), strict=True)
     model = Model(*natural(list(points))[0].tolist())
@@ -70,23 +68,6 @@ def _validate(counts: Floats, base: float) -> None:
         raise ValueError("a household can reach a depth only in a period after it reached the one before")
 
 
-def _obstacle(sample: Floats) -> str | None:
-    if sample.shape[1] < _FEWEST_PERIODS:
-        return (
-            f"Calibration has {sample.shape[1]} period(s), and the fit needs {_FEWEST_PERIODS}. "
-            "Lengthen calibration, or use a finer grain."
-        )
-    needs = {"trial": FEWEST_BUYERS, "first repeat": FEWEST_BUYERS, "second repeat": _FEWEST_SECOND_REPEATS}
-    for households, (purchase, fewest) in zip(sample[:, -1], needs.items(), strict=False):
-        if too_few(households, fewest):
-            who = f"Only {households:.3g} household(s)" if households else "Nobody"
-            return (
-                f"{who} made a {purchase} purchase during calibration, and the fit needs {fewest}. "
-                "Lengthen calibration, or take in more households or products."
-            )
-    return None
-
-
 def _best(stage: Stage) -> tuple[Floats, float]:
     """The least-squares estimate from a grid of starting values, and its sum of squares."""
     periods = len(stage.reached)
@@ -99,19 +80,26 @@ def _best(stage: Stage) -> tuple[Floats, float]:
 
 
 def _edges(model: Model) -> list[str]:
-    """One sentence per parameter that is at a bound."""
+    """One message per parameter that is at a bound: what it means for the forecast, and what to do."""
     edges = {
-        "Trial shows no sign of levelling off, so p_0 is held at 1.": model.p_0 == 1,
-        "First repeat shows no ceiling, so p_1 is held at 1.": model.p_1 == 1,
-        "Deeper repeat shows no ceiling, so p_inf is held at 1.": model.p_inf == 1,
-        "All trial falls in period 1, so theta_T is infinite.": model.theta_T == math.inf,
-        "First repeats come in the very next period, so theta_FR is infinite; a finer grain would say more.": (
+        "Trial shows no sign of levelling off, so the forecast has every household trying in the end, and may be too "
+        "high. Lengthen calibration; if the product was rolled out slowly, compare `model: trial_repeat` with its "
+        "distribution as a covariate.": model.p_0 == 1,
+        "First repeat shows no sign of levelling off, so the forecast has every trier buying again in the end, and "
+        "may be too high. Lengthen calibration.": model.p_1 == 1,
+        "Long-standing repeaters are not seen to stop, so the forecast has them buying for ever, and may be too "
+        "high far ahead. Lengthen calibration, or keep the horizon short.": model.p_inf == 1,
+        "All trial falls in period 1, so no further trial is forecast. Use a finer `grain`, and check that the "
+        "product was not on sale before the window.": model.theta_T == math.inf,
+        "First repeats all come in the period after trial, so their timing is not measured. Use a finer `grain`.": (
             model.theta_FR == math.inf
         ),
-        "Deeper repeats come in the very next period, so theta_AR is infinite; a finer grain would say more.": (
+        "Later repeats all come one period apart, so their timing is not measured. Use a finer `grain`.": (
             model.theta_AR == math.inf
         ),
-        "The share who repeat again is not seen to grow with depth, so gamma is infinite and the share is "
-        "p_inf from depth 2 on.": model.gamma == math.inf,
+        "Loyalty is not seen to grow after the second repeat, so the same share buy again at every later depth. "
+        "Later sales may be too low if it does grow: lengthen calibration, or raise `max_depth`.": (
+            model.gamma == math.inf
+        ),
     }
     return [reason for reason, reached in edges.items() if reached]

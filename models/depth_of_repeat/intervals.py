@@ -15,7 +15,7 @@ import numpy as np
 from repeatbuy.models.common import Floats
 from repeatbuy.models.depth_of_repeat.model import arrivals, at_random
 from repeatbuy.models.depth_of_repeat.stages import natural, stages
-from repeatbuy.models.forecasting import TAILS
+from repeatbuy.models.launches import error_quantiles, percentile_limits
 
 _LAUNCHES = 400
 _LONG_HORIZON = 200
@@ -54,12 +54,9 @@ def _simulated(sample: Sample, horizon: int, seed: int) -> tuple[Floats, Floats]
 def limits(sample: Sample, expected: Floats, seed: int) -> Floats:
     """The lower and upper limits around a forecast by component and period."""
     actual, forecast = _simulated(sample, expected.shape[1], seed)
-    # The square root stabilizes the variance of counts. This is the percentile method: the errors are skewed to the
-    # right, so the basic (reflected) bootstrap would put the upper limit too low.
-    gaps = np.quantile(np.sqrt(forecast) - np.sqrt(actual), TAILS, axis=2)
-    ends = np.maximum(np.sqrt(expected * sample.scale) + gaps, 0) ** 2 / sample.scale
+    ends = percentile_limits(expected, error_quantiles(forecast, actual), sample.scale)
     ends[:, :2] = np.minimum(ends[:, :2], sample.base)  # a household tries, and first repeats, once at most
-    return np.asarray(ends)
+    return ends
 
 
 def _totals(periods: Iterator[Floats], depths: int) -> tuple[Floats, Floats]:

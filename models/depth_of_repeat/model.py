@@ -21,8 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repeatbuy.models.common import Floats, as_counts, whole_number
-
-COMPONENTS = ("trial", "first_repeat", "additional_repeat", "total")
+from repeatbuy.models.launches import COMPONENTS
 
 Thin = Callable[[Floats, Floats], Floats]
 """Binomial thinning of households with a probability: its expected value, or a random draw."""

@@ -53,8 +53,8 @@ def test_rounding_may_take_a_small_categorys_brands_past_its_purchases():
     penetrations = dict.fromkeys("abcd", 0.03)  # each was 0.026
     fit = dirichlet.fit(0.08, 2.0, penetrations, frequencies=dict.fromkeys("abcd", 1.5))
     assert list(fit.model.shares.values()) == pytest.approx([0.25] * 4)
-    with pytest.raises(ValueError, match="add up to 150%"):
-        dirichlet.fit(0.08, 2.0, penetrations, frequencies=dict.fromkeys("abcd", 2.0))
+    with pytest.raises(ValueError, match="add up to 225%"):
+        dirichlet.fit(0.08, 2.0, penetrations, frequencies=dict.fromkeys("abcd", 3.0))
 
 
 def test_a_household_of_weight_zero_is_outside_the_base():

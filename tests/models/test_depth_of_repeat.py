@@ -86,17 +86,18 @@ def test_deeper_repeat_is_fitted_as_well_as_scipy_fits_the_notes_sums(seed):
     ("change", "reason"),
     [
         ({"theta_T": np.inf}, "All trial falls in period 1"),
-        ({"theta_FR": np.inf}, "theta_FR is infinite"),
-        ({"theta_AR": np.inf}, "theta_AR is infinite"),
-        ({"gamma": np.inf}, "gamma is infinite"),
-        ({"p_1": 1}, "p_1 is held at 1"),
-        ({"p_inf": 1}, "p_inf is held at 1"),
+        ({"theta_FR": np.inf}, "First repeats all come in the period after trial"),
+        ({"theta_AR": np.inf}, "Later repeats all come one period apart"),
+        ({"gamma": np.inf}, "Loyalty is not seen to grow"),
+        ({"p_1": 1}, "every trier buying again"),
+        ({"p_inf": 1}, "buying for ever"),
     ],
 )
 def test_a_fit_at_an_edge_reports_the_limiting_model(change, reason):
     truth = replace(KIWI_BUBBLES, **change)
     fit = depth_of_repeat.fit(truth.depths(1499, 24), 1499)
     assert (fit.status, reason in fit.reason) == ("boundary", True)
+    assert not [name for name in fit.parameters if name in fit.reason]
     assert asdict(fit.model) == approx(asdict(truth), rel=1e-6)
     assert [name for name, value in fit.parameters.items() if value is None] == [
         name for name, value in change.items() if value == np.inf
