@@ -15,6 +15,8 @@ from repeatbuy.models.newton import climb
 
 Likelihood = Callable[[Floats], tuple[Floats, Floats]]
 """Maps parameter vectors (one per column) to their log-likelihoods and gradients (one per column)."""
+Likelihoods = Callable[[Floats, Ints], tuple[Floats, Floats]]
+"""The same for many data sets, given the index of each column's."""
 
 _DIFFERENCE = 1e-6
 _WIDEST_ERROR = 2.0
@@ -92,25 +94,35 @@ class Maximum:
 def maximize(likelihood: Likelihood, axes: Sequence[Axis], starts: ArrayLike) -> Maximum:
     """The best of the local maxima found from the starting values (one set per row)."""
     space = _Space(axes)
-    size = len(axes)
-    nudges = np.vstack([np.zeros(size), np.eye(size)])
-
-    def surface(points: Floats, _: Ints) -> tuple[Floats, Floats, Floats]:
-        # The Hessian is a one-sided finite difference of the analytic gradient, taken within the bounds.
-        step = np.where(points + _DIFFERENCE > space.upper, -_DIFFERENCE, _DIFFERENCE)
-        values = space.values(points[:, None] + nudges * step[:, None])
-        heights, slopes = likelihood(values.reshape(-1, size).T)
-        gradients = slopes.T.reshape(values.shape) * space.stretch(values)
-        change = (gradients[:, :1] - gradients[:, 1:]) / step[:, :, None]
-        return heights[:: size + 1], gradients[:, 0], (change + change.transpose(0, 2, 1)) / 2
-
-    origins = space.coordinates(np.clip(np.asarray(starts, dtype=float), space.low, space.high))
-    points, heights, curvatures = climb(surface, origins, space.lower, space.upper)
+    points, heights, curvatures = _climb(lambda values, _: likelihood(values), space, starts, 200)
     # Of the starts that tie, the first wins, so that rounding does not choose among them.
     best = int(np.argmax(heights >= heights.max() - _tie(heights.max())))
     values, height = _settle(likelihood, space, space.values(points[best]), float(heights[best]))
     free = np.flatnonzero((values > space.low) & (values < space.high))
     return Maximum(values, height, free, curvatures[best][np.ix_(free, free)], space)
+
+
+def maximize_each(likelihoods: Likelihoods, axes: Sequence[Axis], starts: ArrayLike, steps: int) -> Floats:
+    """The local maximizer of each of many likelihoods, as for bootstrap samples. There is one start (row) for each."""
+    space = _Space(axes)
+    return space.values(_climb(likelihoods, space, starts, steps)[0])
+
+
+def _climb(likelihoods: Likelihoods, space: _Space, starts: ArrayLike, steps: int) -> tuple[Floats, Floats, Floats]:
+    size = len(space.low)
+    nudges = np.vstack([np.zeros(size), np.eye(size)])
+
+    def surface(points: Floats, rows: Ints) -> tuple[Floats, Floats, Floats]:
+        # The Hessian is a one-sided finite difference of the analytic gradient, taken within the bounds.
+        step = np.where(points + _DIFFERENCE > space.upper, -_DIFFERENCE, _DIFFERENCE)
+        values = space.values(points[:, None] + nudges * step[:, None])
+        heights, slopes = likelihoods(values.reshape(-1, size).T, rows.repeat(size + 1))
+        gradients = slopes.T.reshape(values.shape) * space.stretch(values)
+        change = (gradients[:, :1] - gradients[:, 1:]) / step[:, :, None]
+        return heights[:: size + 1], gradients[:, 0], (change + change.transpose(0, 2, 1)) / 2
+
+    origins = space.coordinates(np.clip(np.asarray(starts, dtype=float), space.low, space.high))
+    return climb(surface, origins, space.lower, space.upper, steps)
 
 
 def _tie(height: float) -> float:
