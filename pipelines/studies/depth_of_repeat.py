@@ -14,29 +14,16 @@ from repeatbuy.pipelines.core.tables import FITS, OBSERVED, PARAMETERS, THEORETI
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.studies.forecasting import (
-    FORECAST_COLUMNS,
     PERIOD,
     ForecastSettings,
-    ForecastStudy,
     few_repeaters,
     forecast_frame,
     per_period,
     until,
 )
+from repeatbuy.pipelines.studies.launches import LAUNCH_FORECAST, LaunchStudy, published_count
 
-COMPONENTS = {
-    "total": Term("Total", "count", "Trial and repeat transactions so far. A household makes at most one per period."),
-    "trial": Term("Trial", "count", "Households that have bought at least once so far."),
-    "first_repeat": Term("First repeat", "count", "Households that have bought a second time so far."),
-    "additional_repeat": Term("Additional repeat", "count", "Third and later transactions so far."),
-}
-_COMPONENT = Term("Component", "text", "trial, first_repeat, additional_repeat, their total, or trips (none moved).")
 _DEPTH = Term("Depth of repeat", "whole", "The number of repeat purchases reached. 0 is trial.")
-LAUNCH_FORECAST = Table(
-    "launch_forecast",
-    {"period": PERIOD, "component": _COMPONENT, **FORECAST_COLUMNS},
-    meaning="One row per period and component: a launch's cumulative transactions, observed and forecast.",
-)
 LAUNCH_DEPTH = Table(
     "launch_depth",
     {"period": PERIOD, "depth": _DEPTH, "observed": OBSERVED, "theoretical": THEORETICAL},
@@ -51,10 +38,9 @@ class DepthOfRepeatSettings(ForecastSettings):
     max_depth: Annotated[int, Field(ge=2, le=100)] = 5
 
 
-class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
+class DepthOfRepeatStudy(LaunchStudy[DepthOfRepeatSettings]):
     settings_type = DepthOfRepeatSettings
     publishes = (FITS, PARAMETERS, LAUNCH_FORECAST, LAUNCH_DEPTH)
-    closed_cohort = False
     estimates = (
         Term("p_0", "exact", "The share of all households that will ever try.", is_proportion=True),
         Term("theta_T", "exact", "The rate per period at which they try."),
@@ -89,12 +75,10 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
         ]
 
     def reconciliation(self, warehouse: Warehouse) -> dict[str, tuple[float, float]]:
-        split = self.split(warehouse)
-        forecast = warehouse.read("launch_forecast").filter(period=split.observed)
-        observed = dict(forecast.select("component", "observed").iter_rows())
-        transactions = float(warehouse.read("launch_depth").filter(period=split.observed)["observed"].sum())
-        triers = per_period(warehouse.read("newcomers"), "households", split.observed)
-        return {"triers": (triers.sum(), observed["trial"]), "transactions": (transactions, observed["total"])}
+        last = self.split(warehouse).observed
+        by_depth = float(warehouse.read("launch_depth").filter(period=last)["observed"].sum())
+        published = published_count(warehouse, "total", last)
+        return super().reconciliation(warehouse) | {"transactions": (by_depth, published)}
 
     def _tabulate(self, warehouse: Warehouse) -> None:
         calendar = self.calendar(warehouse)
@@ -102,7 +86,7 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
         warehouse.build("depth_of_repeat/moved_trips", last=last)
         warehouse.summarize("depth_of_repeat/repeat_depths", last=self.split(warehouse).observed)
         warehouse.summarize("depth_of_repeat/period_trips", last=last)
-        warehouse.summarize("depth_of_repeat/outsiders", last=last)
+        self.count_outsiders(warehouse)
 
     def _fit(self, warehouse: Warehouse) -> None:
         split, base = self.split(warehouse), self.base(warehouse)
@@ -121,11 +105,8 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
         trips = per_period(warehouse.read("period_trips"), "trips", split.observed).cumsum()
         observed = {**depth_of_repeat.components(reached), "trips": trips}
         unmodelled = pl.DataFrame({"period": np.arange(1, split.horizon + 1), "component": "trips"})
-        forecast = pl.concat([warehouse.read("expected_components"), unmodelled], how="diagonal").with_columns(
-            observed=until(split.horizon, np.array(list(observed.values()))).ravel()
-        )
-        forecast = LAUNCH_FORECAST.conform(self.dated(warehouse, forecast)).sort("period", maintain_order=True)
-        warehouse.write("launch_forecast", forecast)
+        forecast = pl.concat([warehouse.read("expected_components"), unmodelled], how="diagonal")
+        self.publish_launch(warehouse, forecast, observed, self._moved_notes(warehouse))
 
         expected = warehouse.read("expected_depths")["theoretical"].to_numpy().reshape(-1, split.horizon)
         depths = max(len(reached), len(expected))
@@ -134,24 +115,7 @@ class DepthOfRepeatStudy(ForecastStudy[DepthOfRepeatSettings]):
         table = table.with_columns(theoretical=theoretical.ravel()).sort("period", "depth")
         warehouse.write("launch_depth", LAUNCH_DEPTH.conform(table))
 
-        in_period = forecast.filter(component="total").with_columns(pl.col("observed", "theoretical").diff())
-        self.publish_fits(warehouse, {"nls": in_period}, list(self._launch_notes(warehouse)))
-
-    def _launch_notes(self, warehouse: Warehouse) -> Iterator[str]:
-        if outsiders := warehouse.read("outsiders").item():
-            yield f"Left out: {counted(outsiders, 'household')} that bought in the window but outside the base."
-        triers = self.newcomers(warehouse, "sample")
-        if idle := int(np.argmax(triers > 0)):
-            calendar = self.calendar(warehouse)
-            yield (
-                f"The model takes period 1 as the launch, but nobody tried until period {idle + 1}. If the product "
-                f"was not on sale before, start the window at {calendar.label(calendar.first_tick(idle + 1))}."
-            )
-        if triers.sum() >= self.base(warehouse).sample:
-            yield (
-                "Every household in the base tried during calibration, so no further trial can be forecast. "
-                "Set `panel_size` to all the households that could have bought."
-            )
+    def _moved_notes(self, warehouse: Warehouse) -> Iterator[str]:
         totals = warehouse.read("period_trips").select(pl.col("sample", "moved", "moved_out").sum())
         trips, moved, moved_out = totals.row(0)
         if trips:

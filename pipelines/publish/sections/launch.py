@@ -1,0 +1,84 @@
+"""What the sections of the two launch models share: cumulative trial and repeat against actuals."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+import polars as pl
+
+from repeatbuy.pipelines.core.tables import FITS, Term
+from repeatbuy.pipelines.core.wording import count, counted, listed, percent
+from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, columns_of
+from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing
+from repeatbuy.pipelines.studies.launches import COMPONENTS
+
+
+class LaunchSection(ForecastSection):
+    title = "Launch forecast"
+    question = "How many will try the product, and will they keep buying it?"
+    source = "launch_forecast"
+    components: ClassVar[Mapping[str, Term]] = COMPONENTS
+    cumulative = True
+
+    def outlook(self) -> list[str]:
+        end = {name: self.forecast(name).row(-1, named=True) for name in self.components}
+        total, triers, repeaters = end["total"], end["trial"]["theoretical"], end["first_repeat"]["theoretical"]
+        text = f"By {self.period} {total['period']:,} the model expects {counted(total['theoretical'], self.unit)}"
+        if total["lower"] is not None and total["upper"] is not None:
+            text += f" (90% range: {count(total['lower'])} to {count(total['upper'])})"
+        if triers:
+            text += (
+                f": {counted(triers, 'household')} ({percent(triers / self.study['base'])} of all) will have tried "
+                f"the product, and {percent(repeaters / triers)} of them will have bought it again"
+            )
+        return [text + "."]
+
+    def summary(self) -> list[str]:
+        """A good total can hide parts that miss in opposite directions, so those are named."""
+        outside = ~pl.col("observed").is_between("lower", "upper")
+        misses = [
+            f"{term.label.lower()} was {count(row['observed'])} against a forecast of {count(row['theoretical'])}"
+            for name, term in self.components.items()
+            if name != "total"
+            for row in self.forecast(name).filter(phase="holdout").tail(1).filter(outside).iter_rows(named=True)
+        ]
+        if not misses:
+            return super().summary()
+        last = self.periods("calibration") + self.periods("holdout")
+        missed = f"By {self.period} {last:,}, {listed(misses)}: outside the 90% range."
+        return [*super().summary(), f"{missed} The model does not describe this launch's parts well."]
+
+    def headlines(self) -> Listing:
+        end = {name: self.forecast(name)["theoretical"].tail(1) for name in self.components}
+        rows = pl.DataFrame(end).with_columns(
+            trial_rate=pl.col("trial") / self.study["base"],
+            repeat_rate=pl.col("first_repeat") / pl.col("trial"),
+            holdout_error=pl.lit(self.fit["holdout_error"], pl.Float64),
+        )
+        columns = [
+            Column.of("total", self.components["total"]),
+            Column.of("trial", self.components["trial"]),
+            Column("trial_rate", "Trial rate", "percent", "Triers, as a share of all households."),
+            Column("repeat_rate", "Triers who repeat", "percent", "First repeaters, as a share of triers."),
+            *columns_of(FITS, "holdout_error"),
+        ]
+        return Listing("Segments", "The forecast at the horizon.", rows, columns, self.source, labels=0)
+
+    def charts(self) -> list[Block]:
+        charts = [self.tracking(name, f"{term.label}, cumulative") for name, term in self.components.items()]
+        return [*charts, self._milestones()]
+
+    def _milestones(self) -> Block:
+        listing = self.by_period()
+        assert isinstance(listing.rows, pl.DataFrame)
+        return replace(
+            listing,
+            name="At the end of each phase",
+            note="Running totals.",
+            rows=listing.rows.filter(pl.col("phase").is_last_distinct()),
+            columns=[
+                replace(column, meaning="") if column.group else column
+                for column in listing.columns
+                if column.key.startswith("total") or not column.key.endswith(("lower", "upper", "start"))
+            ],
+        ).block()
