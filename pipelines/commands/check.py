@@ -1,5 +1,6 @@
 """`repeatbuy check`."""
 
+from repeatbuy.pipelines.commands.project_file import dagster_problems
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from repeatbuy.pipelines.publish.release import blocked
 
 def check_project(config: Path | None) -> int:
     """Check the project file, then the data of each panel whose own settings are sound. Returns the exit status."""
-    project, mistake = read_project(project_path(config))
+    project, mistake = read_project(project_path(config), dagster_problems)
     errors: list[UserError] = [mistake] if mistake else []
     warnings = 0
     for panel in project.panels.values():

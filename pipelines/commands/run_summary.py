@@ -28,15 +28,16 @@ def show_summary(version: Version) -> None:
     say(describe_rows(version.table("row_counts")))
     for note in manifest["notes"]:
         say(f"Note: {note}", "yellow")
+    wholes = [name for name, study in manifest["studies"].items() if "parent" not in study]
     benchmarked = set(version.table("brand_measures")["study"].unique())
-    for name in manifest["studies"]:
+    for name in wholes:
         if name not in benchmarked:
             _show_study(version, name, _show_forecast)
     if manifest["warnings"]:
         say()
     for warning in manifest["warnings"]:
         say(describe_warning(warning), "yellow")
-    for name in manifest["studies"]:
+    for name in wholes:
         if name in benchmarked:
             _show_study(version, name, _show_largest_category)
     say()
@@ -70,6 +71,8 @@ def _show_study(version: Version, name: str, show: Callable[[Version, str], None
     say()
     say(f"Study {name} ({study['model']}{window})", "bold")
     show(version, name)
+    if (segments := version.table("segments").filter(parent=name)).height:
+        say(f"The report also has {counted(segments.height, 'segment')}, by {segments['column'][0]}.")
 
 
 def _show_forecast(version: Version, study: str) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 from math import floor
 
 import numpy as np
@@ -98,6 +99,23 @@ class Calendar:
         starts = [self.first_tick(period) for period in range(1, self.period_of(self.end) + 1)]
         ticks = np.arange(self.start, self.end + 1)
         return pl.DataFrame({"tick": ticks, "period": np.searchsorted(starts, ticks, side="right")}).cast(pl.Int32)
+
+    def cohorts(self, grain: Grain, place: str) -> dict[str, range]:
+        """The ticks of each period of another grain, by its name."""
+        if self.resolution == "period":
+            size = max(round(days_in(grain) / self.days), 1)
+            return {self.label(tick): range(tick, tick + size) for tick in self.ticks[::size]}
+        other = replace(self, grain=_grain(grain, self.resolution, place))
+        starts = [other.first_tick(period) for period in range(1, other.period_of(self.end) + 2)]
+        # A year or quarter that does not follow the calendar is named by its first month.
+        unit = grain if grain in MONTHS and (self.year_starts - 1) % MONTHS[grain] == 0 else "month"
+
+        def name(tick: int) -> str:
+            if self.is_numbered or grain not in MONTHS:
+                return self.label(tick)
+            return label(month_of(tick, self.resolution) // MONTHS[unit], unit)
+
+        return {name(start): range(max(start, self.start), stop) for start, stop in pairwise(starts)}
 
     def halves(self) -> tuple[range, range]:
         """The first and last floor(L/2) ticks. Both are empty in a window of one tick."""

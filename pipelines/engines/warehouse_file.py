@@ -1,6 +1,7 @@
 """A panel's DuckDB file. On every engine it holds the small tables and the record of what has run."""
 
 import copy
+import hashlib
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
@@ -37,7 +38,10 @@ class WarehouseFile(Warehouse):
 
     def within(self, study: str | None) -> Self:
         scoped = copy.copy(self)
-        scoped.schema = "main" if study is None else f"study_{study}"
+        name, _, segment = (study or "").partition("/")
+        # A segment's name is the user's text, and a schema's name also becomes a folder's.
+        suffix = f"/{hashlib.sha256(segment.encode()).hexdigest()[:12]}" if segment else ""
+        scoped.schema = f"study_{name}{suffix}" if study else "main"
         self._connection.execute(f"create schema if not exists {quote(scoped.schema)}")
         return scoped
 
@@ -63,10 +67,18 @@ class WarehouseFile(Warehouse):
         return total or relation.count("*").fetchall()[0][0], plain_numbers(relation.limit(rows).pl())
 
     def keep_studies(self, names: list[str]) -> None:
-        query = "select schema_name from duckdb_schemas() where database_name = current_database()"
-        for (schema,) in self._connection.execute(f"{query} and starts_with(schema_name, 'study_')").fetchall():
+        for schema in self._schemas("study_"):
             if schema.removeprefix("study_").partition("/")[0].lower() not in map(str.lower, names):
                 self._drop_schema(schema)
+
+    def drop_segments(self) -> None:
+        for schema in self._schemas(f"{self.schema}/"):
+            self._drop_schema(schema)
+
+    def _schemas(self, prefix: str) -> list[str]:
+        query = "select schema_name from duckdb_schemas() where database_name = current_database()"
+        found = self._connection.execute(f"{query} and starts_with(lower(schema_name), lower(?))", [prefix])
+        return [schema for (schema,) in found.fetchall()]
 
     def _drop_schema(self, schema: str) -> None:
         for key in [key for key in self._written if key[0].lower() == schema.lower()]:

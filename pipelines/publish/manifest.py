@@ -37,7 +37,7 @@ def describe(
         "settings": _settings(panel, warehouse),
         "input_files": warehouse.read("input_files").sort("source", "name").to_dicts(),
         "coverage": coverage(panel, warehouse) if "coverage" in plan.load.tables else None,
-        "studies": {study.name: study.describe(warehouse.within(study.name)) for study in plan.studies},
+        "studies": {name: about for study in plan.studies for name, about in study.results(warehouse).items()},
         "notes": warehouse.read("load_notes")["note"].to_list(),
         "warnings": [warning(check, rows) for check, rows in warnings],
     }

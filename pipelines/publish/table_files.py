@@ -4,7 +4,7 @@ import polars as pl
 
 from repeatbuy.pipelines.core.queries import quote
 from repeatbuy.pipelines.core.settings import Panel
-from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS, TEXT, Table
+from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS, SEGMENTS, TEXT, Table
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines.warehouse_file import connect
 from repeatbuy.pipelines.project.plan import Plan
@@ -12,7 +12,7 @@ from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.studies import MODELS
 
 DATABASE = "benchmarks.duckdb"
-STUDY_TABLES = {table.name: table for study in MODELS.values() for table in study.publishes}
+STUDY_TABLES = {table.name: table for study in MODELS.values() for table in (*study.publishes, SEGMENTS)}
 
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _PLAIN_NUMBER = r"^[+-]?\d+(\.\d+)?$"
@@ -25,7 +25,8 @@ def write_tables(plan: Plan, warehouse: Warehouse, version: Version) -> tuple[di
     """
     locations, rows = {}, {}
     for table in (*STUDY_TABLES.values(), ROW_COUNTS, REJECTED_ROWS):
-        studies = [study.name for study in plan.studies if table in study.publishes]
+        owners = {study.name for study in plan.studies if table in study.publishes}
+        studies = [name for name in version.manifest["studies"] if name.partition("/")[0] in owners]
         if table.engine_order and studies:
             if location := warehouse.export(table, studies, version.manifest["version"], version.folder):
                 locations[table.name] = location

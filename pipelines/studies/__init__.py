@@ -7,7 +7,8 @@ from repeatbuy.pipelines.studies.bg_bb import BgBbStudy
 from repeatbuy.pipelines.studies.cohort_sales import CohortSalesStudy
 from repeatbuy.pipelines.studies.depth_of_repeat import DepthOfRepeatStudy
 from repeatbuy.pipelines.studies.dirichlet import DirichletStudy, SummaryStudy
-from repeatbuy.pipelines.studies.study import Study
+from repeatbuy.pipelines.studies.segments import SegmentedStudy
+from repeatbuy.pipelines.studies.study import PurchaseStudy, Study
 
 MODELS: dict[str, type[Study[Any]]] = {
     "dirichlet": DirichletStudy,
@@ -19,4 +20,5 @@ MODELS: dict[str, type[Study[Any]]] = {
 
 def studies_of(panel: Panel) -> list[Study[Any]]:
     models = MODELS | {"dirichlet": SummaryStudy} if panel.summary else MODELS
-    return [models[settings.model](name, panel) for name, settings in panel.studies.items()]
+    studies = [models[settings.model](name, panel) for name, settings in panel.studies.items()]
+    return [SegmentedStudy(s) if isinstance(s, PurchaseStudy) and s.settings.by else s for s in studies]

@@ -35,6 +35,16 @@ class Base:
 
 
 @dataclass(frozen=True)
+class Segment:
+    """What `by` asks of a segment's base, beyond what its `where` does."""
+
+    column: str | None = None
+    """The column whose value is the segment. If households keep one value each, the base is those that have it."""
+    joined: range | None = None
+    """For a joining cohort, the ticks of its households' first purchases."""
+
+
+@dataclass(frozen=True)
 class _Condition:
     name: str
     values: tuple[str, ...]
@@ -44,7 +54,9 @@ class _Condition:
     all_but: bool
 
 
-def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calendar, span: range | None) -> list[str]:
+def select_base(
+    warehouse: Warehouse, panel: Panel, study: str, calendar: Calendar, span: range | None, segment: Segment
+) -> list[str]:
     """Make `selected`, `members` and `base`, and return the notes on them.
 
     `span` holds the ticks on which membership is judged, or is None for a model that needs no base.
@@ -56,16 +68,17 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     notes = _check_values(warehouse, conditions, f"{place}.where")
     size = (settings.panel_size or panel.panel_size) if span else None
     static = panel.static if span else None
-    segment = [condition for condition in conditions if condition.of_household]
-    if size and segment:
-        cause = f"`{segment[0].name}` describes households, so it sets the base, and `panel_size` sets it too"
+    on_households = [condition for condition in conditions if condition.of_household]
+    own = next((c for c in conditions if c.name == segment.column and (c.steady or c.of_household)), None)
+    if size and (rivals := [condition for condition in on_households if condition is not own]):
+        cause = f"`{rivals[0].name}` describes households, so it sets the base, and `panel_size` sets it too"
         elsewhere = "" if settings.panel_size else " (move it to the other studies that need it)"
         remedy = f"Remove `panel_size`{elsewhere}, and list non-buyers in a `households` file."
         raise ProjectError(Problem(f"{place}.where", cause, remedy))
 
     if static and span:
         warehouse.write("static_periods", calendar.static_periods(static, span, panel.place("static")))
-    on_lines = [(c.slot, c.all_but) for c in conditions if not c.of_household]
+    on_lines = line_conditions(warehouse, settings.where)
     coverage = warehouse.read("coverage").row(0, named=True)
     first, last = coverage["earliest_tick"], coverage["latest_tick"]
     bounds = min(calendar.start, coverage["first_tick"]), max(calendar.end, coverage["last_tick"])
@@ -79,7 +92,9 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
     judges_all = judged[0] <= first and last <= judged[-1]
     warehouse.build(
         "base/members",
-        conditions=[(c.slot, c.all_but) for c in segment],
+        conditions=[(c.slot, c.all_but) for c in on_households],
+        own_slot=own.slot if own and own.steady else None,
+        joined=segment.joined,
         static=static is not None,
         active=static.active if static else 0,
         shoppers_only=shoppers_only and not judges_all,
@@ -93,6 +108,13 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
         # Where the base is those who bought in calibration, later purchases cannot fill it.
         searched = judged_calendar if shoppers_only and not members else calendar
         raise DataError(_nothing_selected(panel, study, searched, bool(static) and not members))
+    if size and own:
+        size = max(size * members / coverage["households"], buyers)
+    if own and span and (size or own.steady):
+        notes.append(
+            f"This segment's base is its own households: those with that `{own.name}`"
+            + (", and the same part of `panel_size` as they are of all households in the data." if size else ".")
+        )
     if size and size < buyers:
         cause = f"the base is {size:,.0f} households, but {buyers:,} bought in {calendar.describe()}"
         at = f"{place}.panel_size" if settings.panel_size else panel.place("panel_size")
@@ -115,7 +137,7 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
         who = counted(members, "household")
         when = "the data" if judges_all else judged_calendar.describe()
         until = "`panel_size` or a households file says how many the panel has"
-        if segment:
+        if on_households:
             who += " chosen by `where`"
             until = "a households file lists the non-buyers too"
         notes.append(f"Penetrations are of the {who} with a purchase in {when}, until {until}.")
@@ -125,9 +147,14 @@ def select_base(warehouse: Warehouse, panel: Panel, study: str, calendar: Calend
             "purchase files does not narrow the base. If it picks a group of households, set this study's "
             "`panel_size`."
             for condition in conditions
-            if condition.steady
+            if condition.steady and condition is not own
         ]
     return notes
+
+
+def line_conditions(warehouse: Warehouse, where: Where) -> list[tuple[int, bool]]:
+    """A `where`'s conditions on the lines, as sql/base/meets_where.sql takes them."""
+    return [(c.slot, c.all_but) for c in _conditions(warehouse, where) if not c.of_household]
 
 
 def everyone_counts_once(warehouse: Warehouse, panel: Panel, where: Where) -> bool:

@@ -13,7 +13,7 @@ from repeatbuy.pipelines.core.settings import Panel, StudySettings
 from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.tables import Table
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.studies.base import Base, select_base
+from repeatbuy.pipelines.studies.base import Base, Segment, select_base
 
 SettingsT = TypeVar("SettingsT", bound=StudySettings)
 
@@ -27,10 +27,11 @@ class Study(ABC, Generic[SettingsT]):
     """One model applied to one panel. Its steps end with `fit` and `benchmarks`."""
 
     settings_type: ClassVar[type[StudySettings]]
-    publishes: ClassVar[tuple[Table, ...]]
+    publishes: tuple[Table, ...]
     """The tables that exist, under these names, once `benchmarks` has run."""
 
-    def __init__(self, name: str, panel: Panel) -> None:
+    def __init__(self, name: str, panel: Panel, segment: Segment | None = None) -> None:
+        self.segment = segment or Segment()
         self.name = name
         self.panel = panel
         self.settings = cast(SettingsT, panel.studies[name])
@@ -39,6 +40,10 @@ class Study(ABC, Generic[SettingsT]):
     @abstractmethod
     def steps(self) -> list[Step]:
         """In order. The last is called `benchmarks`."""
+
+    def results(self, warehouse: Warehouse) -> dict[str, dict[str, Any]]:
+        """The description of each `study` that its published rows have: its own name, and then its segments'."""
+        return {self.name: self.describe(warehouse.within(self.name))}
 
     def describe(self, warehouse: Warehouse) -> dict[str, Any]:
         """What the study covers, for the manifest."""
@@ -60,7 +65,9 @@ class Study(ABC, Generic[SettingsT]):
 
     def conflicts(self) -> list[Problem]:
         """Its own `problems`, and any that every study of its kind can have."""
-        return self.problems()
+        cause = "this setting needs purchase records, and the panel has only a `summary`"
+        unusable = sorted({"by", "year_starts"} & self.settings.model_fields_set)
+        return [*self.problems(), *(Problem(f"{self.place}.{key}", cause, "Remove it.") for key in unusable)]
 
     def checks(self) -> list[Check]:
         return [
@@ -168,7 +175,7 @@ class PurchaseStudy(Study[SettingsT]):
         calendar, notes = resolve_window(self.panel, self.name, *coverage)
         warehouse.write("calendar", pl.DataFrame([asdict(calendar)]))
         warehouse.write("periods", calendar.periods())
-        notes += select_base(warehouse, self.panel, self.name, calendar, self.base_span(calendar))
+        notes += select_base(warehouse, self.panel, self.name, calendar, self.base_span(calendar), self.segment)
         warehouse.write("base_notes", pl.DataFrame({"note": notes}, {"note": pl.String}))
 
 

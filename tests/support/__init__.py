@@ -2,6 +2,7 @@
 
 import importlib.util
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 import polars as pl
@@ -80,10 +81,10 @@ def build(folder, settings):
             assert not check.blocking or check.offending(warehouse.within(check.study)).is_empty(), check.name
         tables = {table.name: [warehouse.read(table.name)] for table in (ROW_COUNTS, REJECTED_ROWS)}
         for study in plan.studies:
-            for table in study.publishes:
-                frame = warehouse.within(study.name).read(table.name)
+            for table, name in product(study.publishes, study.results(warehouse)):
+                frame = warehouse.within(name).read(table.name)
                 frame = frame.sort(table.engine_order) if table.engine_order else frame
-                tables.setdefault(table.name, []).append(frame.select(pl.lit(study.name).alias("study"), pl.all()))
+                tables.setdefault(table.name, []).append(frame.select(pl.lit(name).alias("study"), pl.all()))
         return {name: pl.concat(frames) for name, frames in tables.items()}
 
 

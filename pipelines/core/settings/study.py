@@ -7,6 +7,8 @@ from pydantic import (
     BeforeValidator,
     Field,
     PositiveInt,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 
@@ -22,7 +24,7 @@ def _grain(value: object) -> str:
     return text
 
 
-GrainName = Annotated[str, BeforeValidator(_grain), Field(pattern=f"^({GRAIN})$")]
+GrainName = Annotated[str, Field(pattern=f"^({GRAIN})$"), BeforeValidator(_grain)]
 
 
 class Static(Settings):
@@ -49,6 +51,16 @@ class Window(Settings):
         return self
 
 
+class Cohorts(Settings):
+    first_purchase: GrainName
+
+
+def _by(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    if isinstance(value, list) or value == "":
+        raise ValueError("name one column or, for joining cohorts, write {first_purchase: year}")
+    return Cohorts.model_validate(value) if isinstance(value, dict) else validate(value)
+
+
 class StudySettings(Settings):
     """What every study takes. Each model's module adds its own settings in a subclass."""
 
@@ -57,8 +69,9 @@ class StudySettings(Settings):
     grain: GrainName | None = None
     year_starts: Annotated[int, Field(ge=1, le=12)] = 1
     where: dict[Text, Condition] = {}
+    by: Annotated[Text | Cohorts, WrapValidator(_by)] | None = None
     panel_size: PanelSize | None = None
 
     def label_columns(self) -> tuple[str, ...]:
         """The columns, besides those in `where`, by whose values the study groups. Loading keeps and names them."""
-        return ()
+        return (self.by,) if isinstance(self.by, str) else ()

@@ -16,4 +16,6 @@ SECTIONS: dict[str, type[Section]] = {
 
 
 def sections_of(version: Version) -> list[Section]:
-    return [SECTIONS[study["model"]](version, name) for name, study in version.manifest["studies"].items()]
+    """One per study. Its segments are shown within it."""
+    studies = version.manifest["studies"].items()
+    return [SECTIONS[study["model"]](version, name) for name, study in studies if "parent" not in study]

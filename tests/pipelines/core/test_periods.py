@@ -1,3 +1,4 @@
+from repeatbuy.pipelines.core.settings import StudySettings
 from datetime import date, timedelta
 
 import pytest
@@ -143,3 +144,35 @@ def test_static_periods_count_back_from_the_end():
     assert weeks.static_periods(Static(active=1, of=12), weeks.ticks, "static")["period"].n_unique() == 12
     with pytest.raises(DataError, match=r"looks at 12 months, but .* has 6"):
         weeks.static_periods(Static(active=1, of=12), weeks.through(24), "static")
+
+
+def calendar_of(resolution, first, last, **study):
+    panel = Panel.model_construct(name="p", studies={"s": StudySettings(model="bg_bb", **study)})
+    return resolve_window(panel, "s", resolution, *(parse_moment(end, resolution) for end in (first, last)))[0]
+
+
+def starts(calendar):
+    return [calendar.label(calendar.first_tick(period + 1)) for period in range(calendar.complete)]
+
+
+@pytest.mark.parametrize(
+    ("resolution", "first", "last", "study", "expected"),
+    [
+        ("day", "2024-01-03", "2024-03-25", {"grain": "4 weeks"}, ["2024-01-03", "2024-01-31"]),
+        ("week", "2024-01-01", "2024-02-19", {"grain": "4 weeks"}, ["2024-01-01", "2024-01-29"]),
+        ("day", "2021-07-01", "2023-06-30", {"grain": "year", "year_starts": 7}, ["2021-07-01", "2022-07-01"]),
+        ("month", "2023-02", "2023-09", {"grain": "quarter", "year_starts": 2}, ["2023-02", "2023-05"]),
+        ("quarter", "2022-Q1", "2023-Q4", {"grain": "year"}, ["2022-Q1", "2023-Q1"]),
+        ("year+6", "2020-07", "2021-07", {}, ["2020-07", "2021-07"]),
+        ("period/13", "202212", "202302", {}, ["202212", "202213", "202301", "202302"]),
+        ("period/13", "202201", "202313", {"grain": "year"}, ["202201", "202301"]),
+    ],
+)
+def test_blocks_of_weeks_fiscal_years_and_numbered_periods(resolution, first, last, study, expected):
+    assert starts(calendar_of(resolution, first, last, **study)) == expected
+
+
+@pytest.mark.parametrize(("resolution", "grain"), [("period/13", "quarter"), ("month", "8 weeks"), ("year", "month")])
+def test_a_grain_that_the_data_cannot_be_cut_into_is_refused(resolution, grain):
+    with pytest.raises(ProjectError, match="Set `grain`"):
+        calendar_of(resolution, *(("2022", "2023") if resolution == "year" else ("202201", "202312")), grain=grain)

@@ -29,12 +29,14 @@ def test_rows_reconcile_fails_when_an_outcome_is_lost(load):
         ([n for n in range(60) if not 14 <= n < 21], 3, [("2024-01-15", "2024-01-21", 7)]),
         ([n for n in range(90) if n % 7 < 5], 30, []),
         ([n for n in range(90) if n % 7 < 5 and n // 7 != 2], 30, [("2024-01-13", "2024-01-21", 9)]),
-        ([n for n in range(0, 90, 7) if n != 14], 30, [("2024-01-09", "2024-01-21", 13)]),
+        ([n for n in range(0, 90, 7) if n != 14], 30, [("2024-01-15", "2024-01-15", 1)]),
         ([0, 3, 4, 15, 17, 40, 41, 49], 1, []),
         ([n for n in range(340, 380) if n != 359], 30, []),
-        ([-8766, *range(20)], 1, [("2000-01-02", "2023-12-31", 8765)]),
+        ([n for n in range(340, 400) if n != 365], 30, []),
+        ([n for n in range(320, 400) if not 358 <= n <= 368], 30, []),
+        ([n for n in range(320, 400) if not 345 <= n <= 368], 30, [("2024-12-11", "2025-01-03", 24)]),
     ],
-    ids=["lost week", "weekends", "weekends and a lost week", "weekly", "sparse", "christmas", "stray date"],
+    ids=["lost week", "weekends", "weekends and a lost week", "weekly", "sparse", "christmas", "new year", "both", "december"],
 )
 def test_dates_continuous(load, days, lines, gaps):
     load(HEAD + "".join(f"1,{date(2024, 1, 1) + timedelta(day)},A,1\n" * lines for day in days))

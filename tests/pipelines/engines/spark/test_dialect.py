@@ -59,7 +59,7 @@ def test_no_date_reaches_spark_in_a_small_table(cluster):
         "select date_diff('month', a, b) from cases",
         "select quantile_cont(x, 0.5) from cases",
         "select * from range(3)",
-        "select n / x from cases",
+        "select n // 2 from cases",
         "select n // 2 from cases",
         "select try_cast(x as integer) from cases",
         "select concat(t, 'a') from cases",

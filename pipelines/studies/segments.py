@@ -1,0 +1,181 @@
+"""`by`: a study of the whole, and the same study of each segment.
+
+Segments are not steps or assets of their own. Each step runs for the whole and then for every segment, in a scope of
+the warehouse called `STUDY/VALUE`.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.errors import DataError, Problem, TransientError
+from repeatbuy.pipelines.core.matching import column_key
+from repeatbuy.pipelines.core.settings.study import Cohorts
+from repeatbuy.pipelines.core.steps import Check, Step
+from repeatbuy.pipelines.core.tables import NUMBER, SEGMENTS, TEXT, WHOLE
+from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted, listed
+from repeatbuy.pipelines.studies.base import Segment, line_conditions
+from repeatbuy.pipelines.studies.forecasting import ForecastStudy
+from repeatbuy.pipelines.studies.study import PurchaseStudy, Study
+
+_FOUND = {"value": TEXT, "households": NUMBER, "first_tick": WHOLE, "stop_tick": WHOLE}
+_NAMED = 10
+"""How many of the segments that are left out a note names."""
+
+
+class SegmentedStudy(Study[Any]):
+    def __init__(self, whole: PurchaseStudy[Any]) -> None:
+        super().__init__(whole.name, whole.panel)
+        self.whole, self.by = whole, whole.settings.by
+        self.column = "first_purchase" if isinstance(self.by, Cohorts) else self.by
+        self.publishes = (*whole.publishes, SEGMENTS)
+        self._steps = {step.name: step for step in whole.steps()}
+
+    def conflicts(self) -> list[Problem]:
+        problems = self.whole.conflicts()
+        if isinstance(self.by, Cohorts) and not (isinstance(self.whole, ForecastStudy) and self.whole.closed_cohort):
+            cause = f"`{self.settings.model}` does not follow customers from their first purchase"
+            problems.append(Problem(f"{self.place}.by", cause, "Name a column, or use `bg_bb` or `cohort_sales`."))
+        return problems
+
+    def steps(self) -> list[Step]:
+        return [replace(step, run=partial(self._run, step.name)) for step in self._steps.values()]
+
+    def checks(self) -> list[Check]:
+        return [replace(check, offending=partial(self._offending, check)) for check in self.whole.checks()]
+
+    def probabilities(self, warehouse: Warehouse) -> Iterable[pl.DataFrame]:
+        return self.whole.probabilities(warehouse)
+
+    def describe(self, warehouse: Warehouse) -> dict[str, Any]:
+        described = self.whole.describe(warehouse)
+        by_cause: dict[str, list[str]] = {}
+        for value, cause in self._left_out(warehouse, "benchmarks").items():
+            by_cause.setdefault(cause, []).append(value)
+        for cause, values in by_cause.items():
+            names = listed([*values[:_NAMED], *[f"{len(values) - _NAMED} more"] * (len(values) > _NAMED)])
+            described["notes"].append(f"Segments left out, because {cause}: {names}.")
+        described["notes"] += warehouse.read("segment_notes")["note"].to_list()
+        return described
+
+    def results(self, warehouse: Warehouse) -> dict[str, dict[str, Any]]:
+        results = super().results(warehouse)
+        for row, study in self._segments(warehouse.within(self.name), "benchmarks"):
+            of_whole = {"parent": self.name, "column": self.column, "value": row["value"]}
+            results[study.name] = study.describe(warehouse.within(study.name)) | of_whole
+        return results
+
+    def _run(self, name: str, warehouse: Warehouse) -> None:
+        """A segment whose data stops a step is left out from there on, and the others carry on."""
+        self._steps[name].run(warehouse)
+        if name == "base":
+            warehouse.drop_segments()
+            self._find_segments(warehouse)
+        left_out: dict[str, str] = {}
+        _write_left_out(warehouse, name, left_out)
+        for row, study in list(self._segments(warehouse, name)):
+            own = warehouse.within(study.name)
+            try:
+                next(step for step in study.steps() if step.name == name).run(own)
+            except DataError as error:
+                # A fault of the engine, such as a lost executor, has another error behind it and is not the segment's.
+                if error.__cause__ or isinstance(error, TransientError):
+                    raise
+                left_out[row["value"]] = error.problems[0].cause
+            if name == "benchmarks":
+                about = {"parent": self.name, "column": self.column, **{k: row[k] for k in ("value", "households")}}
+                own.write(SEGMENTS.name, SEGMENTS.conform(pl.DataFrame([about])))
+        _write_left_out(warehouse, name, left_out)
+
+    def _offending(self, check: Check, warehouse: Warehouse) -> pl.DataFrame:
+        frames = [check.offending(warehouse)]
+        for row, study in self._segments(warehouse, check.step):
+            rows = next(each for each in study.checks() if each.name == check.name).offending(
+                warehouse.within(study.name)
+            )
+            if rows.height:
+                frames.append(rows.select(pl.lit(row["value"]).alias("in_segment"), pl.all()))
+        return pl.concat(frames, how="diagonal_relaxed")
+
+    def _segments(self, warehouse: Warehouse, step: str) -> Iterator[tuple[dict[str, Any], PurchaseStudy[Any]]]:
+        """The segments that have got through a step, each as its row of `found_segments` and its own study."""
+        left_out = self._left_out(warehouse, step)
+        for row in warehouse.read("found_segments").iter_rows(named=True):
+            if row["value"] in left_out:
+                continue
+            where, segment = self.settings.where, Segment(self.column)
+            if isinstance(self.by, Cohorts):
+                segment = Segment(joined=range(row["first_tick"], row["stop_tick"]))
+            else:
+                where = {name: each for name, each in where.items() if column_key(name) != column_key(self.column)}
+                where[self.column] = (row["value"],)
+            name, settings = f"{self.name}/{row['value']}", self.settings.model_copy(update={"where": where})
+            yield row, type(self.whole)(name, self.panel.model_copy(update={"studies": {name: settings}}), segment)
+
+    def _left_out(self, warehouse: Warehouse, step: str) -> dict[str, str]:
+        """Why each segment was left out, by this step or one that it depends on."""
+        needed = {step}
+        for earlier in reversed(self._steps.values()):
+            needed |= set(earlier.deps) if earlier.name in needed else set()
+        return dict(
+            row for name in self._steps if name in needed for row in warehouse.read(f"left_out_by_{name}").rows()
+        )
+
+    def _find_segments(self, warehouse: Warehouse) -> None:
+        found, notes = self._cohorts(warehouse) if isinstance(self.by, Cohorts) else self._values(warehouse)
+        if len(found) > limits.SEGMENTS:
+            cause = f"`{self.column}` has more than {limits.SEGMENTS} values, which is the limit"
+            remedy = "Name a coarser column or grain, or choose some of its values with `where`."
+            raise DataError(Problem(f"{self.place}.by", cause, remedy))
+        warehouse.write("found_segments", pl.DataFrame(found, _FOUND, orient="row"))
+        warehouse.write("segment_notes", pl.DataFrame({"note": notes}, {"note": TEXT}))
+        warehouse.write(SEGMENTS.name, pl.DataFrame(schema=SEGMENTS.columns))
+
+    def _values(self, warehouse: Warehouse) -> tuple[list[tuple[object, ...]], list[str]]:
+        calendar, panel = self.whole.calendar(warehouse), warehouse.within(None)
+        attribute = panel.read("attributes").filter(column=column_key(self.column)).row(0, named=True)
+        sizes = warehouse.query(
+            "base/segment_sizes",
+            **attribute,
+            conditions=line_conditions(warehouse, self.settings.where),
+            first=calendar.start,
+            last=calendar.end,
+            most=limits.SEGMENTS + 2,
+        )
+        names = dict(panel.read("attribute_names").filter(slot=attribute["slot"]).select("value", "name").rows())
+        found = [(names.get(key, key), size, None, None) for key, size, _ in sizes.drop_nulls("value").rows()]
+        notes = []
+        if blank := sizes.filter(pl.col("value").is_null())["sample"].sum():
+            whose = "" if attribute["of_household"] or attribute["steady"] else "some purchases of "
+            notes.append(
+                f"With no `{self.column}`, {whose}{counted(float(blank), 'household')} count in the whole only."
+            )
+        return sorted(found, key=lambda row: _natural_order(str(row[0]))), notes
+
+    def _cohorts(self, warehouse: Warehouse) -> tuple[list[tuple[object, ...]], list[str]]:
+        calendar, firsts = self.whole.calendar(warehouse), warehouse.query("base/first_ticks").sort("tick")
+        assert isinstance(self.whole, ForecastStudy)
+        last = calendar.through(self.whole.split(warehouse).calibration)[-1]
+        found: list[tuple[object, ...]] = []
+        for name, ticks in calendar.cohorts(self.by.first_purchase, f"{self.place}.by").items():
+            stop = min(ticks.stop, last + 1)
+            if size := firsts.filter(pl.col("tick").is_between(ticks.start, stop, "left"))["households"].sum():
+                found.append((name, size, ticks.start, stop))
+        return found, []
+
+
+def _write_left_out(warehouse: Warehouse, step: str, causes: dict[str, str]) -> None:
+    warehouse.write(
+        f"left_out_by_{step}", pl.DataFrame([*causes.items()], {"value": TEXT, "cause": TEXT}, orient="row")
+    )
+
+
+def _natural_order(name: str) -> list[tuple[int, str]]:
+    """Store 2 comes before store 10."""
+    return [(len(part) * part.isdecimal(), part) for part in re.split(r"(\d+)", name.casefold())]
