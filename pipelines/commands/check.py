@@ -1,10 +1,10 @@
 """`repeatbuy check`."""
 
-from repeatbuy.pipelines.commands.project_file import dagster_problems
 from dataclasses import replace
 from pathlib import Path
 
 from repeatbuy.pipelines.commands.console import say, show_problems
+from repeatbuy.pipelines.commands.project_file import dagster_problems
 from repeatbuy.pipelines.commands.run_summary import describe_rows, describe_warning
 from repeatbuy.pipelines.core.errors import DataError, UserError
 from repeatbuy.pipelines.core.warehouse import Warehouse

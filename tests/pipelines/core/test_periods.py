@@ -1,4 +1,3 @@
-from repeatbuy.pipelines.core.settings import StudySettings
 from datetime import date, timedelta
 
 import pytest
@@ -7,7 +6,7 @@ from hypothesis import strategies as st
 
 from repeatbuy.pipelines.core.errors import DataError, ProjectError
 from repeatbuy.pipelines.core.periods import Calendar, Split, resolve_window
-from repeatbuy.pipelines.core.settings import Panel, Static
+from repeatbuy.pipelines.core.settings import Panel, Static, StudySettings
 from repeatbuy.pipelines.core.timeline import MONTHS, date_of, parse_moment, tick_of
 
 

@@ -36,7 +36,17 @@ def test_rows_reconcile_fails_when_an_outcome_is_lost(load):
         ([n for n in range(320, 400) if not 358 <= n <= 368], 30, []),
         ([n for n in range(320, 400) if not 345 <= n <= 368], 30, [("2024-12-11", "2025-01-03", 24)]),
     ],
-    ids=["lost week", "weekends", "weekends and a lost week", "weekly", "sparse", "christmas", "new year", "both", "december"],
+    ids=[
+        "lost week",
+        "weekends",
+        "weekends and a lost week",
+        "weekly",
+        "sparse",
+        "christmas",
+        "new year",
+        "both",
+        "december",
+    ],
 )
 def test_dates_continuous(load, days, lines, gaps):
     load(HEAD + "".join(f"1,{date(2024, 1, 1) + timedelta(day)},A,1\n" * lines for day in days))

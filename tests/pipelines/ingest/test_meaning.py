@@ -37,7 +37,9 @@ def shop(folder, rows, studies=CUSTOMERS, **settings):
 
 def failed(folder, settings):
     with built(folder, settings, "purchases") as (plan, warehouse):
-        return {check.name: (check, rows) for check in plan.loader.checks() if (rows := check.offending(warehouse)).height}
+        return {
+            check.name: (check, rows) for check in plan.loader.checks() if (rows := check.offending(warehouse)).height
+        }
 
 
 def scores(folder, rows, studies=CUSTOMERS, **settings):
@@ -174,7 +176,9 @@ def test_net_refunds_cancel_purchases_and_lower_spend(load):
     assert load.sql("select name from households order by name") == [("1",), ("2",)]
 
 
-STATUSES = "household,date,brand,units,status,item\n1,2024-03-05,A,1,Paid,1\n2,2024-03-05,A,1,VOID ,1\n3,2024-03-06,A,1,,2\n"
+STATUSES = (
+    "household,date,brand,units,status,item\n1,2024-03-05,A,1,Paid,1\n2,2024-03-05,A,1,VOID ,1\n3,2024-03-06,A,1,,2\n"
+)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +207,9 @@ def test_an_excluded_member_leaves_the_base(load, exclude):
 
 def order_tables(folder, **keys):
     (folder / "items.csv").write_text("id,order_id,product_id\n1,3,1\n2,3,2\n3,1,1\n4,2,1\n")
-    (folder / "orders.csv").write_text("id,name,day\n1,Ann,2024-01-01\n2,Bob,2024-01-02\n3,Ann,2024-01-05\n4,Cy,2024-01-06\n")
+    (folder / "orders.csv").write_text(
+        "id,name,day\n1,Ann,2024-01-01\n2,Bob,2024-01-02\n3,Ann,2024-01-05\n4,Cy,2024-01-06\n"
+    )
     (folder / "products.csv").write_text("id,name\n1,Alpha\n2,Beta\n3,Gamma\n4,Gamma\n")
     return {
         "files": "items.csv",
@@ -225,7 +231,9 @@ def test_a_join_on_row_numbers_stops_and_keys_with_other_names_mend_it(tmp_path)
 def test_without_dates_each_row_is_a_trip_and_only_a_dirichlet_runs(tmp_path):
     (tmp_path / "choices.csv").write_text("id,choice\n1,A\n1,A\n1,B\n2,A\n3,B\n3,B\n")
     settings = {"files": "choices.csv", "columns": {"household": "id", "brand": "choice"}}
-    measures = build(tmp_path, settings | {"studies": {"s": {"model": "dirichlet", "methods": "pooled"}}})["brand_measures"]
+    measures = build(tmp_path, settings | {"studies": {"s": {"model": "dirichlet", "methods": "pooled"}}})[
+        "brand_measures"
+    ]
     assert measures.filter(measure="purchases")["observed"].to_list() == [3, 3]
     assert measures.filter(measure="repeat_rate").select("observed", "theoretical").rows() == [(None, None)] * 2
     with pytest.raises(ProjectError, match="the model `bg_bb` needs one"):

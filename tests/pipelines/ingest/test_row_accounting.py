@@ -130,7 +130,10 @@ def test_a_brand_goes_by_its_commonest_spelling_among_purchases(load):
 def test_where_columns_hold_match_keys(load):
     content = "household,date,Store Type,region\n1,2024-03-05,BIG,007\n1,2024-03-06,Café  Bar,7.0\n2,2024-03-06,,N\n"
     load(content, columns={"household": "household", "date": "date"}, where={"store_type": "big", "Region": "7"})
-    assert load.sql("select * exclude (personal) from attributes") == [("region", 0, False, True), ("storetype", 1, False, False)]
+    assert load.sql("select * exclude (personal) from attributes") == [
+        ("region", 0, False, True),
+        ("storetype", 1, False, False),
+    ]
     assert load.purchases("where_0, where_1") == [("7", "big"), ("7", "café bar"), ("n", None)]
 
 
