@@ -20,6 +20,7 @@ TOTAL = r"(?i:(grand |sub[ -]?)?(totals?|totale|totaal|sum|summe|gesamt)) ?:?"
 TRIMMING = r"\s*([-=+]{3}[-=+ ]*|\(?[0-9]+ rows?( affected| selected)?\)?\.?)\s*"
 """The rule under the header and the closing count that database clients print."""
 NOBODY = r"(?i:guest|anon(ymous)?|unknown|unidentified|missing|walk[ _-]?in|cash|#{3,})"
+EMAIL = r"[^@ ]+@[^@ ]+\.[^@ ]+"
 ROUNDED = r"-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]{1,3}"
 
 

@@ -13,6 +13,7 @@ from repeatbuy.pipelines.formats.dates import read_dates, without_time
 from repeatbuy.pipelines.formats.fields import Field, Kind, locate_column
 from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
 from repeatbuy.pipelines.formats.raw_table import Form, RawTable, Reading
+from repeatbuy.pipelines.formats.year_periods import read_period
 
 WHOLE = r"-?[0-9]{1,15}"
 WITH_POINT = r"-?([0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,})|(0|[0-9]{4,15})\.[0-9]{3}|[0-9]\.[0-9]+[eE]-[0-9]{1,3})"
@@ -45,10 +46,12 @@ class Column:
     expected: str
     """What its cells should be, for messages."""
     resolution: Resolution
+    per_year: int | None = None
+    """The `periods_per_year` that applies."""
     seen_point: bool = False
     """Whether its first cells show a decimal point."""
     has_text: bool = False
-    """Whether it has ids that are not plainly whole numbers."""
+    """Whether it has ids that do not match `plain_id`."""
 
     @classmethod
     def find(cls, field: Field, table: RawTable, reading: Reading) -> "Column":
@@ -57,6 +60,7 @@ class Column:
         zone: str | int | None = table.zones.get(index)
         if offset := re.fullmatch(r"([+-])(\d\d):?(\d\d)", str(zone)):
             zone = int(f"{offset[1]}1") * (60 * int(offset[2]) + int(offset[3]))
+        is_time = field.kind in ("date", "period")
         return cls(
             field,
             index,
@@ -66,6 +70,7 @@ class Column:
             pattern=reading.format.date_format or reading.inherited.date_format,
             expected={"date": "a date", "period": "a whole number"}.get(field.kind, "a number"),
             resolution="period" if field.kind == "period" else "day",
+            per_year=(reading.format.periods_per_year or reading.inherited.periods_per_year) if is_time else None,
         )
 
     @property
@@ -85,17 +90,37 @@ class Column:
         return self.has_text and self.field.text is not None
 
     @property
+    def has_spelling(self) -> bool:
+        """Whether its ids are published as written, and may be written otherwise than they are normalized."""
+        return self.is_text and self.field.spelling is not None
+
+    @property
+    def keeps_spelling(self) -> bool:
+        return self.has_text and self.has_spelling
+
+    @property
+    def plain_id(self) -> Sql:
+        """A pattern for the ids of which only the number need be stored."""
+        return Sql("0|[1-9][0-9]{0,17}" if self.has_spelling else "[0-9]{1,18}")
+
+    @property
     def kind(self) -> Kind:
         return self.field.kind
 
     @property
     def is_text(self) -> bool:
         """Whether it is read through its text."""
-        return self.form not in _TYPED[self.kind]
+        return self.form not in _TYPED[self.kind] or self.per_year is not None
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind in ("date", "period")
 
     @property
     def plain(self) -> str:
-        """A pattern for the cells that a cast reads rightly, whatever the other cells hold."""
+        """A pattern for the cells that a cast reads correctly, whatever the other cells hold."""
+        if self.per_year:
+            return NOTHING
         if self.kind == "date":
             return ISO_DATE if (self.pattern or "%Y-%m-%d").startswith("%Y-%m-%d") else NOTHING
         if self.kind == "period":
@@ -109,17 +134,32 @@ class Column:
         self.seen_point = False
         values: dict[str, int] | dict[str, float]
         try:
-            if self.kind == "date":
-                pattern, _ = without_time(self.pattern)
-                dates = read_dates(rows, pattern, binding=bool(reading.format.date_format))
-                values, self.resolution = dates.ticks, dates.resolution
-                self.expected = f"a date like {dates.example}" if values or pattern else "a date"
+            if self.is_time:
+                values = self._read_times(rows, reading)
             else:
                 figures = self.kind == "figure"
                 self.mark, values = read_numbers(rows, self.mark, reading.inherited.decimal, figures=figures)
                 self.expected = "a number" + " with a decimal comma" * (self.mark == ",")
         except AmbiguousError as doubt:
-            setting = "date_format` to the one that is right" if self.kind == "date" else "decimal` to '.' or ','"
-            raise reading.error(f"column `{self.field.column}` {doubt}", f"Set `{reading.setting}.{setting}.") from None
+            setting = "date_format` to the one that is right" if self.is_time else "decimal` to '.' or ','"
+            remedy = doubt.remedy or f"Set `{reading.setting}.{setting}."
+            raise reading.error(f"column `{self.field.column}` {doubt}", remedy) from None
         schema = {"text": pl.String, "value": pl.Float64}
         return pl.DataFrame({"text": list(values), "value": list(map(float, values.values()))}, pl.Schema(schema))
+
+    def _read_times(self, rows: Mapping[str, int], reading: Reading) -> dict[str, int]:
+        """The tick of each text that can be read. A column of periods may turn out to hold dates or quarters."""
+        if self.per_year:
+            self.resolution, self.expected = f"period/{self.per_year}", f"a year and a period from 1 to {self.per_year}"
+            return {text: tick for text in rows if (tick := read_period(text, self.per_year)) is not None}
+        numbers = {text: int(float(text)) for text in rows if re.fullmatch(PERIOD, text) and self.kind == "period"}
+        numbered = sum(rows[text] for text in numbers)
+        if self.kind == "period" and 2 * numbered >= sum(rows.values()):
+            return numbers
+        pattern, _ = without_time(self.pattern)
+        dates = read_dates(rows, pattern, binding=bool(reading.format.date_format))
+        if self.kind == "period" and sum(rows[text] for text in dates.ticks) <= numbered:
+            return numbers
+        self.resolution = dates.resolution
+        self.expected = f"a date like {dates.example}" if dates.ticks or pattern else "a date"
+        return dates.ticks

@@ -1,19 +1,21 @@
 """Dates as people write them, read in one format for a column of a file."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import partial
 
+from repeatbuy.pipelines.core.matching import plain_text
 from repeatbuy.pipelines.core.timeline import Resolution, date_of, tick_of
 from repeatbuy.pipelines.formats.numbers import AmbiguousError
+from repeatbuy.pipelines.formats.year_periods import year_and_period
 
 FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2199, 12, 31)
 
 TIME_OF_DAY = (
-    r"(?:,? at |[ T,_:]+)\d\d?:\d\d.*$|(?: ?[+-]\d\d:\d\d| [+-]\d{4}|Z)$"
+    "(?:,? at |[ \t\u00a0\u2000-\u200b\u202f\u205f\u3000T,_:]+)"
+    r"\d\d?:\d\d.*$|(?: ?[+-]\d\d:\d\d| [+-]\d{4}|Z)$"
     r"|^(\d{5}|\d{8})[.,]\d*$|^(\d{8})(?:[ T]\d{4}.*|\d{4}|\d{6})$"
 )
 """Replaced by `\\1\\2`, in Python or SQL, this leaves the date as written."""
@@ -66,6 +68,16 @@ def _iso_week(text: str) -> date | None:
     return date.fromisocalendar(int(found[1]), int(found[2]), 1) if found else None
 
 
+def _quarter(text: str) -> date | None:
+    is_marked = re.search(r"(?i)[qt]", text) and not re.search("(?i)f", text)  # A fiscal quarter has no known dates.
+    found = year_and_period(text, 4) if is_marked or re.fullmatch(r"(19|20)\d{3}(\.0*)?", text) else None
+    return date(found[0], 3 * found[1] - 2, 1) if found else None
+
+
+def _year(text: str) -> date | None:
+    return date(int(text[:4]), 1, 1) if re.fullmatch(r"(19[5-9]|20[0-4])\d(\.0*)?", text) else None
+
+
 _Reader = Callable[[str], date | None]
 _ISO = "2024-03-25"
 _SHAPES = {
@@ -86,6 +98,8 @@ _FORMATS: dict[str, tuple[Resolution, _Reader]] = {
     "20240325": ("day", _compact),
     "45376 (a spreadsheet's day number)": ("day", _serial),
     "2024-W13": ("week", _iso_week),
+    "2024Q1": ("quarter", _quarter),
+    "2024": ("year", _year),
 }
 _SWAPPED = {"25/03/2024": "03/25/2024", "25/03/24": "03/25/24"}
 
@@ -102,7 +116,7 @@ def read_dates(rows: Mapping[str, int], pattern: str | None, *, binding: bool = 
     """The format that reads most rows of a column, given the rows that hold each text.
 
     A `binding` pattern gives way only where it reads nothing, and to a format that does not contradict it.
-    Another is used wherever detection does no better.
+    A pattern that is not binding is used unless detection reads more rows.
     """
 
     def score(dates: Dates) -> int:
@@ -111,12 +125,15 @@ def read_dates(rows: Mapping[str, int], pattern: str | None, *, binding: bool = 
     given = _read(rows, pattern, _resolution(pattern), partial(_patterned, pattern)) if pattern else None
     if given and binding:
         others = [] if given.ticks else [_read(rows, each, *_FORMATS[each]) for each in _agreeing(given.example)]
-        return max([given, *others], key=score)
-    found = {example: _read(rows, example, *way) for example, way in _FORMATS.items()}
-    best = max(found.values(), key=score)
-    if given and score(given) >= score(best):
-        return given
-    _refuse_doubt(rows, best, found)
+        best = max([given, *others], key=score)
+    else:
+        found = {example: _read(rows, example, *way) for example, way in _FORMATS.items()}
+        best = max([*filter(None, [given]), *found.values()], key=score)
+        if best is not given:
+            _refuse_ambiguous(rows, best, found)
+    if len(best.ticks) < len(rows):
+        _refuse_half_swapped(rows)
+        _refuse_thirteenth_month(rows, best)
     return best
 
 
@@ -137,7 +154,7 @@ def _read(rows: Mapping[str, int], example: str, resolution: Resolution, reader:
     ticks = {}
     for text in rows:
         try:
-            day = reader(" ".join(unicodedata.normalize("NFKC", text).split())) if len(text) < 80 else None
+            day = reader(plain_text(text)) if len(text) < 80 else None
         except (ValueError, OverflowError, re.error):
             continue
         if day and FIRST_DAY <= day <= LAST_DAY:
@@ -155,7 +172,7 @@ def _agreeing(pattern: str) -> list[str]:
 def _resolution(pattern: str) -> Resolution:
     if re.search("%[djs]", pattern) or (re.search("%[VWU]", pattern) and re.search("%[uwaA]", pattern)):
         return "day"
-    return "week" if re.search("%[VWU]", pattern) else "month"
+    return "week" if re.search("%[VWU]", pattern) else "month" if re.search("%[mbB]", pattern) else "year"
 
 
 def _patterned(pattern: str, text: str) -> date | None:
@@ -183,8 +200,9 @@ def _patterned(pattern: str, text: str) -> date | None:
     return day + timedelta(days=is_week and from_sunday)
 
 
-def _refuse_doubt(rows: Mapping[str, int], best: Dates, found: dict[str, Dates]) -> None:
+def _refuse_ambiguous(rows: Mapping[str, int], best: Dates, found: dict[str, Dates]) -> None:
     if best.example == "2024-03" and (weeks := [t for t in rows if re.fullmatch(r"\d{4}\D(1[3-9]|[2-5]\d)", t)]):
+        _refuse_thirteenth_month(rows, best)
         raise AmbiguousError(f"has {min(weeks)!r}, so it may hold years with weeks ('%G-%V'), not months ('%Y-%m')")
     for pair in _SWAPPED.items():
         if best.example not in pair:
@@ -206,6 +224,34 @@ def _refuse_doubt(rows: Mapping[str, int], best: Dates, found: dict[str, Dates])
             if both := [each for each in best.ticks if year_first.get(each, best.ticks[each]) != best.ticks[each]]:
                 patterns = f"{_pattern_like(text, order)} or {_pattern_like(text, 'ymd')}"
                 raise AmbiguousError(f"{_either(min(both), best.ticks, year_first)}: {patterns}")
+
+
+def _refuse_half_swapped(rows: Mapping[str, int]) -> None:
+    """A spreadsheet that expects the other order misreads the dates with a day up to 12, and leaves the rest."""
+    day_first, month_first = (
+        {text for shape in shapes for text in _read(rows, "", "day", partial(_spelled, shape)).ticks}
+        for shapes in (("d/m/Y", "d/m/y"), ("m/d/Y", "m/d/y"))
+    )
+    if day_first & month_first or not (left := day_first | month_first):
+        return
+    converted = _read(rows, "", "day", _FORMATS[_ISO][1]).ticks | _read(rows, "", "day", _serial).ticks
+    days = {date_of(tick, "day") for tick in converted.values()}
+    # The days up to 12 hold about 39% of all dates, so one stray value on either side is something else.
+    if min(len(left), len(days)) > 1 and all(day.day <= 12 for day in days):
+        cause = (
+            f"has dates like {min(left)!r} where the day is over 12, and like {min(converted)!r} elsewhere: "
+            "a spreadsheet has swapped day and month in the values that it converted"
+        )
+        remedy = "Export again from the source, and do not open the file in a spreadsheet, or import its dates as text."
+        raise AmbiguousError(cause, remedy)
+
+
+def _refuse_thirteenth_month(rows: Mapping[str, int], best: Dates) -> None:
+    unread = {text: found[1] for text in rows.keys() - best.ticks.keys() if (found := year_and_period(text, 53))}
+    is_common = sum(rows[text] for text in unread) > 0.02 * sum(rows.values())
+    if best.resolution == "month" and best.ticks and set(unread.values()) == {13} and is_common:
+        remedy = "For four-week periods set `format.periods_per_year: 13`, and for weeks a `date_format` like '%G%V'."
+        raise AmbiguousError(f"has {min(unread)!r}, so its periods are not months", remedy)
 
 
 def _span(ticks: dict[str, int]) -> int:

@@ -39,7 +39,7 @@ class Field:
 
     @property
     def text(self) -> Sql | None:
-        """The column that keeps an id's spelling. Nobody is shown a trip's."""
+        """The column that keeps an id's normalized text. A trip's is never shown, so it is not kept."""
         return Sql(f"{self.name}_text") if self.kind == "id" and self.roles != {"trip"} else None
 
     @property
@@ -65,7 +65,7 @@ class Part:
     values: dict[str, Field] = field(default_factory=dict)
     of_household: bool = False
     numbered: bool = False
-    """Whether its lines have `row_id`, which differs between any two rows of its files."""
+    """Whether its lines have `row_id`, which tells the lines that come from one row of a wide file."""
 
     @property
     def stored(self) -> dict[Sql, Sql]:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from repeatbuy.pipelines.core.matching import column_key, match_key
+from repeatbuy.pipelines.core.matching import column_key, where_key
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines.line_store import Stored
@@ -24,7 +24,7 @@ def write_covariates(warehouse: Warehouse, panel: Panel, layout: Layout, stored:
             rows = warehouse.query("ingest/covariates", part=part, number=file.file)
             for label in (field for field in part.fields if field.kind == "label"):
                 texts = rows.drop_in_place(label.name).cast(pl.String)
-                keys = {text: match_key(text) for text in texts.drop_nulls().unique()}
+                keys = {text: where_key(text) for text in texts.drop_nulls().unique()}
                 rows = rows.with_columns(texts.replace(keys).alias(f"where_{slots[column_key(label.column)]}"))
             setting, resolution = pl.lit(table.model_dump_json()), pl.lit(file.parsed.resolution, pl.String)
             frames.append(rows.with_columns(setting=setting, resolution=resolution))

@@ -52,6 +52,8 @@ def join_values(panel: Panel, layout: Layout, respelled: Sequence[int] = ()) -> 
         "exclusions": {s: Sql(f"where_{s}") if layout.owner(wheres[s]).number else wheres[s] for s in excluding},
         "household_exclusions": [slot for slot in excluding if slot in household_slots],
         "all_but": excluding,
+        "is_wide": panel.format.wide is not None,
+        "wide_slot": slots.get(panel.format.wide or ""),
         "id_exclusions": [
             s for s in excluding if panel.columns and s == slots.get(column_key(panel.columns.household))
         ],
@@ -112,4 +114,4 @@ def is_personal(layout: Layout, part: Part) -> bool:
 
 
 def _columns(fields: list[Field]) -> list[Sql]:
-    return [column for field in fields for column in (field.name, field.text) if column]
+    return [column for field in fields for column in field.stored]

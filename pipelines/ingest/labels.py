@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from repeatbuy.pipelines.core.matching import column_key, match_key, published_name
+from repeatbuy.pipelines.core.matching import column_key, match_key, published_name, where_key
 from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.settings import Panel, listed_in
 from repeatbuy.pipelines.core.warehouse import Warehouse
@@ -36,7 +36,7 @@ def write_spellings(warehouse: Warehouse, layout: Layout) -> list[int]:
     respelled = []
     for slot, field in enumerate(layout.where.values()):
         if texts := found(field, irregular_only=True):
-            frame = pl.DataFrame({"spelled": texts, "match_key": [match_key(text) for text in texts]})
+            frame = pl.DataFrame({"spelled": texts, "match_key": [where_key(text) for text in texts]})
             warehouse.write(f"where_{slot}_spellings", frame)
             respelled.append(slot)
     return respelled
@@ -53,7 +53,7 @@ def write_attribute_names(warehouse: Warehouse, panel: Panel, layout: Layout) ->
     for slot, (column, field) in enumerate(layout.where.items()):
         if column in named_columns(panel):
             found = warehouse.query("ingest/spelling_uses", field=field, table=_stored(layout, field), most=_NAMES)
-            names = commonest([(match_key(text), text, uses) for text, uses in found.iter_rows()])
+            names = commonest([(where_key(text), text, uses) for text, uses in found.iter_rows()])
             rows += [(slot, value, name) for value, name in sorted(names.items()) if value]
     schema = {"slot": pl.Int32, "value": pl.String, "name": pl.String}
     warehouse.write("attribute_names", pl.DataFrame(rows, schema, orient="row"))
@@ -64,7 +64,7 @@ def write_exclusions(warehouse: Warehouse, panel: Panel, layout: Layout, respell
     slots = {key: (slot, field) for slot, (key, field) in enumerate(layout.where.items())}
     schema = {"slot": pl.Int32, "value": pl.String}
     listed = {column: listed_in(condition) for column, condition in panel.exclude.items()}
-    rows = {(slots[column_key(column)][0], match_key(value)) for column in listed for value in listed[column]}
+    rows = {(slots[column_key(column)][0], where_key(value)) for column in listed for value in listed[column]}
     warehouse.write("excluded_values", pl.DataFrame(sorted(rows), schema, orient="row"))
     notes = []
     for column, values in listed.items():
@@ -73,7 +73,7 @@ def write_exclusions(warehouse: Warehouse, panel: Panel, layout: Layout, respell
             "ingest/excluded_spellings", slot=slot, field=field, table=_stored(layout, field), respelled=respelled
         )["spelled"]
         rows |= {(slot, text) for text in found}
-        if absent := {*map(match_key, values)} - {"", *map(match_key, found)}:
+        if absent := {*map(where_key, values)} - {"", *map(where_key, found)}:
             notes.append(f"`exclude` lists {counted(len(absent), 'value')} of `{column}` that nothing in the data has.")
     warehouse.write("excluded_values", pl.DataFrame(sorted(rows), schema, orient="row"))
     return notes

@@ -61,6 +61,7 @@ class _Planner:
         panel, layout = self.panel, self.layout
         assert panel.columns is not None
         files, lookups, roster = layout.parts[0], layout.parts[1 : len(panel.lookups) + 1], layout.roster
+        files.numbered = panel.format.wide is not None
         for role, column in panel.columns.model_dump(exclude_none=True).items():
             if name := self._place([files, *lookups], column, _KINDS[role], role, f"columns.{role}"):
                 layout.roles[role] = name

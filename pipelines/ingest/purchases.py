@@ -1,5 +1,7 @@
 """From stored lines to the tables that studies start from. Only small tables reach Python here."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
@@ -12,6 +14,7 @@ from repeatbuy.pipelines.core.wording import percent
 from repeatbuy.pipelines.engines.line_store import Stored
 from repeatbuy.pipelines.formats.dates import looks_like_calendar
 from repeatbuy.pipelines.formats.fields import Layout
+from repeatbuy.pipelines.formats.year_periods import count_periods
 from repeatbuy.pipelines.ingest.joins import join_values
 from repeatbuy.pipelines.ingest.labels import (
     TABLES,
@@ -40,7 +43,8 @@ class PurchaseLoader(Loader):
 
     def rows_loaded(self, warehouse: Warehouse) -> pl.DataFrame:
         files = warehouse.read("loaded_files").filter(source=0, is_copy=False)
-        counted = files.join(warehouse.query("ingest/purchases_by_file"), on="file", how="right")
+        rows = warehouse.query("ingest/purchases_by_file", is_wide=self.panel.format.wide is not None)
+        counted = files.join(rows, on="file", how="right")
         return counted.select(file=pl.col("name").fill_null("(no file)"), loaded="lines")
 
     def profile(self, warehouse: Warehouse) -> list[str]:
@@ -63,9 +67,15 @@ class PurchaseLoader(Loader):
         tallies = warehouse.query("ingest/tallies", **values).cast(_TALLY)
         if (used := tallies.filter(outcome="used")).is_empty():
             raise DataError(_nothing_used(panel, tallies))
-        resolution = _resolution(panel, stored, sorted(used["tick"].unique()))
-        if stamps := find_stamps(_activity(tallies), resolution):
-            tallies, resolution = _restamp(warehouse, tallies, resolution, stamps), stamps
+        ticks = sorted(used["tick"].unique())
+        resolution = _resolution(panel, stored, ticks)
+        if resolution == "period" and _are_quarters(ticks):
+            tallies, resolution = _restamp(warehouse, tallies, lambda tick: tick // 10 * 4 + tick % 10 - 1), "quarter"
+            values["restamped"] = True
+            notes.append(f"Periods such as {ticks[0]} are read as a year and a quarter.")
+        elif stamps := find_stamps(_activity(tallies), resolution):
+            tallies = _restamp(warehouse, tallies, lambda tick: tick_of(date_of(tick, resolution), stamps))
+            resolution = stamps
             values["restamped"] = True
             notes.append(f"The data has one date per {unit_of(stamps)}, so each stands for the whole of it.")
 
@@ -107,6 +117,8 @@ class PurchaseLoader(Loader):
                 f"{twins:,} household ids differ from another only in letter case, and count as different households. "
                 "If they are the same people, export the ids in one case."
             )
+        if panel.format.wide:
+            outcomes = warehouse.query("read/duckdb/wide_outcomes", **values)
         return outcomes.group_by("file", "outcome").agg(pl.sum("lines")), notes
 
 
@@ -124,9 +136,9 @@ def _moved(lines: pl.DataFrame, outcome: str) -> pl.DataFrame:
     )
 
 
-def _restamp(warehouse: Warehouse, tallies: pl.DataFrame, resolution: Resolution, coarser: Resolution) -> pl.DataFrame:
+def _restamp(warehouse: Warehouse, tallies: pl.DataFrame, stands_for: Callable[[int], int]) -> pl.DataFrame:
     """Make `stamp_ticks`, which takes each tick as read to the period that it stands for, and apply it to tallies."""
-    ticks = {tick: tick_of(date_of(tick, resolution), coarser) for tick in tallies["tick"].drop_nulls().unique()}
+    ticks = {tick: stands_for(tick) for tick in tallies["tick"].drop_nulls().unique()}
     warehouse.write("stamp_ticks", pl.DataFrame({"stamp": [*ticks], "stands_for": [*ticks.values()]}).cast(pl.Int32))
     return tallies.with_columns(pl.col("tick").replace_strict(ticks, default=None, return_dtype=pl.Int32))
 
@@ -150,17 +162,29 @@ def _resolution(panel: Panel, stored: list[Stored], ticks: list[int]) -> Resolut
         cause = " and ".join(f"{name} gives time by the {resolution}" for resolution, name in found.items())
         raise DataError(Problem(panel.place("files"), cause, "Deliver every file with the same kind of date."))
     resolution = next(iter(found))
-    if resolution == "period" and (count := getattr(panel.format, "periods_per_year", None)):
-        return f"period/{count}"
-    if resolution == "period" and (pattern := looks_like_calendar(ticks)):
-        assert panel.columns is not None
-        cause = (
-            f"`{panel.columns.period}` in {found[resolution]} runs from {ticks[0]} to {ticks[-1]}: it looks like "
-            "a year with a month, week or day, and as a period number it would jump at New Year"
+    if resolution != "period" or _are_quarters(ticks):
+        return resolution
+    if count := count_periods(ticks):
+        kind, remedy = f"one of {count} periods", f"Set `format.periods_per_year: {count}`."
+    elif pattern := looks_like_calendar(ticks):
+        kind = "a month, week or day"
+        remedy = (
+            f"Set `format.date_format`, probably to '{pattern}'. Months are '%Y%m', and ISO weeks '%G%V'. "
+            "For four-week periods, set `format.periods_per_year: 13` instead."
         )
-        remedy = f"Set `format.date_format`, probably to '{pattern}'. Months are '%Y%m', and ISO weeks '%G%V'."
-        raise DataError(Problem(panel.place("columns", "period"), cause, remedy))
-    return resolution
+    else:
+        return resolution
+    assert panel.columns is not None
+    cause = (
+        f"`{panel.columns.period}` in {found[resolution]} runs from {ticks[0]} to {ticks[-1]}: it looks like "
+        f"a year with {kind}, and as a period number it would jump at New Year"
+    )
+    raise DataError(Problem(panel.place("columns", "period"), cause, remedy))
+
+
+def _are_quarters(ticks: list[int]) -> bool:
+    """Whether sorted period numbers are written like 20221."""
+    return ticks[-1] < 100_000 and count_periods(ticks) == 4
 
 
 def _write_households(warehouse: Warehouse, panel: Panel, values: dict[str, object]) -> tuple[int, int]:

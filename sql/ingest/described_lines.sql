@@ -14,6 +14,9 @@ select
     cast(null as integer) as brand_spelling,
     {% endif %}
     file,
+    {% if is_wide %}
+    row_id,
+    {% endif %}
     {{ household }} as household,
     {% if restamped %}stamp_ticks.stands_for as {% endif %}tick,
     {% if rows_are_trips %}

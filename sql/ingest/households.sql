@@ -1,14 +1,31 @@
--- The members of the households file or, without one, the shoppers. One row per household.
+-- The members of the households file, or else the rows of a wide file, or else the shoppers. One row per household.
 with named as (
     select
         {{ household }} as household,
         coalesce({{ household }}_text, cast({{ household }} as varchar)) as name,
+        {{ household }}_spelling as spelling,
         {% for slot in household_slots %}
         where_{{ slot }},
         {% endfor %}
         {% if "weight" in layout.roles %}weight{% else %}cast(1 as double){% endif %} as weight
     {% if layout.roster %}
-    from (select {{ household }}, {{ household }}_text from lookups where source = {{ layout.roster.number }}) as members
+    from (
+        select {{ household }}, {{ household }}_text, {{ household }}_spelling
+        from lookups
+        where source = {{ layout.roster.number }}
+    ) as members
+    {% elif is_wide %}
+    from (
+        select {{ household }}, min({{ household }}_text) as {{ household }}_text, min({{ household }}_spelling) as {{ household }}_spelling
+        {% set joined = deciding %}
+        {% include "ingest/joined_lines.sql" %}
+        where {{ household }} is not null
+        -- Leaving out a brand or a period leaves its buyers in the base.
+        {% for slot in exclusions if slot != wide_slot %}
+        and listed_{{ slot }} is {% if all_but[slot] %}not {% endif %}null
+        {% endfor %}
+        group by {{ household }}
+    ) as members
     {% else %}
     from shoppers
     {% endif %}
@@ -30,7 +47,7 @@ hashed as (
 select
     household,
     name,
-    name as spelled,
+    coalesce(spelling, name) as spelled,
     weight,
     -- The first 8 hex digits, each times its place value modulo 20.
     cast((0

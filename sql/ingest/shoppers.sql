@@ -3,6 +3,7 @@ select
     {{ household }},
     {{ household }} as household,
     min({{ household }}_text) as {{ household }}_text,
+    min({{ household }}_spelling) as {{ household }}_spelling,
     count(*) as lines,
     {% if rows_are_trips %}
     count(*) > 1 as has_two_trips

@@ -5,5 +5,5 @@ where
     {{ field }} is not null
     {% if irregular_only %}
     -- Any other is its own match key, once in lower case.
-    and regexp_matches({{ field }}, '[^!-~]|^0[0-9]+$|[.]0*$')
+    and regexp_matches({{ field }}, '[^!-~]|^0[0-9]+$|[.]0*$|^-?[0-9]*[.,][0-9]+$')
     {% endif %}

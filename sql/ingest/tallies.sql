@@ -7,15 +7,22 @@ with counted as (
         {{ household }} is null as is_anonymous,
         {% include "ingest/is_purchase.sql" %} as is_positive,
         {% if layout.roster %}found_{{ layout.roster.number }}{% else %}true{% endif %} as is_member,
+        {% if by_row is defined %}
+        row_id,
+        {% endif %}
         count(*) as lines,
         count_if({% include "ingest/is_refund.sql" %}) as refunds,
         {% if has_spend %}count(*) - count(spend){% else %}0{% endif %} as without_spend
     {% set joined = deciding %}
     {% include "ingest/joined_lines.sql" %}
-    group by 1, 2, 3, 4, 5, 6
+    group by 1, 2, 3, 4, 5, 6{% if by_row is defined %}, row_id{% endif %}
+
 )
 
 select
+    {% if by_row is defined %}
+    row_id,
+    {% endif %}
     file,
     tick,
     case

@@ -2,11 +2,9 @@
 
 import codecs
 import re
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    field_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.settings.common import Settings, Text, Texts
@@ -19,6 +17,14 @@ class Format(Settings):
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None
     sheet: Text | None = None
+    periods_per_year: Annotated[int, Field(ge=1, le=99)] | None = None
+    wide: Literal["period", "brand"] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_time(self) -> Self:
+        if self.date_format and self.periods_per_year:
+            raise ValueError("set either `date_format` or `periods_per_year`, and not both")
+        return self
 
     @field_validator("header")
     @classmethod
@@ -29,8 +35,8 @@ class Format(Settings):
 
     @field_validator("date_format")
     @classmethod
-    def _reads_its_own_dates(cls, pattern: str | None) -> str | None:
-        if pattern is None or pattern == "%s":
+    def _valid_pattern(cls, pattern: str | None) -> str | None:
+        if pattern is None or pattern in ("%s", "%Y"):
             return pattern
         directives = re.findall("%(.)", pattern)
         has_parts = {*"YyG"} & {*directives} and {*"mbBjVWU"} & {*directives}

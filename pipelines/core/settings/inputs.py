@@ -49,6 +49,8 @@ class JoinedTable(Settings):
     def _one_location(self) -> Self:
         if (self.file is None) == (self.source is None):
             raise ValueError("say where the table is, with either `file` or `source`")
+        if self.format.wide:
+            raise ValueError("`format.wide` is for purchase files only")
         return self
 
 

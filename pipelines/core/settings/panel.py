@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 from pydantic import (
     Field,
     SerializeAsAny,
+    ValidationInfo,
+    field_validator,
 )
 
 from repeatbuy.pipelines.core.settings.common import Condition, Listed, Moment, PanelSize, Text, Texts
@@ -24,8 +26,8 @@ class PanelSettings(Deployment):
     files: Texts | None = None
     source: SourceSettings | None = None
     summary: Text | None = None
-    columns: Columns | None = None
     format: Format = Format()
+    columns: Columns | None = None
     lookups: tuple[Lookup, ...] = ()
     households: Households | None = None
     static: Static | None = None
@@ -39,6 +41,25 @@ class PanelSettings(Deployment):
     accept: Annotated[tuple[Acceptable, ...], Listed] = ()
     engine: Engine = Engine()
     studies: Annotated[dict[str, SerializeAsAny[StudySettings]], Field(min_length=1)]
+
+    @field_validator("format")
+    @classmethod
+    def _summary_is_not_wide(cls, format: Format, info: ValidationInfo) -> Format:
+        if format.wide and info.data.get("summary"):
+            raise ValueError("`wide` is for purchase files, and a summary has one row per brand")
+        return format
+
+    @field_validator("columns")
+    @classmethod
+    def _with_unpivoted_columns(cls, columns: Columns | None, info: ValidationInfo) -> Columns | None:
+        """A wide file is read as if it had one line per purchase, in columns that are named after their roles."""
+        if not columns or not (wide := info.data.get("format", Format()).wide):
+            return columns
+        implied = {role: role for role in (wide, "trip", "units")}
+        for role, name in columns.model_dump(exclude={"household", "category"}, exclude_none=True).items():
+            if implied.get(role) != name:
+                raise ValueError(f"remove `{role}`: with `format.wide`, every column but the household's is a {wide}")
+        return columns.model_copy(update=implied)
 
     def covariate_tables(self) -> dict[str, Covariates]:
         """Each distinct `covariates` setting, by the first study that has it."""
@@ -64,6 +85,11 @@ class Panel(PanelSettings):
     def has_time(self) -> bool:
         """Whether the purchases say when they were made."""
         return bool(self.columns and (self.columns.date or self.columns.period))
+
+    @property
+    def lists_non_buyers(self) -> bool:
+        """Whether the input names the whole base, as a households file or a wide file does."""
+        return bool(self.households or self.format.wide)
 
     def place(self, *keys: str) -> str:
         """Where a setting is in the project file, for messages."""

@@ -55,8 +55,7 @@ class DuckDBLineStore(LineStore):
 
     def _make_view(self, name: str, parts: list[Part]) -> None:
         table = _LINES if name == "stored_lines" else _LOOKUPS
-        types = {each.name: each.type for part in parts for each in part.fields}
-        types |= {each.text: Sql("varchar") for part in parts for each in part.fields if each.text}
+        types = {column: kind for part in parts for column, kind in part.stored.items()}
         present = self._connection.table(table).columns
         absent = "".join(f", null::{types[column]} as {column}" for column in types if column not in present)
         self._connection.execute(f"create or replace view {name} as select *{absent} from {table}")

@@ -15,6 +15,7 @@ from repeatbuy.pipelines.formats import delimited, spreadsheets
 from repeatbuy.pipelines.formats.column_names import settle_names
 from repeatbuy.pipelines.formats.file_kinds import kind_of
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Form, RawTable, Reading
+from repeatbuy.pipelines.formats.wide import WideHeader
 from repeatbuy.pipelines.sources.local_files import unreadable
 
 _INSTANT = "TIMESTAMP.*(TZ|WITH TIME ZONE)"
@@ -31,14 +32,16 @@ _FORMS: dict[str, Form] = {
 
 
 def column_names(connection: duckdb.DuckDBPyConnection, reading: Reading) -> list[str]:
+    """The names by which the project finds a file's columns. A wide file has those of its unpivoted form."""
     with faults(reading):
         match kind_of(reading):
             case "parquet":
-                return _parquet(connection, reading).columns
+                names = _parquet(connection, reading).columns
             case "workbook":
-                return spreadsheets.first_records(reading, 0)[0]
+                names = spreadsheets.first_records(reading, 0)[0]
             case "text":
-                return delimited.sniff(reading).names
+                names = delimited.sniff(reading).names
+    return WideHeader.of(reading, names).long_names(reading) if reading.format.wide else names
 
 
 def raw_tables(connection: duckdb.DuckDBPyConnection, reading: Reading, scratch: Path) -> Iterator[RawTable]:

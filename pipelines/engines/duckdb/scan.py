@@ -4,20 +4,22 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import duckdb
 
 from repeatbuy.pipelines.core import limits
-from repeatbuy.pipelines.core.matching import column_key
+from repeatbuy.pipelines.core.matching import INVISIBLE, column_key
 from repeatbuy.pipelines.core.queries import Sql, render
-from repeatbuy.pipelines.formats.cells import MISSING, NOBODY, PERHAPS_MISSING, ROUNDED, TOTAL, TRIMMING
+from repeatbuy.pipelines.formats.cells import EMAIL, MISSING, NOBODY, PERHAPS_MISSING, ROUNDED, TOTAL, TRIMMING
 from repeatbuy.pipelines.formats.column_names import UNIT_MARK
 from repeatbuy.pipelines.formats.columns import Column
 from repeatbuy.pipelines.formats.fields import Part
 from repeatbuy.pipelines.formats.raw_table import RawTable, Reading
 
 _BLANK = Sql(r"\s\pZ\x00\x1a\x{200b}\x{feff}")
+_INVISIBLE = Sql("".join(rf"\x{{{ord(each):x}}}" for each in INVISIBLE))
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Scan:
         self.target, self.connection = target, target.connection
         self.reading, self.table, self.role = reading, table, part.source.role
         self.columns = [Column.find(each, table, reading) for each in part.fields]
+        self.has_row_id = part.numbered
         self.ids = [column for column in self.columns if column.kind == "id"]
         self.measures = [column for column in self.columns if column.kind not in ("id", "label")]
         self.household, self.trip = self._column("household"), self._column("trip")
@@ -44,7 +47,7 @@ class Scan:
 
     @property
     def may_sum_times(self) -> bool:
-        """Whether a Total row could be all plain values, having no date to give it away."""
+        """Whether a Total row could be all plain values, because the file has no date column for it to leave blank."""
         return self.role in ("files", "households") and not (self.time and self.time.kind == "date")
 
     def make(self, kind: str, name: str, **values: object) -> None:
@@ -72,11 +75,18 @@ class Scan:
         query, parameters = self._render(name, values)
         return int(self.connection.execute(f"insert into {table} by name\n{query}", parameters).fetchall()[0][0])
 
-    def make_room(self) -> None:
-        """Add the columns that the lines need. One for an id's text costs time even empty, so it waits until used."""
+    def copy(self, path: Path, name: str, **values: object) -> None:
+        """Write a statement's rows as CSV with no header."""
+        query, parameters = self._render(name, values)
+        self.connection.sql(query, params=parameters).write_csv(str(path), header=False)
+
+    def add_columns(self) -> None:
+        """Add the columns that the lines need. Those for an id's text cost time even empty, so they wait until used."""
         types = {"line": "bigint"} if self.role == "summary" else {}
         types |= {column.name: column.field.type for column in self.columns}
         types |= {f"{column.name}_text": "varchar" for column in self.ids if column.keeps_text}
+        types |= {f"{column.name}_spelling": "varchar" for column in self.ids if column.keeps_spelling}
+        types |= {"row_id": "bigint"} if self.has_row_id else {}
         present = self.connection.table(self.target.table).columns
         for name in types:
             if name not in present:
@@ -113,17 +123,21 @@ class Scan:
             "trip": self.trip,
             "time": self.time,
             "identifying": [column for column in (self.household, self.time) if column],
+            "has_row_id": self.has_row_id,
+            "first_row_id": self.target.file << 32,
             "blank": _BLANK,
+            "invisible": _INVISIBLE,
+            "email": Sql(EMAIL),
             "missing": Sql(", ".join(f"'{word}'" for word in ("", *MISSING))),
             "doubtful": Sql(", ".join(f"'{word}'" for word in PERHAPS_MISSING)),
             "total": Sql(TOTAL),
             "rounded": ROUNDED,
             "trimming": TRIMMING,
             "nobody": NOBODY,
-            "any_name": _spelling_of(*table.columns),
+            "any_name": spelling_of(*table.columns),
         }
         for column in self.columns:
-            own_name = _spelling_of(table.columns[column.index])
+            own_name = spelling_of(table.columns[column.index])
             absent = map(re.escape, MISSING + PERHAPS_MISSING if column is self.household else ())
             shared |= {
                 f"plain_{column.name}": column.plain,
@@ -137,7 +151,7 @@ class Scan:
         return query.text, query.parameters or None
 
 
-def _spelling_of(*names: str) -> str:
+def spelling_of(*names: str) -> str:
     """A pattern for these column names, in any of the spellings that `column_key` equates, with or without a unit."""
     gap = r"[\s\pZ_.\x{feff}-]*"
     keys = [column_key(name) for name in names[:200] if len(name) < 100]

@@ -11,7 +11,7 @@ def given_once_a_trip(scan: Scan, table: Sql, file: int | None) -> list[Column]:
     """The columns whose blanks, among a file's typed lines, are to take the trip's value."""
     identifying = [column for column in (scan.household, scan.time) if column]
     wheres = [column for column in scan.columns if column.field.roles == {"where"}]
-    if not scan.trip or not (identifying or wheres) or scan.role != "files":
+    if not scan.trip or not (identifying or wheres) or scan.role != "files" or scan.reading.format.wide:
         return []
     lines = {"table": table, "number": file, "columns": [*identifying, *wheres]}
     if not scan.row("any_blank", **lines)["found"]:

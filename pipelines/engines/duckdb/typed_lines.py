@@ -16,6 +16,7 @@ from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.engines.duckdb.raw_tables import faults, raw_tables
 from repeatbuy.pipelines.engines.duckdb.scan import Scan, Target
 from repeatbuy.pipelines.engines.duckdb.trip_blanks import given_once_a_trip
+from repeatbuy.pipelines.engines.duckdb.wide_files import refuse_repeated_households, unpivot
 from repeatbuy.pipelines.engines.line_store import Parsed
 from repeatbuy.pipelines.formats.cells import PERHAPS_MISSING, TOTAL
 from repeatbuy.pipelines.formats.columns import WHOLE, WITH_POINT
@@ -35,12 +36,19 @@ class _IrregularError(Exception):
 def parse(target: Target, reading: Reading, part: Part, scratch: Path) -> Parsed:
     """Add a file's lines to the target, and its unreadable rows to `stored_rejects`."""
     with faults(reading):
-        for table in raw_tables(target.connection, reading, scratch):
+        is_wide = reading.format.wide is not None
+        tables = (
+            [unpivot(target, reading, part, scratch)] if is_wide else raw_tables(target.connection, reading, scratch)
+        )
+        for table in tables:
             with closing(Scan(target, reading, table, part)) as scan:
                 try:
-                    return _fast_path(scan) or _slow_path(scan)
+                    parsed = _fast_path(scan) or _slow_path(scan)
                 except _IrregularError:
                     continue
+                if is_wide:
+                    refuse_repeated_households(scan)
+                return parsed
     raise reading.error("its rows cannot be told apart", COPY_AGAIN)
 
 
@@ -54,7 +62,7 @@ def _fast_path(scan: Scan) -> Parsed | None:
     required = [column for column in scan.columns if column.field.required] or (scan.ids + scan.columns)[:1]
     try:
         _look_ahead(scan)
-        scan.make_room()
+        scan.add_columns()
         with scan.transaction():
             _check_count(scan, scan.insert(scan.target.table, "plain_lines", required=required))
             if given_once_a_trip(scan, scan.target.table, scan.target.file):
@@ -98,7 +106,7 @@ def _slow_path(scan: Scan) -> Parsed:
     counts = dict(scan.connection.execute("select outcome, count(*) from judged group by outcome").fetchall())
     for column in scan.ids:
         column.has_text = bool(found[f"{column.name}_has_text"])
-    scan.make_room()
+    scan.add_columns()
     with scan.transaction():
         if "rejected" in counts:
             scan.insert(Sql("stored_rejects"), "rejects")
@@ -141,7 +149,7 @@ def _decide_formats(scan: Scan) -> list[Problem]:
     commonest = "select text, sum(lines)::bigint from texts group by text order by 2 desc, 1 limit $most"
     problems: list[Problem] = []
     for column in scan.measures:
-        if not column.is_text or column.kind == "period":
+        if not column.is_text:
             continue
         scan.make("table", "texts", column=column, strip_time=strip_time, seconds=pattern == "%s", **shapes)
         texts = dict(connection.execute(commonest, {"most": _MOST_TEXTS}).fetchall())
@@ -157,7 +165,7 @@ def _decide_formats(scan: Scan) -> list[Problem]:
 
 
 def _unsafe(scan: Scan, found: dict[str, Any]) -> list[Problem]:
-    """What would be misread, and not just rejected, if loading went on."""
+    """Faults that stop the file, because its rows would be misread and not just rejected."""
     errors = []
     if line := found["moved_header"]:
         remedy = "Split the file there: each file may have its own order of columns."
@@ -174,7 +182,7 @@ def _unsafe(scan: Scan, found: dict[str, Any]) -> list[Problem]:
 
 
 def _settle_doubtful_ids(scan: Scan, found: dict[str, Any]) -> list[str]:
-    """Among ids that are numbers, NA means none. Among others it, like Guest, may be somebody's: worth a note."""
+    """Among numeric ids, NA means no household. Among text ids it may be real, as may Guest, so it gets a note."""
     if not scan.household:
         return []
     if found["text_ids"] and (text := found["shared_id"] or found["doubtful_id"]):

@@ -1,6 +1,7 @@
 """How cells may be written, as the Java patterns and word lists that sql/read/spark/ binds."""
 
-from repeatbuy.pipelines.formats.cells import MISSING, NOBODY, PERHAPS_MISSING, PERIOD, ROUNDED, TOTAL, TRIMMING
+from repeatbuy.pipelines.core.matching import INVISIBLE
+from repeatbuy.pipelines.formats.cells import EMAIL, MISSING, NOBODY, PERHAPS_MISSING, ROUNDED, TOTAL, TRIMMING
 from repeatbuy.pipelines.formats.numbers import CURRENCY
 
 _BLANK = r"\t\n\f\r\p{Z}\x00\x1a\x{200b}\x{feff}"
@@ -20,6 +21,9 @@ def patterns(separator: str) -> dict[str, object]:
         "first_cell": rf'[^{_BLANK}{mark}"][^{mark}"]*',
         "not_blank": f"[^{_BLANK}]",
         "outer_blanks": rf"^[{_BLANK}]+|[{_BLANK}]+\z",
+        "blanks": f"[{_BLANK}]+",
+        "invisible": f"[{INVISIBLE}]".replace("\0", r"\x00"),
+        "email": _whole(EMAIL),
         "spaces": _SPACES,
         "name_gaps": r"[\s\p{Z}_\x{feff}-]+|(?<![0-9])\.|\.(?![0-9])",
         "no_household": list(MISSING),
@@ -29,7 +33,6 @@ def patterns(separator: str) -> dict[str, object]:
         "padded_id": _whole(r"0*([0-9]+)(?:\.0*|,00?)?"),
         "rounded_id": _whole(ROUNDED),
         "not_normal": _NOT_NORMAL,
-        "period": _whole(PERIOD),
         "number": _whole(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?"),
         "point_or_thousands": _whole(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}"),
         "currency": CURRENCY.pattern.replace("¤", r"\p{Sc}"),

@@ -45,6 +45,7 @@ def refusal(reading: Reading, form: str) -> DataError:
 
 
 def shape_on_disk(reading: Reading) -> Shape:
+    _refuse_wide(reading)
     try:
         with reading.path.open("rb") as stream:
             start = stream.read(4)
@@ -59,6 +60,7 @@ def shape_on_disk(reading: Reading) -> Shape:
 
 def shape_in_lake(cluster: Cluster, reading: Reading, location: str) -> Shape:
     """As `shape_on_disk`, for a file that only Spark can reach."""
+    _refuse_wide(reading)
     reader = cluster.session.read
     try:
         if not re.search(r"(?i)\.(parquet|parq|pq)$", location):
@@ -87,6 +89,11 @@ def columns_of(cluster: Cluster, frame: DataFrame) -> list[tuple[str, str]]:
         return cluster.fetch(cluster.session.sql(f"describe {view}")).select("col_name", "data_type").rows()
     finally:
         cluster.session.catalog.dropTempView(view)
+
+
+def _refuse_wide(reading: Reading) -> None:
+    if reading.format.wide:
+        raise refusal(reading, f"a column per {reading.format.wide} (`format.wide`)")
 
 
 def _parquet_on_disk(reading: Reading) -> Shape:

@@ -72,7 +72,7 @@ class Delivery:
 
     def parsed(self) -> Parsed:
         skipped = {outcome: rows for outcome, rows in self.outcomes.items() if outcome != "kept"}
-        resolution = next((each.resolution for each in self.columns if each.kind in ("date", "period")), None)
+        resolution = next((each.resolution for each in self.columns if each.is_time), None)
         return Parsed(self.outcomes.total(), skipped, resolution, self.notes)
 
     def refuse(self, form: str) -> None:
@@ -98,7 +98,7 @@ class Batch:
         for file in self.files.values():
             file.columns = [replace(column) for column in self.columns]
             file.notes += self.shape.notes
-        if self.time and self.time.kind == "date" and self.time.is_text:
+        if self.time and self.time.is_text:
             self._decide_dates(raw, self.columns.index(self.time))
         judged = self._run("judged", **raw)
         save(judged, folder)
@@ -203,7 +203,7 @@ class Batch:
         for (number,), found in texts.group_by("file"):
             file = self.files[number]
             if texts.height == _MOST_DATES:
-                file.stop("its dates have too many different values to be dates", "Check `columns.date`.")
+                file.stop("its dates have too many different values to be dates", "Check `columns`.")
                 continue
             try:
                 values = file.columns[index].decide(dict(found.select("text", "lines").iter_rows()), file.reading)

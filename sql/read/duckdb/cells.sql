@@ -1,7 +1,9 @@
 -- The cells that the project uses, each as <field>_cell. One row per row of the file.
 select
-    {% if careful %}
+    {% if careful or has_row_id %}
     line,
+    {% endif %}
+    {% if careful %}
     flaw,
     case
         {% for n in searched %}
@@ -12,7 +14,7 @@ select
     flaw,
     {% endif %}
     {% for column in columns %}
-    {% if column.form in ("double", "float") and column.kind in ("label", "date") %}
+    {% if column.form in ("double", "float") and column.is_text %}
     case when not isnan(c{{ column.index }}) then c{{ column.index }}::varchar end
     {% elif column.form == "float" and column.kind != "id" %}
     -- Through its text, a 32-bit 3.99 stays 3.99.

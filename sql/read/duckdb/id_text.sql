@@ -1,4 +1,4 @@
-{# An id's normal spelling, or null where the cell is empty or plainly a whole number. #}
+{# An id's normalized text, or null where the cell is empty or a plain whole number. #}
 {% if column.form == "integer" %}
 case when {{ cell }} not between 0 and 999999999999999999 then {{ cell }}::varchar end
 {% elif not column.is_text %}
@@ -20,12 +20,9 @@ case
     when ascii({{ cell }}) in (ascii('='), ascii(''''))
         and regexp_full_match({{ cell }}, '="[0-9]+"|''[0-9]+')
         then regexp_extract({{ cell }}, '0*([0-9]+)', 1)
+    when contains({{ cell }}, '@') and regexp_full_match({% include "read/duckdb/spaced.sql" %}, '{{ email }}') then lower({% include "read/duckdb/spaced.sql" %})
     when regexp_full_match({{ cell }}, '[!-~]*[!-+\-/:-~][!-~]*') then {{ cell }}
     when regexp_full_match({{ cell }}, '[0-9]{1,15}\.0*') then null
-    else nullif(regexp_replace(
-        nfc_normalize(regexp_replace({{ cell }}, '^[{{ blank }}]+|[{{ blank }}]+$', '', 'g')),
-        '^0*([0-9]+)(\.0*|,00?)?$',
-        '\1'
-    ), '')
+    else nullif(regexp_replace({% include "read/duckdb/spaced.sql" %}, '^0*([0-9]+)(\.0*|,00?)?$', '\1'), '')
 end
 {% endif %}

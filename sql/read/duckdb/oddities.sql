@@ -1,8 +1,8 @@
--- What in a file's typed rows calls for a decision. One row.
+-- Signs of rounded ids, placeholder ids and a reordered header in a file's typed rows. One row.
 select
     {% for column in ids %}
     {% set text = column.text %}
-    count({{ text }}) as {{ column.name }}_has_text,
+    count({{ text }}){% if column.has_spelling %} + count({{ column.field.spelling }}){% endif %} as {{ column.name }}_has_text,
     min({'line': line, 'text': {{ text }}})
         filter (regexp_full_match({{ text }}, $rounded) and flaw is null) as {{ column.name }}_rounded,
     {% endfor %}

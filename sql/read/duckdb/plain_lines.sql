@@ -1,4 +1,4 @@
--- Typed lines in one pass, from a file in which nothing needs judging. Anything else raises an error.
+-- Typed lines in one pass, from a file whose values are all plain. Anything else raises an error.
 with spelled as (
     select
         *,
@@ -14,10 +14,16 @@ with spelled as (
 
 select
     {{ number }} as file,
+    {% if has_row_id %}
+    {{ first_row_id }} + line as row_id,
+    {% endif %}
     {% for column in columns %}
     {% set cell = column.cell %}
     {% if column.keeps_text %}
     {{ column.text }},
+    {% endif %}
+    {% if column.keeps_spelling %}
+    {% include "read/duckdb/id_spelling.sql" %} as {{ column.field.spelling }},
     {% endif %}
     coalesce(
         {% if column.kind == "label" %}
@@ -28,7 +34,7 @@ select
         case when {{ column.text }} is null or not regexp_full_match({{ column.text }}, $suspect_{{ column.name }})
             then {% include "read/duckdb/id.sql" %} end
         {% elif column.is_text %}
-        case when regexp_full_match({{ cell }}, '[0-9]{1,18}') then {{ cell }}::bigint end
+        case when regexp_full_match({{ cell }}, '{{ column.plain_id }}') then {{ cell }}::bigint end
         {% elif column.form == "integer" %}
         case when {{ cell }} between 0 and 999999999999999999 then {{ cell }}::bigint end
         {% else %}

@@ -1,4 +1,4 @@
--- What a column of dates or numbers holds, short of what is plainly written. One row per text.
+-- The values of a column of times or numbers that Python must read, with their frequency. One row per text.
 with cells_counted as (
     select {{ column.cell }} as cell, count(*) as lines
     from cells
@@ -7,9 +7,9 @@ with cells_counted as (
 )
 
 select
-    {% if column.kind == "date" and strip_time %}
+    {% if column.is_time and strip_time %}
     regexp_replace(cell, $time_of_day, '\1\2') as text,
-    {% elif column.kind == "date" and seconds %}
+    {% elif column.is_time and seconds %}
     coalesce(try((floor(cell::double / 86400) * 86400)::bigint::varchar), cell) as text,
     {% else %}
     cell as text,
@@ -17,10 +17,10 @@ select
     cell,
     lines
 from cells_counted
-{% if column.kind != "date" %}
+{% if not column.is_time %}
 where not regexp_full_match(cell, $whole) and not regexp_full_match(cell, $with_point)
 union all
--- One of them speaks for all the numbers that can only have a decimal point.
+-- One row represents all the numbers that can only have a decimal point.
 select min(cell), null, sum(lines)
 from cells_counted
 where regexp_full_match(cell, $with_point)

@@ -31,9 +31,9 @@ valued as (
         {{ cell }}
         {% elif column.kind == "id" %}
         {% include "read/duckdb/id.sql" %}
-        {% elif column.is_text and column.kind == "date" %}
+        {% elif column.is_text and column.is_time %}
         {{ column.name }}_readings.value::integer
-        {% elif column.is_text and column.kind != "period" %}
+        {% elif column.is_text %}
         coalesce({% include "read/duckdb/measure.sql" %}, {{ column.name }}_readings.value)
         {% else %}
         {% include "read/duckdb/measure.sql" %}
@@ -41,7 +41,7 @@ valued as (
             as {{ column.name }},
         {% endfor %}
     from spelled
-    {% for column in measures if column.is_text and column.kind != "period" %}
+    {% for column in measures if column.is_text %}
     left join {{ column.name }}_readings on {{ column.cell }} = {{ column.name }}_readings.cell
     {% endfor %}
 )
@@ -75,6 +75,10 @@ select
     {{ column.name }},
     {% if column.kind == "id" %}
     {{ column.text }},
+    {% endif %}
+    {% if column.has_spelling %}
+    {% set cell = column.cell %}
+    {% include "read/duckdb/id_spelling.sql" %} as {{ column.field.spelling }},
     {% endif %}
     {% endfor %}
 from valued

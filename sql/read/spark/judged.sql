@@ -1,4 +1,4 @@
--- A batch's typed lines. One row per row of a file, with its outcome and any doubt that DuckDB would read it so.
+-- A batch's typed lines. One row per row of a file, with its outcome and any reason that DuckDB might read it otherwise.
 {% include "read/spark/outcomes.sql" %}
 
 select
@@ -8,6 +8,11 @@ select
     {{ column.name }},
     {% if column.field.text %}
     {{ column.text }},
+    {% endif %}
+    {% if column.has_spelling %}
+    case when {{ column.name }} is not null then nullif(
+        regexp_replace({{ column.cell }}, $outer_blanks, ''), coalesce({{ column.text }}, string({{ column.name }}))
+    ) end as {{ column.field.spelling }},
     {% endif %}
     {% endfor %}
     {% for column in written_numbers %}

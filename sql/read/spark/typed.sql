@@ -1,6 +1,17 @@
 {# Carries on from cells.sql. `typed` has each field's value, which is null where its cell is empty or unreadable. #}
 {% include "read/spark/cells.sql" %},
 
+spaced as (
+    select
+        *
+        {% for column in ids if column.form != "integer" %}
+        , case when {{ column.cell }} rlike '[^!-~]'
+            then trim(regexp_replace(regexp_replace({{ column.cell }}, $invisible, ''), $blanks, ' '))
+            else {{ column.cell }} end as {{ column.name }}_spaced
+        {% endfor %}
+    from cells
+),
+
 normalized as (
     select
         *
@@ -17,12 +28,13 @@ normalized as (
             {% if column is sameas household %}
             when array_contains($no_household, btrim({{ column.cell }}, $spaces)) then null
             {% endif %}
-            else nullif(regexp_replace(regexp_replace({{ column.cell }}, $outer_blanks, ''), $padded_id, '$1'), '')
+            when {{ column.name }}_spaced rlike $email then lower({{ column.name }}_spaced)
+            else nullif(regexp_replace({{ column.name }}_spaced, $padded_id, '$1'), '')
         end
         {% endif %}
             as {{ column.name }}_normal
         {% endfor %}
-    from cells
+    from spaced
 ),
 
 identified as (
@@ -53,13 +65,11 @@ typed as (
             {% endif %}
             else -2 - shiftrightunsigned(xxhash64({{ column.text }}), 2)
         end
-        {% elif column.kind == "date" and column.is_text %}
+        {% elif column.is_time and column.is_text %}
         cast(dates.value as int)
         {% elif column.kind == "date" %}
         case when cast({{ cell }} as date) between date '1900-01-01' and date '2199-12-31'
             then unix_date(cast({% if zone %}from_utc_timestamp(cast({{ cell }} as timestamp), $zone){% else %}{{ cell }}{% endif %} as date)) end
-        {% elif column.kind == "period" and column.is_text %}
-        case when {{ cell }} rlike $period then int(double({{ cell }})) end
         {% elif column.kind == "period" %}
         case when abs(double({{ cell }})) < 1e9 and {{ cell }} = rint({{ cell }}) then int({{ cell }}) end
         {% else %}

@@ -62,6 +62,9 @@ def workbook():
 LATE = pl.Series([datetime(2024, 3, 25, 23, 30), datetime(2024, 3, 26), datetime(1, 1, 2)])
 SAME = {
     "ids.csv": ids("00417", "417.0", " 417 ", "\u200b417", "-5", "A7", "a7", "José", "0" * 9 + "9" * 19, "NULL", ""),
+    "emails.csv": ids("ann@x.org", "Ann@X.org\u00a0", "a@B", "Shop A", "Shop\u00a0A", "Shop \u2003A", "Sh\u00adop\tA"),
+    "quarters.csv": dates("2022Q1", "Q2 2022"),
+    "dated_twice.csv": b"card,day,day,basket,brand,Units (%)\n1,March,2024-03-25,1,Ash,1\n",
     "no_household.csv": ids("NA", "-", "5"),
     "from_r.csv": ids("1e+05", "1.2e+07", "100000"),
     "guest.csv": ids("Guest", "5"),
@@ -111,6 +114,7 @@ REFUSED = {
     "title.csv": (b"March sales\n" + rows("2,2024-03-26,11,Title,1"), "lines above its header"),
     "spaces.txt": (rows().replace(b",", b"  "), "spaces between"),
     "hidden_gzip.csv": (gzip.compress(rows()), "gzipped"),
+    "numbered.csv": (b"1,2,3,4,5\n" + rows(), "lines above its header"),
     "book.xlsx": (workbook(), "workbook"),
 }
 STOPPED = {
@@ -119,6 +123,8 @@ STOPPED = {
     "rounded.csv": (ids("3.11986E+10"), "has been rounded"),
     "cut.csv": (rows() + b"2,2024-03", "cut short"),
     "cut.parquet": (parquet()[:-20], "damaged or cut short"),
+    "swapped.csv": (dates("2024-01-01", "2024-02-01", "1/13/2024", "1/14/2024"), "swapped day and month"),
+    "page.csv": (b"<!DOCTYPE html>\n<html></html>\n", "a web page"),
     "nothing.csv": (b"", "empty"),
 }
 
