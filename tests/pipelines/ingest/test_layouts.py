@@ -33,7 +33,7 @@ def test_nielsen(load):
     ]
     assert load.sql("select count(*), sum(weight) from households") == [(3, 3850)]
     assert load.outcomes == {"used": 3, "no_household": 1}
-    assert load.check("lookups_complete") == [("trips_*.tsv", "trip_code_uc", "99", "not in the lookup", 1)]
+    assert load.check("lookups_complete") == [("trips_*.tsv", "trip_code_uc", "(1 id)", "not in the lookup", 1)]
 
 
 def test_iri(load):
