@@ -28,21 +28,39 @@ _USUAL_S = 3.0
 _NO_BUYERS = "Nobody in the base bought the category. Check the weights."
 _NO_RECORDS = "This method needs each household's purchases. From aggregates, use `pooled` or `means_zeros`."
 _ALL_BUY = (
-    "Everyone in the base bought the category, so the NBD cannot be fitted. Count the non-buyers too, "
+    "Everyone in the base bought the category, as when a file lists buyers only. Count the non-buyers too, "
     "with `panel_size` or a households file, or use the `empirical` method."
 )
-_ALL_BUY_AS_GIVEN = "The category's penetration is 100%, so the NBD cannot be fitted. Use a shorter period's figures."
+_ALL_BUY_AS_GIVEN = (
+    "The category's penetration is 100%, and the model needs non-buyers. Use a shorter period's figures."
+)
 _NO_BRANDS = (
-    "No named brand is left to estimate S from. Shorten `drop_brands`, check the brand column, "
+    "No named brand is left to measure switching from. Shorten `drop_brands`, check the brand column, "
     "or fix `s` for `pooled` and `means_zeros`."
 )
-_NO_BRAND_S = "No brand's penetration gives an S above 0 and below infinity. Use `pooled`, or fix `s`."
-_POISSON = "Category purchases are no more spread than a Poisson, so K is infinite and the Poisson is used."
-_ONE_BRAND = "The category has one brand, so there is no S."
-_NO_REPEATS = "Nobody bought twice, so the data says nothing about S."
-_LOYAL = "Buyers switch no more than if each kept to one brand, so S is 0 and that limit is used."
+_NO_BRAND_S = (
+    "Every brand has more buyers, or fewer, than any amount of switching could explain. Use `pooled`, or fix `s`."
+)
+_POISSON = (
+    "Households differ less than usual in how often they buy the category, so the norms assume one rate for all. "
+    "Check that the base includes non-buyers, lengthen the window, or use `empirical`. (The Poisson: K is infinite.)"
+)
+_ONE_BRAND = (
+    "The category has one brand, so there is no loyalty to compare. If it should have more, check the brand column "
+    "and any `where`."
+)
+_NO_REPEATS = (
+    "Nobody bought twice, so loyalty cannot be measured. Lengthen the window, and check that the household column "
+    "names customers and not orders."
+)
+_LOYAL = (
+    "Buyers hardly ever switch, so the norms assume that each keeps to one brand. Check that these brands compete, "
+    "and are not sold in separate regions or shops. (S is 0.)"
+)
 _MULTINOMIAL = (
-    "Buyers switch at least as much as if all had the same preferences, so S is infinite and the multinomial is used."
+    "Buyers show no loyalty beyond the brands' sizes, so the norms assume that all choose alike. Too few purchases "
+    "can cause this, and so can brands that are bought together: lengthen the window, or split the category. "
+    "(S is infinite.)"
 )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -133,6 +133,8 @@ class Fit:
     log_likelihood: float = math.nan
     std_errors: dict[str, float] = field(default_factory=dict)
     """Of K, A, M and S, from `mle`."""
+    note: str | None = None
+    """From aggregates: how the category's frequency was read, unless the brands' figures confirm it."""
 
 
 def fit(
@@ -162,7 +164,7 @@ def fit(
     given = Aggregates(float(penetration), float(frequency), brands, *figures)
     faults = [f"{'the category' if i is None else repr(brands[i])} {why}" for i, why in given.impossible()]
     _require(not faults, "; ".join(faults))
-    return _fit(given.samples(), brands, method, s, drop_brands, tail)
+    return replace(_fit(given.samples(), brands, method, s, drop_brands, tail), note=given.note)
 
 
 def fit_counts(

@@ -12,6 +12,7 @@ from repeatbuy.pipelines.ingest.loader import Loader
 
 _LABELS = ("category", "brand")
 _FIGURES = ("penetration", "frequency", "share")
+_WHOLE = "(category|market|all|all brands|any brand)"
 
 
 class SummaryLoader(Loader):
@@ -36,10 +37,40 @@ class SummaryLoader(Loader):
             # A printed table names each category once, on the first of its rows.
             pl.col("category").forward_fill().over("file").fill_null("all")
         )
+        rows = rows.with_columns(is_whole=_is_the_category())
+        notes = [
+            f"The row {brand!r} is read as the whole category's, because no row has an empty brand."
+            for brand in rows.filter("is_whole")["brand"].unique(maintain_order=True).head(3)
+        ]
+        rows = rows.with_columns(brand=pl.when(~pl.col("is_whole")).then("brand"))
         rows = rows.with_columns(outcome=pl.when(_is_total()).then(pl.lit("total")).otherwise(pl.lit("used")))
         figures = rows.filter(outcome="used").with_columns(pl.col("file").replace_strict(names, return_dtype=pl.String))
         warehouse.write("summary_figures", figures.select("file", "line", *_LABELS, *_FIGURES).sort("file", "line"))
-        return rows.group_by("file", "outcome").agg(lines=pl.len().cast(pl.Int64)), []
+        return rows.group_by("file", "outcome").agg(lines=pl.len().cast(pl.Int64)), notes
+
+
+def _named_as_a_total() -> pl.Expr:
+    """Total, Total market, Total Toothpaste (in that category), Any brand, and the like."""
+    brand, category = pl.col("brand").str.to_lowercase(), pl.col("category").str.to_lowercase()
+    named = brand.str.contains(f"^({TOTAL}|{_WHOLE}|{TOTAL} ?{_WHOLE}|{_WHOLE} {TOTAL})$")
+    return named | (brand == "total " + category) | (brand == category + " total") | (brand == "any " + category)
+
+
+def _is_the_category() -> pl.Expr:
+    """The first total that has a category's figures, where the category has no row of its own.
+
+    A total that only adds the brands' penetrations up counts a household once per brand, and is no such row.
+    """
+    penetration, total = pl.col("penetration"), _named_as_a_total()
+    brands = pl.when(~total & ~_is_average()).then(penetration)
+    is_sum = ((brands.sum() - penetration).abs() < 1e-9) & (brands.count() > 1)
+    fits = (penetration >= brands.max()) & ~is_sum & ~pl.col("brand").is_null().any()
+    found = total & pl.col("frequency").is_not_null() & (pl.col("share").fill_null(1) >= 0.98) & fits
+    return (found.fill_null(False) & (found.fill_null(False).cum_sum() == 1)).over("category")
+
+
+def _is_average() -> pl.Expr:
+    return pl.col("brand").str.contains(r"(?i)^(average|mean|avg\.?)( brand)?$")
 
 
 def _is_total() -> pl.Expr:
@@ -51,5 +82,4 @@ def _is_total() -> pl.Expr:
     closing = pl.col("line") == pl.col("line").max().over("file")
     in_category = pl.col("category").str.contains(word) & pl.col("brand").is_null() & closing
     alone = pl.len().over("category") == 1
-    is_average = pl.col("brand").str.contains(r"(?i)^(average|mean|avg\.?)( brand)?$")
-    return (pl.col("brand").str.contains(word) & is_sum) | (in_category & alone) | is_average
+    return (_named_as_a_total() & is_sum) | (in_category & alone) | _is_average()

@@ -23,8 +23,9 @@ MEASURES = measures.CATEGORY | measures.BRAND
 OUTCOMES = {
     "used": "used as purchases",
     "empty": "empty",
+    "excluded": "left out by `exclude`",
     "no_household": "with no household",
-    "not_a_purchase": "with units of 0 or less",
+    "not_a_purchase": "with units of 0 or less, or a refund",
     "not_in_lookup": "with no date or units in their lookup",
     "not_in_panel": "of households outside the panel",
     "rejected": "unreadable (listed in rejected_rows.csv)",

@@ -1,12 +1,18 @@
 -- Units and spend, which the book does not model. They are added up as whole millionths, whose sum does not depend on
 -- the order of the rows. One row per category and brand rank. Feeds units_per_purchase, spend_per_buyer and value_share.
-with totals as (
+with lines as (
+    select household, tick, category, brand, units, spend from selected
+    union all
+    select household, tick, category, brand, 0, spend from selected_refunds
+),
+
+totals as (
     select
         category,
         brand,
         sum({{ weight }} * floor(units * 1e6 + 0.5)) as units,
         sum({{ weight }} * floor(spend * 1e6 + 0.5)) as spend
-    from selected
+    from lines
 {% if weighed %}
     inner join members using (household)
 {% endif %}

@@ -296,7 +296,7 @@ def test_limiting_cases(method, rows, reason, parameter, value):
     ("call", "message"),
     [
         (lambda: fit_counts([[1, 2], [3, 0]], "ab"), "Everyone in the base"),
-        (lambda: fit(**BOOK, method="means_zeros", drop_brands=["X"]), "No brand's penetration"),
+        (lambda: fit(**BOOK, method="means_zeros", drop_brands=["X"]), "Every brand has more buyers"),
         (lambda: fit(**BOOK, drop_brands=["X", "Y", "Z"]), "No named brand"),
         (lambda: fit(**BOOK, drop_brands=["W"]), "no brand 'W'"),
         (lambda: fit(**BOOK, method="mle"), "from aggregates"),

@@ -16,7 +16,7 @@ from repeatbuy.pipelines.studies.dirichlet.observed import Tabulated
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.study import OUR_FAULT, BrandStudy
 from repeatbuy.pipelines.studies.dirichlet.summaries import read_summaries
-from repeatbuy.pipelines.studies.dirichlet.tabulate import SubWindows, Tabulation
+from repeatbuy.pipelines.studies.dirichlet.tabulate import SubWindows, Tabulation, needs_brand
 from repeatbuy.pipelines.studies.study import PurchaseStudy
 
 __all__ = ["DirichletStudy", "SummaryStudy"]
@@ -30,17 +30,24 @@ class DirichletStudy(BrandStudy, PurchaseStudy[DirichletSettings]):
     def model_checks(self) -> list[Check]:
         holds = "Brand purchases add up to the category's."
         adds_up = self.check("brand_purchases_add_up", holds, OUR_FAULT, checks.unbalanced_purchases, blocking=True)
-        return [adds_up, *super().model_checks()]
+        stay = self.check(
+            "households_stay",
+            "Households shop throughout the window, and do not join or leave part of the way through.",
+            "The model takes them for light buyers, so its norms are off. Keep those who shop throughout with "
+            "`static`, or choose a `window` in which the panel is steady.",
+            checks.coming_and_going,
+            blocking=False,
+            step="repeat_buying",
+        )
+        return [stay, adds_up, *super().model_checks()]
 
     def problems(self) -> list[Problem]:
-        if self.panel.columns and self.panel.columns.brand:
-            return []
-        cause = f"study {self.name} compares brands, and no column is named as the brand"
-        return [Problem(self.panel.place("columns"), cause, "Add `brand:` with that column's name.")]
+        return needs_brand(self)
 
     def categories(self, warehouse: Warehouse) -> Iterator[Tabulated]:
         base, windows = self.base(warehouse), SubWindows(self.calendar(warehouse), self.settings.lengths)
-        tables = ["category_trips", *(table for step in Tabulation(self).steps()[1:] for table in step.tables)]
+        tables = {table for step in Tabulation(self).steps()[1:] for table in step.tables}
+        tables = tables - {"household_halves"} | {"category_trips"}
         return (Tabulated(summary, base, self.settings, windows) for summary in read_summaries(warehouse, tables))
 
     def scope(self, warehouse: Warehouse) -> Scope:

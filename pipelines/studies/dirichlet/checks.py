@@ -1,7 +1,8 @@
-"""Reconciliations of the published Dirichlet tables. Each returns the rows that break it."""
+"""The Dirichlet study's checks. Each returns the rows that break it."""
 
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from repeatbuy.pipelines.core.warehouse import Warehouse
@@ -10,6 +11,41 @@ from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, MEASURES
 _FIT = ["category", "method"]
 _SIDES = ["observed", "theoretical"]
 _ROUNDING = 1e-9
+_UNEVEN = 1.25
+"""One half has this many times the other's shopping."""
+_ABSENT_IF_UNEVEN, _ABSENT_IF_EVEN = 0.05, 0.15
+"""The part of the households that may be absent from a half, beyond those that chance would give."""
+_STANDARD_ERRORS = 4
+
+
+def coming_and_going(warehouse: Warehouse) -> pl.DataFrame:
+    """A row if far more households shop in one half only than the halves' volumes explain.
+
+    If everyone is present throughout, and a part p of all shopping falls in the first half, a household with n
+    occasions is absent from the second half with probability p^n. A season or a trend changes p, and passes.
+    """
+    rows = warehouse.read("household_halves")
+    n, households = rows["occasions"].to_numpy(), rows["sample_households"].to_numpy()
+    early, total = rows["first_half_occasions"].sum() or 0, max(n @ households, 1)
+    p = early / total
+    absent = p**n + (1 - p) ** n
+    left, joined = int(rows["sample_first_half_only"].sum()), int(rows["sample_second_half_only"].sum())
+    expected, error = households @ absent, np.sqrt(households @ np.maximum(absent * (1 - absent), 0))
+    uneven = max(p, 1 - p) >= _UNEVEN * min(p, 1 - p)
+    allowed = max((_ABSENT_IF_UNEVEN if uneven else _ABSENT_IF_EVEN) * households.sum(), _STANDARD_ERRORS * error, 10)
+    if left + joined - expected <= allowed:
+        return pl.DataFrame(schema={"problem": pl.String})
+    totals = warehouse.read("repeat_buyers").sum().row(0, named=True)
+    first, second = (
+        totals["first_half_purchases"] or 0,
+        (totals["repeat_purchases"] or 0) + (totals["new_purchases"] or 0),
+    )
+    problem = (
+        f"The window's halves {'differ, with' if uneven else 'have'} {first:,.0f} and {second:,.0f} purchases, and "
+        f"households seem to join or leave. Of {households.sum():,}, {left:,} shopped only in the first half and "
+        f"{joined:,} only in the second, where a steady panel would have about {expected:,.0f} of the two together."
+    )
+    return pl.DataFrame({"problem": [problem]})
 
 
 def unbalanced_purchases(warehouse: Warehouse) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """A `summary` panel: categories known only by their published penetrations, frequencies and shares."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,7 @@ from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.study import BrandStudy
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 
+_NOTES = 3
 _REMEDY = (
     "Correct the figures. A penetration is a share of all households and a share is of the category's "
     "purchases, both written like 0.56 or 56%; a frequency is purchases per buyer. Leave out a brand whose "
@@ -40,6 +42,12 @@ class SummaryStudy(BrandStudy):
             problems.append(Problem(f"{self.place}.methods", cause, "Add `pooled` or `means_zeros`."))
         return problems
 
+    def describe(self, warehouse: Warehouse) -> dict[str, Any]:
+        categories = self.categories(warehouse)
+        notes = [f"{each.name}: " * (len(categories) > 1) + each.note for each in categories if each.note]
+        more = [f"The table `fits` has such a note for {len(notes) - _NOTES:,} more."] * (len(notes) > _NOTES)
+        return super().describe(warehouse) | {"notes": [*notes[:_NOTES], *more]}
+
     def categories(self, warehouse: Warehouse) -> list["Given"]:
         return read_figures(warehouse.read("summary_figures"), self.settings)
 
@@ -52,14 +60,14 @@ class Given(Observed):
 
     def __init__(self, name: str, figures: Aggregates, settings: DirichletSettings) -> None:
         super().__init__(name, tuple(figures.brands), settings)
-        self._figures = figures
+        self._figures, self.note = figures, figures.note
 
     def samples(self) -> Samples:
         return self._figures.samples()
 
     def category_measures(self) -> dict[str, float]:
         figures = self._figures
-        measures = {"penetration": figures.penetration, "frequency": figures.frequency}
+        measures = {"penetration": figures.penetration, "frequency": figures.category_frequency}
         if abs(figures.shares.sum() - 1) < 1e-9:  # every brand is listed
             measures["brands_per_buyer"] = figures.brand_penetrations.sum() / figures.penetration
         return measures
@@ -113,7 +121,7 @@ def _aggregates(own: pl.DataFrame, brands: pl.DataFrame) -> Aggregates:
 
 def _layout_problems(name: str, own: pl.DataFrame, brands: pl.DataFrame) -> Iterator[Problem]:
     if own.is_empty():
-        remedy = "Add a row with no brand, giving the whole category's penetration and frequency."
+        remedy = "Add a row with no brand, or called Total, giving the whole category's penetration and frequency."
         yield Problem(_place(brands), f"category {name!r} has no row of its own", remedy)
     elif brands.is_empty():
         yield Problem(_place(own), f"category {name!r} has no brands", "Add a row for each of its brands.")

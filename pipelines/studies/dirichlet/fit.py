@@ -60,7 +60,7 @@ def fit_tables(
 def _reason(error: Exception) -> str:
     if isinstance(error, NotEstimable):
         return str(error)
-    return f"The calculation failed ({error}). Use another method, and look for ids shared by many shoppers."
+    return f"The calculation failed ({error}). Use another method, and `exclude` any id that many shoppers share."
 
 
 def _goodness(category: Observed, samples: Samples, estimate: Estimate) -> dict[str, object]:
@@ -106,6 +106,8 @@ def _model(estimate: Estimate) -> Iterator[tuple[float, ...]]:
 def _notes(category: Observed, method: Method, estimate: Estimate) -> Iterator[str]:
     settings, brands = category.settings, np.array(category.brands, dtype=object)
     fixed = settings.s is not None and method in FROM_AGGREGATES
+    if category.note:
+        yield category.note
     if fixed and not np.isnan(estimate.s[0]):
         yield f"S is fixed at {settings.s:g}."
     if settings.tail and method != "empirical":

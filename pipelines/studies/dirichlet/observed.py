@@ -29,6 +29,8 @@ class Observed(ABC):
     """One category. Whatever is not known of it is left out of the measures, or is NaN."""
 
     households: float = np.nan
+    note: str | None = None
+    """What was assumed in reading its figures."""
 
     def __init__(self, name: str, brands: tuple[str, ...], settings: DirichletSettings) -> None:
         self.name = name

@@ -11,9 +11,14 @@ from repeatbuy.pipelines.core.settings import Listed, StudySettings, Text
 _Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 
 
-class DirichletSettings(StudySettings):
+class BrandSettings(StudySettings):
+    """Which categories are studied, and which of their brands are named."""
+
     top_brands: Annotated[int, Field(ge=1, le=limits.TOP_BRANDS)] = 10
     min_purchases: Annotated[float, Field(ge=0)] = 0
+
+
+class DirichletSettings(BrandSettings):
     methods: Annotated[tuple[Method, ...], Listed, _Distinct, Field(min_length=1)] = (
         "pooled",
         "means_zeros",

@@ -1,6 +1,7 @@
 """The Dirichlet study's SQL steps: from selected purchases to summaries of every category at once."""
 
 from contextlib import ExitStack
+from typing import Any
 
 from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import DataError, Problem
@@ -70,7 +71,7 @@ class Tabulation:
             self._summary(
                 "repeat_buying",
                 "Repeat and new buyers from the first half of the window to the second.",
-                ("repeat_buyers", "first_half_frequencies"),
+                ("repeat_buyers", "first_half_frequencies", "household_halves"),
             ),
             self._summary("growth", "Buyers and purchases in shorter periods of the window.", ("growth",)),
         ]
@@ -89,18 +90,14 @@ class Tabulation:
         if len(windows.columns) > SUB_WINDOWS:
             cause = f"these lengths cut the window into {len(windows.columns)} parts, and the limit is {SUB_WINDOWS}"
             raise DataError(Problem(f"{self.study.place}.lengths", cause, "Remove the shortest length."))
-        weighed = not everyone_counts_once(warehouse, self.study.panel, self.settings.where)
         return {
             "first": calendar.start,
             "last": calendar.end,
             "sub_windows": windows.columns,
             "growth_windows": windows.growth,
-            "top_brands": self.settings.top_brands,
-            "min_purchases": self.settings.min_purchases,
-            "other": OTHER,
-            # Without a join to the members, DuckDB adds lines up before it looks their products up.
-            "weighed": weighed,
-            "weight": Sql("weight" if weighed else "cast(1 as double)"),
+            "half": len(calendar.halves()[0]),
+            "by_trip": calendar.resolution != "day",
+            **_weighing(self.study, warehouse),
         }
 
     def _count(self, warehouse: Warehouse) -> None:
@@ -108,9 +105,7 @@ class Tabulation:
         with ExitStack() as scratch:
             # The largest table is dropped as soon as it has served.
             with warehouse.scratch("dirichlet/brand_purchases", **values):
-                warehouse.summarize("dirichlet/brand_ranks", **values)
-                if not warehouse.peek("brand_ranks", 0)[0]:
-                    raise DataError(self._no_category())
+                rank_brands(self.study, warehouse)
                 warehouse.summarize("dirichlet/category_trips", **values)
                 scratch.enter_context(warehouse.scratch("dirichlet/brand_counts", **values))
             warehouse.build("dirichlet/household_categories", **values)
@@ -120,15 +115,35 @@ class Tabulation:
             "dirichlet/heaviest_buyer", most=limits.HOUSEHOLD_PURCHASES
         ).rows():
             cause = (
-                f"household {household!r} made {purchases:,} purchases of {category!r}, "
+                f"one household made {purchases:,} purchases of {category!r}, "
                 f"and the limit is {limits.HOUSEHOLD_PURCHASES:,}"
             )
-            remedy = "This is usually a shared or placeholder id. Leave it out with a households file."
-            raise DataError(Problem(self.study.place, cause, remedy))
+            remedy = "This is usually a shared or placeholder id. Leave it out with `exclude`."
+            raise DataError(Problem(self.study.place, cause, remedy, private=f"Its id is {household!r}."))
 
-    def _no_category(self) -> Problem:
-        if self.settings.min_purchases:
-            cause = f"no category has {self.settings.min_purchases:,.0f} purchases in the window"
-            return Problem(f"{self.study.place}.min_purchases", cause, "Lower `min_purchases`.")
-        remedy = "Check `columns.category` and the lookup that gives it."
-        return Problem(self.study.place, "none of the study's purchases has a category", remedy)
+
+def needs_brand(study: PurchaseStudy[Any]) -> list[Problem]:
+    if study.panel.columns and study.panel.columns.brand:
+        return []
+    cause = f"study {study.name} compares brands, and no column is named as the brand"
+    return [Problem(study.panel.place("columns"), cause, "Add `brand:` with that column's name.")]
+
+
+def rank_brands(study: PurchaseStudy[Any], warehouse: Warehouse) -> None:
+    """Make `brand_ranks` from `brand_purchases`, for a study with `BrandSettings`."""
+    top, least = study.settings.top_brands, study.settings.min_purchases
+    values = {"top_brands": top, "min_purchases": least, "other": OTHER, **_weighing(study, warehouse)}
+    warehouse.summarize("dirichlet/brand_ranks", **values)
+    if warehouse.peek("brand_ranks", 0)[0]:
+        return
+    if least:
+        cause = f"no category has {least:,.0f} purchases in the window"
+        raise DataError(Problem(f"{study.place}.min_purchases", cause, "Lower `min_purchases`."))
+    remedy = "Check `columns.category` and the lookup that gives it."
+    raise DataError(Problem(study.place, "none of the study's purchases has a category", remedy))
+
+
+def _weighing(study: PurchaseStudy[Any], warehouse: Warehouse) -> dict[str, object]:
+    """Where every household counts once, the SQL leaves out its join to `members`, which is much faster."""
+    weighed = not everyone_counts_once(warehouse, study.panel, study.settings.where)
+    return {"weighed": weighed, "weight": Sql("weight" if weighed else "cast(1 as double)")}

@@ -20,7 +20,7 @@ FEWEST_BUYERS = 30
 """A brand, and the group of its buyers that a rate is of, needs this many households in the sample."""
 FEWEST_CASES = 10
 """A proportion needs this many households on each side of it, either seen or expected."""
-_CRITICAL = float(stdtrit(FOLDS - 1, 0.975))
+CRITICAL = float(stdtrit(FOLDS - 1, 0.975))
 _REPRODUCED = 1e-8
 
 
@@ -63,7 +63,7 @@ def deviations(
     reproduced = np.abs(gap) <= _REPRODUCED * np.abs(expected[:, 0])  # an input, or fitted exactly
     reproduced &= errors <= _REPRODUCED * np.abs(expected[:, 0])
     errors[reproduced | ~_enough(category, measures, observed[:, 0], expected[:, 0])] = np.nan
-    return errors.T, ((np.abs(gap) > _CRITICAL * errors) * np.where(gap > 0, 1, -1)).T
+    return errors.T, ((np.abs(gap) > CRITICAL * errors) * np.where(gap > 0, 1, -1)).T
 
 
 def _enough(category: Tabulated, measures: tuple[str, ...], observed: Floats, expected: Floats) -> NDArray[np.bool_]:

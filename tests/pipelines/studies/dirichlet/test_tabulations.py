@@ -187,8 +187,10 @@ def test_a_brand_called_other_joins_the_pool(tmp_path):
     assert tea.totals["purchases"][0].tolist() == [1, 3]
 
 
-def test_a_household_past_the_limit_is_named(tmp_path, monkeypatch):
+def test_a_household_past_the_limit_is_named_to_the_terminal_only(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "HOUSEHOLD_PURCHASES", 2)
     lines = bought(*(("till", period, "tea", "x") for period in (1, 2, 3)))
-    with pytest.raises(DataError, match="household 'till' made 3 purchases of 'tea'"):
+    with pytest.raises(DataError, match=r"(?s)made 3 purchases of 'tea'.*`exclude`") as error:
         tabulated(tmp_path, lines, {"till": 1}, range(1, 4))
+    assert "till" not in f"{error.value} {error.value!r}".replace(str(tmp_path), "")
+    assert "'till'" in error.value.problems[0].private
