@@ -82,9 +82,10 @@ def _body_size(ticks: NDArray[np.int64], lines: NDArray[np.float64], idle_ticks:
     inside, span = lines[start:].cumsum()[cuts - start], gaps[start:].cumsum()[cuts - start]
     outside, outer_span = beyond[cuts], ticks[-1] - ticks[cuts]
     best = int(np.argmax(inside * np.log(inside / span) + outside * np.log(outside / outer_span)))
-    stretch = outer_span[best] / span[best]
-    is_stray = (
-        inside[best] * stretch >= max(_EXPECTED_LINES, _SPARSER * outside[best])
-        and (cuts[best] - start + 1) * stretch >= idle_ticks
-    )
-    return int(cuts[best]) + 1 if is_stray else ticks.size
+    cut, stretch = int(cuts[best]), outer_span[best] / span[best]
+    is_sparse = inside[best] * stretch >= max(_EXPECTED_LINES, _SPARSER * outside[best])
+    is_long = (cut - start + 1) * stretch >= idle_ticks
+    # A cohort that dies away is sparse in the end too, but gets there by degrees.
+    reach = max(idle_ticks, gaps[max(cut - idle_ticks + 1, 0) : cut + 1].sum())
+    before, after = (lines[(ticks > edge) & (ticks <= edge + reach)].sum() for edge in (ticks[cut] - reach, ticks[cut]))
+    return cut + 1 if is_sparse and is_long and before >= _SPARSER * after else ticks.size
