@@ -15,10 +15,11 @@ from repeatbuy.pipelines.core.timeline import label
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted, figure, percent
 from repeatbuy.pipelines.formats.cells import NOBODY
-from repeatbuy.pipelines.formats.fields import parts_of, wanted_columns
+from repeatbuy.pipelines.formats.fields import parts_of
 from repeatbuy.pipelines.ingest.layout import table_names
 
 _HEAVIEST = 60
+_FEWEST_LINES = 30
 _MOST_SHARED_IDS = 20
 _PLACEHOLDER = rf"0|-1|9{{4,}}|{NOBODY}"
 _FEWEST_HOUSEHOLDS = 10
@@ -27,15 +28,24 @@ _ROW_NUMBER = "id|key|pk|no|nr|index|row(id|number)?"
 
 def meaning_checks(panel: Panel) -> list[Check]:
     household = panel.columns.household if panel.columns else ""
+    exclude = f"If it is a guest, test or staff id, add `exclude: {{{household}: [THE_ID]}}` to the panel."
     return [
         Check(
             "ids_are_households",
             "No household id has far more purchases than all the others, as an id that guests share has.",
-            f"If it is a guest, test or staff id, leave it out by adding `exclude: {{{household}: [THE_ID]}}` to the "
-            "panel. If it is a real customer, add `accept: [ids_are_households]`.",
+            f"{exclude} If it is a real customer, add `accept: [ids_are_households]`.",
             "purchases",
-            _shared_ids,
+            partial(_outlying_ids, far=True),
             blocking="ids_are_households" not in panel.accept,
+            personal=("household",),
+        ),
+        Check(
+            "heaviest_buyer_ordinary",
+            "The household with the most purchases is not suspiciously far ahead of the next.",
+            f"{exclude} `repeatbuy check` names it.",
+            "purchases",
+            partial(_outlying_ids, far=False),
+            blocking=False,
             personal=("household",),
         ),
         Check(
@@ -67,71 +77,73 @@ def meaning_checks(panel: Panel) -> list[Check]:
     ]
 
 
-def count_outliers(lines: NDArray[np.float64], is_placeholder: bool = False) -> int:
+def count_outliers(lines: NDArray[np.float64], is_placeholder: bool = False, total: float = np.inf) -> int:
     """How many of the heaviest buyers, given in descending order of lines, stand far beyond all the others.
 
     In a Pareto tail the spacings k ln(x_k / x_(k+1)) are exponential with one mean, Hill's estimate, and the tails of
     real buying are lighter than that. So a gap must be wide, and also many times the spacings below it. An id that
-    looks like a placeholder needs less.
+    looks like a placeholder needs less, and so does one with a quarter of the `total` lines of many households.
     """
-    gaps = np.log(lines[:-1] / lines[1:])
-    spacings = gaps * np.arange(1, lines.size)
+    spacings = np.log(lines[:-1] / lines[1:]) * np.arange(1, lines.size)
     for count in range(min(_MOST_SHARED_IDS, lines.size // 3), 0, -1):
         below = spacings[count : count + 20]
-        # Few spacings say little about the tail, so each that is missing counts as that of a very long one.
+        # Few spacings say little about the tail, so each that is missing adds to their mean.
         usual = (below.sum() + 0.2 * (20 - below.size)) / max(below.size, 1)
         ratio, times = (2, 3) if is_placeholder and count == 1 else (3.5, 4 + 4 * (count - 1) ** 0.7)
-        if lines[count - 1] >= max(30, ratio * lines[count]) and spacings[count - 1] >= times * usual:
+        if lines[count - 1] >= max(_FEWEST_LINES, ratio * lines[count]) and spacings[count - 1] >= times * usual:
             return count
-    return 0
+    return int(lines.size >= _HEAVIEST and lines[0] >= total / 4 and _leads(lines, ratio=3.5, times=11))
 
 
-def _shared_ids(warehouse: Warehouse) -> pl.DataFrame:
+def _leads(lines: NDArray[np.float64], ratio: float, times: float) -> bool:
+    """The same test of the heaviest buyer alone for an exponential tail, such as the NBD's: k (x_k - x_(k+1))."""
+    if lines.size < _FEWEST_HOUSEHOLDS or lines[0] < max(_FEWEST_LINES, ratio * lines[1]):
+        return False
+    spacings = -np.diff(lines[:22]) * np.arange(1, lines[:22].size)
+    return bool(spacings[0] >= times * spacings[1:].mean())
+
+
+def _outlying_ids(warehouse: Warehouse, *, far: bool) -> pl.DataFrame:
+    """The ids that are `far` beyond all the others or, if there is none, one that is only suspiciously so."""
     heaviest = warehouse.query("ingest/heaviest_shoppers", most=_HEAVIEST)
-    lines = heaviest["lines"].cast(pl.Float64).to_numpy()
-    count = count_outliers(lines, bool(re.fullmatch(_PLACEHOLDER, heaviest["name"][0])))
+    lines, total = heaviest["lines"].cast(pl.Float64).to_numpy(), warehouse.read("coverage")["lines"].item()
+    count = count_outliers(lines, bool(re.fullmatch(_PLACEHOLDER, heaviest["name"][0])), total)
+    count = count if far else int(not count and _leads(lines, ratio=3, times=7))
     rows = []
     if count:
-        # One very large order is not many people.
         warehouse.write("heaviest_ids", heaviest.select("household"))
         trips = dict(warehouse.query("ingest/heaviest_trips").iter_rows())
         usual = np.median([trips.get(each, 0) for each in heaviest["household"][count : count + 5]])
-        total = warehouse.read("coverage")["lines"].item()
         for household, name, own in heaviest.head(count).iter_rows():
-            if trips.get(household, 0) >= usual:
-                problem = (
-                    f"One id has {own:,} lines, {percent(own / total)} of all and {figure(own / lines[count])} times"
-                )
-                rows.append((f"{problem} as many as the heaviest ordinary household.", name))
+            if trips.get(household, 0) >= usual:  # One very large order is not many people.
+                size = f"{own:,} lines, {percent(own / total)} of all and {figure(own / lines[count])} times"
+                rows.append((f"One id has {size} as many as the heaviest ordinary household.", name))
     return pl.DataFrame(rows, {"problem": pl.String, "household": pl.String}, orient="row")
 
 
 def _joins_on_row_numbers(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
     """Lookups joined on `id = id` where the lines have a likelier key, or where another lookup has the same `id`."""
-    headers = warehouse.read("loaded_files").filter(source=0)["header"]
-    unused = sorted({n for each in headers for n in json.loads(each) if column_key(n) not in wanted_columns(panel)})
+    assert panel.columns is not None
     on_ids = [
-        (part, next(iter(lookup.key_pairs)))
+        (part, key)
         for part, lookup in zip(parts_of(panel)[1:], panel.lookups, strict=False)
-        if re.fullmatch(
-            f"({_ROW_NUMBER}) \\1", " ".join(column_key(n) for pair in lookup.key_pairs.items() for n in pair)
-        )
+        for key, own in lookup.key_pairs.items()
+        if len(lookup.key_pairs) == 1
+        and re.fullmatch(_ROW_NUMBER, column_key(key))
+        and column_key(own) == column_key(key) != column_key(panel.columns.household)
     ]
-    on_ids = [
-        (part, key) for part, key in on_ids if panel.columns and column_key(key) != column_key(panel.columns.household)
-    ]
-    mapped = [name for name in (panel.columns.model_dump().values() if panel.columns else ()) if name]
+    # The lines' columns such as `order_id`, by the table that they seem to refer to.
+    references = {
+        found[1].removesuffix("y"): name
+        for header in warehouse.read("loaded_files").filter(source=0)["header"]
+        for name in json.loads(header)
+        if (found := re.fullmatch(f"(.{{3,}}?)({_ROW_NUMBER})", column_key(name)))
+    }
     problems = []
     for part, key in on_ids:
-        references = {
-            stem: name
-            for name in (*unused, *mapped)
-            if (stem := re.sub(f"({_ROW_NUMBER})$", "", column_key(name))) and stem != column_key(name)
-        }
-        tables = table_names(panel, part)
-        likelier = [name for stem, name in references.items() if any(stem.rstrip("y") in table for table in tables)]
+        likelier = [name for stem, name in references.items() if any(stem in t for t in table_names(panel, part))]
         if likelier or (len(on_ids) > 1 and references):
-            names = " or ".join(f"`{name}`" for name in likelier or references.values())
+            names = " and ".join(f"`{name}`" for name in likelier or references.values())
             problems.append(f"{part.source.setting()} is joined on `{key}` = `{key}`, but the lines also have {names}.")
     return pl.DataFrame({"problem": problems}, {"problem": pl.String})
 

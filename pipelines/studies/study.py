@@ -29,6 +29,8 @@ class Study(ABC, Generic[SettingsT]):
     settings_type: ClassVar[type[StudySettings]]
     publishes: tuple[Table, ...]
     """The tables that exist, under these names, once `benchmarks` has run."""
+    harmless_limits: ClassVar[tuple[str, ...]] = ()
+    """The `reason`s for a `boundary` fit that the check `fits_well` does not warn of."""
 
     def __init__(self, name: str, panel: Panel, segment: Segment | None = None) -> None:
         self.segment = segment or Segment()
@@ -83,7 +85,7 @@ class Study(ABC, Generic[SettingsT]):
                 "fits_well",
                 "Every headline fit is inside its parameter space and close to the data.",
                 "Read `reason` and `notes` in the table `fits`, and treat any theoretical figures with care.",
-                _poor_fits,
+                lambda warehouse: _poor_fits(warehouse, self.harmless_limits),
                 blocking=False,
             ),
         ]
@@ -170,16 +172,20 @@ class PurchaseStudy(Study[SettingsT]):
         notes = tuple(warehouse.read("base_notes")["note"])
         return Base(folds["households"].to_numpy(), round(float(folds["sample"].sum()), 9), notes)
 
-    def _select(self, warehouse: Warehouse) -> None:
+    def window(self, warehouse: Warehouse) -> tuple[Calendar, list[str]]:
+        """The study's window on the loaded data, and any warnings about it."""
         coverage = warehouse.read("coverage").select("resolution", "first_tick", "last_tick").row(0)
-        calendar, notes = resolve_window(self.panel, self.name, *coverage)
+        return resolve_window(self.panel, self.name, *coverage)
+
+    def _select(self, warehouse: Warehouse) -> None:
+        calendar, notes = self.window(warehouse)
         warehouse.write("calendar", pl.DataFrame([asdict(calendar)]))
         warehouse.write("periods", calendar.periods())
         notes += select_base(warehouse, self.panel, self.name, calendar, self.base_span(calendar), self.segment)
         warehouse.write("base_notes", pl.DataFrame({"note": notes}, {"note": pl.String}))
 
 
-def _poor_fits(warehouse: Warehouse) -> pl.DataFrame:
+def _poor_fits(warehouse: Warehouse, harmless: tuple[str, ...]) -> pl.DataFrame:
     """Headline fits at a boundary or far from the data, and categories that no method could fit."""
     best = (
         warehouse.read("fits")
@@ -189,7 +195,7 @@ def _poor_fits(warehouse: Warehouse) -> pl.DataFrame:
     rows = [
         (fit["category"], fit["method"], fit["status"], problem)
         for fit in best.iter_rows(named=True)
-        if (problem := fit["reason"] if fit["status"] != "ok" else _misfit(fit))
+        if (problem := fit["reason"] if fit["status"] != "ok" and fit["reason"] not in harmless else _misfit(fit))
     ]
     return pl.DataFrame(rows, dict.fromkeys(("category", "method", "status", "problem"), pl.String), orient="row")
 

@@ -30,6 +30,13 @@ MARKET = {
     "studies": {
         "brands": {"model": "dirichlet", "top_brands": 3, "matrix": True, "where": {"region": ["North East", "south"]}},
         "launch": {"model": "depth_of_repeat", "where": {"shop": "007"}, "calibration": 18},
+        "promoted": {
+            "model": "trial_repeat",
+            "where": {"shop": "007"},
+            "calibration": 18,
+            "horizon": 26,
+            "covariates": {"file": "plan.csv", "key": "day", "columns": "display"},
+        },
         "cohort": {"model": "cohort_sales", "calibration": 12},
         "customers": {"model": "bg_bb", "calibration": 16},
     },
@@ -81,6 +88,9 @@ def open_market(folder, households=240):
             "region": rng.choice(["North East", "north  east", "South", "West"], len(members)),
         }
     ).write_csv(folder / "members.csv")
+    weeks = [date(2024, 1, 1) + timedelta(weeks=week) for week in range(30)]
+    plan = {"day": weeks * 2, "shop": [7] * 30 + [8] * 30, "display": rng.random(60).round(2)}
+    pl.DataFrame(plan).write_csv(folder / "plan.csv")
 
 
 def manifest_of(version):

@@ -2,6 +2,8 @@
 
 import pytest
 
+from repeatbuy.pipelines.core.errors import DataError
+
 LINES = "household,date,product\n1,2024-03-05,007\n1,2024-03-06,8\n2,2024-03-06,X9\n2,2024-03-07,X9\n"
 JOINED = {
     "columns": {"household": "household", "date": "date", "category": "category", "brand": "brand"},
@@ -73,9 +75,11 @@ def test_a_lookup_keyed_on_the_household_describes_households(load):
 
 def test_bad_members_are_named_all_at_once(load):
     load.write("members.csv", "id,weight\n1,1\n01,1\nab,\n4,-2\n")
-    message = load.refusal(LINES, **MEMBERS)
-    for words in ("two or more rows for `id` 1", "missing for `id` ab", "negative for `id` 4"):
-        assert words in message
+    with pytest.raises(DataError) as raised:
+        load(LINES, **MEMBERS)
+    expected = {"two or more rows for": "1", "missing for": "ab", "negative for": "4"}
+    for problem, (words, ids) in zip(raised.value.problems, expected.items(), strict=True):
+        assert (words in problem.cause, problem.private) == (True, f"They are: {ids}")
 
 
 @pytest.mark.parametrize(
