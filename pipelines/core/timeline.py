@@ -103,6 +103,8 @@ def parse_moment(text: str, resolution: Resolution, *, closing: bool = False) ->
         return _period_number(text, periods_per_year(resolution))
     if re.fullmatch(r"\d{6}", text) and resolution != "day":
         text = f"{text[:4]}-{'W' if resolution == 'week' else ''}{text[4:]}"
+    if resolution == "quarter" and re.fullmatch(r"\d{4}[1-4]", text):
+        text = f"{text[:4]}Q{text[4]}"
     try:
         if not (months := _months_named(text)):
             tick = tick_of(day := date.fromisoformat(text), resolution)

@@ -111,8 +111,7 @@ def _outlying_ids(warehouse: Warehouse, *, far: bool) -> pl.DataFrame:
     count = count if far else int(not count and _leads(lines, ratio=3, times=7))
     rows = []
     if count:
-        warehouse.write("heaviest_ids", heaviest.select("household"))
-        trips = dict(warehouse.query("ingest/heaviest_trips").iter_rows())
+        trips = dict(warehouse.query("ingest/heaviest_trips", fewest_lines=int(lines[: count + 5][-1])).iter_rows())
         usual = np.median([trips.get(each, 0) for each in heaviest["household"][count : count + 5]])
         for household, name, own in heaviest.head(count).iter_rows():
             if trips.get(household, 0) >= usual:  # One very large order is not many people.

@@ -7,7 +7,7 @@ import polars as pl
 
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.core.errors import DataError, Problem, ProjectError
-from repeatbuy.pipelines.core.matching import column_key, match_key
+from repeatbuy.pipelines.core.matching import column_key, where_key
 from repeatbuy.pipelines.core.periods import Calendar
 from repeatbuy.pipelines.core.settings import AllBut, Panel, listed_in
 from repeatbuy.pipelines.core.timeline import plural
@@ -63,7 +63,7 @@ def select_base(
     """
     settings, place = panel.studies[study], panel.place("studies", study)
     conditions = _conditions(warehouse, settings.where)
-    wanted = sorted({(c.slot, match_key(value)) for c in conditions for value in c.values})
+    wanted = sorted({(c.slot, where_key(value)) for c in conditions for value in c.values})
     warehouse.write("where_values", pl.DataFrame(wanted, {"slot": pl.Int32, "value": pl.String}, orient="row"))
     notes = _check_values(warehouse, conditions, f"{place}.where")
     size = (settings.panel_size or panel.panel_size) if span else None
@@ -86,7 +86,7 @@ def select_base(
         "base/selected", conditions=on_lines, bounds=bounds if first < bounds[0] or bounds[1] < last else None
     )
     warehouse.view("base/selected_refunds", conditions=on_lines)
-    shoppers_only = bool(span and not size and not panel.households)
+    shoppers_only = bool(span and not size and not panel.lists_non_buyers)
     judged = span or calendar.ticks
     judged_calendar = replace(calendar, end=judged[-1])
     judges_all = judged[0] <= first and last <= judged[-1]
@@ -184,7 +184,7 @@ def _check_values(warehouse: Warehouse, conditions: list[_Condition], place: str
             rows=len(condition.values) + 4,
         )
         present = set(found.filter("wanted")["value"])
-        absent = ", ".join(repr(value) for value in condition.values if match_key(value) not in {"", *present})
+        absent = ", ".join(repr(value) for value in condition.values if where_key(value) not in {"", *present})
         if not present and not condition.all_but and "" not in condition.values:
             examples = ", ".join(repr(value) for value in found["value"][:5])
             remedy, private = (

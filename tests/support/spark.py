@@ -27,6 +27,9 @@ MARKET = {
     "households": {"file": "members.csv", "key": "card", "weight": "weight"},
     "static": {"active": 2, "of": 4, "grain": "month"},
     "max_rejected": 0.05,
+    "exclude": {"shop": "Staff  Canteen", "region": "abroad", "card": 10},
+    "refunds": "net",
+    "accept": "ids_are_households",
     "studies": {
         "brands": {"model": "dirichlet", "top_brands": 3, "matrix": True, "where": {"region": ["North East", "south"]}},
         "launch": {"model": "depth_of_repeat", "where": {"shop": "007"}, "calibration": 18},
@@ -37,8 +40,8 @@ MARKET = {
             "horizon": 26,
             "covariates": {"file": "plan.csv", "key": "day", "columns": "display"},
         },
-        "cohort": {"model": "cohort_sales", "calibration": 12},
-        "customers": {"model": "bg_bb", "calibration": 16},
+        "cohort": {"model": "cohort_sales", "calibration": 12, "by": {"first_purchase": "quarter"}},
+        "customers": {"model": "bg_bb", "calibration": 16, "by": "region", "where": {"region": {"not": ["west", "north east"]}}},
     },
 }
 
@@ -70,6 +73,11 @@ def open_market(folder, households=240):
         '00002,2024-02-01,90003,"7,1",1,two,',
     ]
     text[400:400] = ["00004,2024-02-02,90004", " 4.0,2024-02-03,90005,8,99,1,", "stranger,2024-02-03,90006,8,1,1,1.234"]
+    text += [f"00011,2024-01-{day % 28 + 1:02},{91000 + day},8,{day % 14},1,2" for day in range(600)]  # a shared id
+    text += [
+        "00013,2024-02-05,90007,staff canteen,1,1,2",
+        *("00014,2024-02-05,90008,7,1,2,5", "00014,2024-02-05,90008,7,1,-2,-5", "00014,2024-02-06,90009,7,2,-1,-1.5"),
+    ]
     (folder / "incoming" / "early.csv").write_text("\n".join(text) + "\n", encoding="utf-8")
     late = pl.concat([lines.filter(early).tail(3), lines.filter(~early)])
     late = late.with_columns(
