@@ -188,10 +188,9 @@ class _Planner:
 
 def table_names(panel: Panel, part: Part) -> set[str]:
     """The `column_key` of each name by which a part may be called: its file's stem, its sheet or its table."""
-    source = [panel, *panel.lookups, *filter(None, [panel.households])][part.number]
-    table = source.source.table if source.source else None
-    stems = [PurePosixPath(pattern).name.partition(".")[0] for pattern in part.source.patterns]
-    return {column_key(name) for name in (*stems, part.format.sheet, table and table.rpartition(".")[2]) if name}
+    index = -1 if part.source.source else 0  # A table's name may start with its schema's.
+    stems = [PurePosixPath(pattern).name.split(".")[index] for pattern in part.source.patterns]
+    return {column_key(name) for name in (*stems, part.format.sheet) if name}
 
 
 def _name(kind: Kind, column: str, of_roster: bool = False) -> Sql:

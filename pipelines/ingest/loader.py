@@ -81,11 +81,12 @@ class Loader(ABC):
     @contextmanager
     def inspect(self) -> Iterator[tuple[Warehouse | None, list[Problem]]]:
         """Load into a throwaway warehouse. Yields it, or None and every problem found."""
-        inventory = take_inventory(self.panel, remember=False)
         with tempfile.TemporaryDirectory(prefix="repeatbuy-") as folder:
+            inventory = take_inventory(self.panel, remember=False, scratch=Path(folder))
             trial = self.panel.model_copy(update={"warehouse": Path(folder) / self.panel.warehouse.name})
             with engine_for(trial).open() as warehouse, ExitStack() as cleaning:
                 cleaning.callback(warehouse.destroy)
+                inventory.problems[:0] = missing_files(warehouse, self.panel, inventory.files)
                 problems = []
                 try:
                     type(self)(trial)._load(warehouse, inventory)
@@ -101,7 +102,7 @@ class Loader(ABC):
         self._load(warehouse, inventory)
 
     def _load(self, warehouse: Warehouse, inventory: Inventory) -> None:
-        files, notes = inventory.files, [f"No file matches {pattern}." for pattern in inventory.unmatched]
+        files, notes = inventory.files, list(inventory.notes)
         store = engine_for(self.panel).line_store(warehouse, files)
         store.read_headers()
         layout, misplaced = lay_out(self.panel, store.headers)

@@ -9,7 +9,7 @@ import polars as pl
 
 from repeatbuy.models.common import Floats
 from repeatbuy.models.covariates import redundant
-from repeatbuy.pipelines.core.matching import column_key, match_key
+from repeatbuy.pipelines.core.matching import column_key, where_key
 from repeatbuy.pipelines.core.periods import Calendar, Split
 from repeatbuy.pipelines.core.settings import AllBut, StudySettings, listed_in
 from repeatbuy.pipelines.core.settings.inputs import Covariates
@@ -95,7 +95,7 @@ def _selected(warehouse: Warehouse, rows: pl.DataFrame, settings: StudySettings)
     present = {column.name for column in rows if column.count()}
     for name, wanted in settings.where.items():
         if (column := f"where_{slots[column_key(name)]}") in present:
-            is_listed = pl.col(column).fill_null("").is_in([match_key(value) for value in listed_in(wanted)])
+            is_listed = pl.col(column).fill_null("").is_in([where_key(value) for value in listed_in(wanted)])
             rows = rows.filter(~is_listed if isinstance(wanted, AllBut) else is_listed)
     return rows
 
