@@ -45,7 +45,7 @@ class TrialRepeatStudy(LaunchStudy[TrialRepeatSettings]):
         calendar, notes = super().window(warehouse)
         if self.settings.window.start or self.settings.window.last:
             return calendar, notes
-        select_base(warehouse, self.panel, self.name, calendar, None)
+        select_base(warehouse, self.panel, self.name, calendar, None, self.segment)
         return replace(calendar, start=warehouse.query("trial_repeat/first_tick", first=calendar.start).item()), notes
 
     def model_steps(self) -> list[Step]:
