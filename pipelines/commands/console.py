@@ -1,5 +1,6 @@
 """Printing. Users' text is never read as markup, and cannot send the terminal a control code."""
 
+import os
 import re
 import sys
 from collections.abc import Iterable
@@ -16,10 +17,18 @@ from repeatbuy.pipelines.core.errors import Problem
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """The reader has gone, as in `repeatbuy run | head -1`. Finish the work in silence."""
+        self.quiet = True
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), self.file.fileno())
+
+
 def console(*, stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() else 120
-    return Console(file=stream, width=width, markup=False, highlight=False, emoji=False)
+    return _Console(file=stream, width=width, markup=False, highlight=False, emoji=False)
 
 
 def plain(text: object, style: str = "") -> Text:

@@ -18,6 +18,7 @@ from repeatbuy.pipelines.engines.faults import machine_faults
 from repeatbuy.pipelines.project.panels import Project
 from repeatbuy.pipelines.project.plan import Plan, surveyed
 from repeatbuy.pipelines.publish import versions
+from repeatbuy.pipelines.publish.destination import destination_of
 
 _INTERRUPTED = 130
 
@@ -32,7 +33,7 @@ def run_project(config: Path | None, names: list[str]) -> int:
         say(f"Panel {panel.name}", "bold")
         try:
             with stoppable():
-                _run(project, panel)
+                status = max(status, _run(project, panel))
         except UserError as error:
             show_problems(error.problems)
             say(f"Nothing was published for {panel.name}.")
@@ -47,25 +48,40 @@ def run_project(config: Path | None, names: list[str]) -> int:
     return status
 
 
-def _run(project: Project, panel: Panel) -> None:
+def _run(project: Project, panel: Panel) -> int:
+    """Returns the exit status. Raises only if `latest` is not up to date."""
     plan = Plan(panel)
     with machine_faults(panel):
-        up_to_date = versions.current(panel, plan.fingerprint(surveyed(panel))) is not None
-    is_new = False
-    if not up_to_date:
-        # Dagster takes longer to import than a run with nothing new takes in all.
-        from repeatbuy.pipelines.orchestration.run import run_panel
+        version = versions.current(panel, plan.fingerprint(surveyed(panel)))
+    destination = destination_of(panel)
+    is_new = is_mirrored = False
+    failure: UserError | None = None
+    try:
+        if not version or (destination and not destination.holds(version)):
+            # Dagster takes longer to import than a run with nothing new takes in all.
+            from repeatbuy.pipelines.orchestration.run import run_panel
 
-        with _progress(len(plan.steps) + 1) as announce:
-            is_new = run_panel(project, panel, announce)
+            with _progress(len(plan.steps) + 1) as announce:
+                is_new, is_mirrored = run_panel(project, panel, announce), bool(destination)
+    except UserError as error:
+        if not (destination and destination.is_at_fault(error)):
+            raise
+        is_new, failure = not version, error
     version = versions.latest(panel)
     assert version is not None
+    where = f"version {version.manifest['version']} in {shown(version.folder)}"
     if is_new:
         show_summary(version)
-        say(f"Published version {version.manifest['version']} in {shown(version.folder)}", "bold green")
+        say(f"Published {where}", "bold green")
         say(f"Open {shown(version.folder / 'report.html')}")
     else:
-        say(f"Nothing new: version {version.manifest['version']} in {shown(version.folder)} is up to date.")
+        say(f"Nothing new: {where} is up to date.")
+    if failure:
+        show_problems(failure.problems)
+        say("This version is not in the database, which keeps what it had. The next run tries again.")
+    elif destination and is_mirrored:
+        say(f"Its tables are now in {destination.database.shown}")
+    return failure.exit_status if failure else 0
 
 
 @contextmanager

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import duckdb
 
-from repeatbuy.pipelines.core.errors import DataError, Problem, UserError
+from repeatbuy.pipelines.core.errors import DataError, Problem, TransientError, UserError
 from repeatbuy.pipelines.core.settings import Panel
 
 _FULL = ("no space left", "disk is full", "file too large", "quota exceeded")
 _REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG, errno.EIO)
+_DAMAGED = ("not a valid duckdb", "corrupt", "could not read enough bytes", "failed to deserialize", "replaying wal")
 _NEARLY_FULL = 2**20
 _KEPT = "The last published version is untouched."
 
@@ -25,12 +26,16 @@ def machine_faults(panel: Panel) -> Iterator[None]:
     except UserError:
         raise
     except Exception as error:
+        if any("could not set lock" in str(link).lower() for link in causes(error)):
+            remedy = "Close it there. Analysts should open benchmarks.duckdb in the published folder."
+            cause = "another program has the warehouse open"
+            raise TransientError(Problem(str(panel.warehouse), cause, remedy)) from error
         if problem := _problem(panel, error):
             raise DataError(problem) from error
         raise
 
 
-def _causes(error: BaseException) -> list[BaseException]:
+def causes(error: BaseException) -> list[BaseException]:
     """An error, and then each that led to it."""
     chain = [error]
     while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
@@ -39,7 +44,7 @@ def _causes(error: BaseException) -> list[BaseException]:
 
 
 def _problem(panel: Panel, error: BaseException) -> Problem | None:
-    chain = _causes(error)
+    chain = causes(error)
     said = " ".join(str(link) for link in chain).lower()
     first_line = str(chain[-1]).partition("\n")[0]
     folders = (panel.warehouse.parent, panel.published)
@@ -57,11 +62,8 @@ def _problem(panel: Panel, error: BaseException) -> Problem | None:
     if among(duckdb.OutOfMemoryException, MemoryError):
         remedy = f"Raise `engine.duckdb.memory_limit`, or lower `engine.duckdb.threads`. {_KEPT}"
         return Problem(place, f"there is not enough memory ({first_line})", remedy)
-    if "could not set lock" in said:
-        remedy = "Close it there. Analysts should open benchmarks.duckdb in the published folder."
-        return Problem(str(panel.warehouse), "another program has the warehouse open", remedy)
-    if among(duckdb.IOException) and any(words in said for words in ("not a valid duckdb", "corrupt")):
-        remedy = f"Delete it, and the next run rebuilds it from the input files. {_KEPT}"
+    if among(duckdb.Error) and any(words in said for words in _DAMAGED):
+        remedy = f"Delete it and any .wal file beside it, and the next run rebuilds it from the input files. {_KEPT}"
         return Problem(str(panel.warehouse), f"the warehouse is damaged ({first_line})", remedy)
     if among(duckdb.IOException, sqlite3.OperationalError) or any(
         isinstance(link, OSError) and link.errno in _REFUSED for link in chain

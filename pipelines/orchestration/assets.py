@@ -1,119 +1,124 @@
-"""A panel as one subsettable multi-asset: an asset per step, then `published`, all computed in one process."""
+"""Computes a panel's graph as one subsettable multi-asset, so that it takes one process under any executor."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
 import polars as pl
 
-from repeatbuy.pipelines.core.code_versions import code_version
-from repeatbuy.pipelines.core.errors import DataError
+from repeatbuy.pipelines.core.errors import DataError, TransientError, UserError
 from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.engines import engine_for
-from repeatbuy.pipelines.orchestration.lineage import DATA_VERSION, deliveries, made_from
-from repeatbuy.pipelines.orchestration.metadata import check_result, describe, describe_version
+from repeatbuy.pipelines.orchestration.failures import record_fault
+from repeatbuy.pipelines.orchestration.graph import PanelGraph
+from repeatbuy.pipelines.orchestration.lineage import DATA_VERSION, deliveries, made_from, recorded_version
+from repeatbuy.pipelines.orchestration.metadata import check_result, describe, describe_table, describe_version
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
 from repeatbuy.pipelines.project.panels import slug
-from repeatbuy.pipelines.project.plan import Plan, step_version
-from repeatbuy.pipelines.publish.release import all_checks, blocked, publish
-from repeatbuy.pipelines.sources.source import inputs_of
+from repeatbuy.pipelines.publish import versions
+from repeatbuy.pipelines.publish.destination import destination_of
+from repeatbuy.pipelines.publish.release import blocked, publish
 
 
-class PanelAssets:
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.panel = plan, plan.panel
-        self.sources = [
-            dg.AssetSpec(
-                [self.panel.name, "files", source.name],
-                description=f"Input files ({source.role}): {', '.join(f'`{p}`' for p in source.patterns)}",
-                group_name=slug(self.panel.name),
-                kinds={"file"},
-            )
-            for source in inputs_of(self.panel)
-        ]
-        self.steps = {step: self._spec(step) for step in plan.steps}
-        self.results = [plan.load, *(plan.find(study.name, "benchmarks") for study in plan.studies)]
-        self.published = dg.AssetSpec(
-            [self.panel.name, "published"],
-            deps=map(self._key, self.results),
-            description="The version in `latest`: every table, the report, the workbook and the manifest.",
-            group_name=f"{slug(self.panel.name)}_published",
-            kinds={"parquet", "csv", "excel"},
-            code_version=code_version("publish"),
-        )
-        self.checks = {check: plan.find(check.study, check.step) for check in all_checks(plan)}
+def panel_assets(graph: PanelGraph) -> dg.AssetsDefinition:
+    @dg.multi_asset(
+        name=f"repeatbuy_{slug(graph.panel.name)}",
+        specs=[*graph.steps.values(), graph.published, *graph.tables.values()],
+        check_specs=graph.check_specs(),
+        can_subset=True,
+        required_resource_keys={RESOURCE},
+    )
+    def refresh(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        session: Session = getattr(context.resources, RESOURCE)
+        try:
+            with session.warehouse(graph.panel, context) as warehouse:
+                yield from _Refresh(graph, context, session, warehouse).events()
+            return
+        except UserError as error:
+            session.error = error
+        # Raised out here, because Dagster would store the errors that led to it, and they may quote data.
+        record_fault(context, session.error)
+        raise dg.Failure(str(session.error), allow_retries=isinstance(session.error, TransientError))
 
-    def definition(self) -> dg.AssetsDefinition:
-        @dg.multi_asset(
-            name=f"repeatbuy_{slug(self.panel.name)}",
-            specs=[*self.steps.values(), self.published],
-            check_specs=[
-                dg.AssetCheckSpec(c.name, asset=self._key(step), description=c.description, blocking=c.blocking)
-                for c, step in self.checks.items()
-            ],
-            can_subset=True,
-            required_resource_keys={RESOURCE},
-        )
-        def refresh(context: dg.AssetExecutionContext) -> Iterator[Any]:
-            session: Session = getattr(context.resources, RESOURCE)
-            with session.warehouse(self.panel, context.run.run_id) as warehouse:
-                yield from self._refresh(context, session, warehouse)
+    return refresh
 
-        return refresh
 
-    def _key(self, step: Step) -> dg.AssetKey:
-        return dg.AssetKey([part for part in (self.panel.name, step.study, step.name) if part])
+@dataclass
+class _Refresh:
+    graph: PanelGraph
+    context: dg.AssetExecutionContext
+    session: Session
+    warehouse: Warehouse
 
-    def _spec(self, step: Step) -> dg.AssetSpec:
-        return dg.AssetSpec(
-            self._key(step),
-            deps=[*map(self._key, self.plan.deps(step))] or self.sources,
-            description=step.description,
-            group_name=slug("__".join(self._key(step).path[:-1])),
-            kinds={engine_for(self.panel).name if step.kind == "sql" else step.kind},
-            code_version=step_version(step),
-        )
-
-    def _refresh(self, context: dg.AssetExecutionContext, session: Session, warehouse: Warehouse) -> Iterator[Any]:
+    def events(self) -> Iterator[Any]:
         """Run the selected assets and checks in order, and any stale step upstream that the selection left out."""
-        selected, check_keys = context.selected_asset_keys, context.selected_asset_check_keys
-        checks = [c for c, step in self.checks.items() if dg.AssetCheckKey(self._key(step), c.name) in check_keys]
-        wanted = [s for s in self.steps if {self._key(s), self.published.key} & selected]
-        wanted += [self.checks[check] for check in checks]
-        needed = {earlier for step in wanted for earlier in (*self.plan.upstream(step), step)}
-        checked: dict[Check, pl.DataFrame] = {}
-        for step in self.steps:
-            if self._key(step) in selected or (step in needed and step in self.plan.stale(warehouse)):
-                session.announce("/".join(self._key(step).path[1:]))
-                yield from self._materialize(step, warehouse, self._key(step) in selected)
-            for check in (check for check in checks if self.checks[check] is step):
-                checked[check] = check.offending(warehouse.within(check.study))
-                yield check_result(self._key(step), check, checked[check])
-            if problems := [blocked(self.panel, c, rows) for c, rows in checked.items() if c.blocking and rows.height]:
-                raise DataError(*problems)
-        if self.published.key in selected:
-            session.announce("published")
-            version, session.has_published = publish(self.plan, warehouse, checked)
-            yield dg.MaterializeResult(
-                asset_key=self.published.key,
-                metadata=describe_version(version) | {"new_version": session.has_published},
-                data_version=dg.DataVersion(version.manifest["fingerprint"]),
-                tags=made_from(self._versions(self.results, warehouse)),
-            )
+        graph, plan, selected = self.graph, self.graph.plan, self.context.selected_asset_keys
+        check_keys = self.context.selected_asset_check_keys
+        checks = [c for c, step in graph.checks.items() if dg.AssetCheckKey(graph.key(step), c.name) in check_keys]
+        if publishes := any(spec.key in selected for spec in (graph.published, *graph.tables.values())):
+            versions.check_folder(graph.panel)
+        wanted = [step for step in plan.steps if publishes or graph.key(step) in selected]
+        wanted += [graph.checks[check] for check in checks]
+        needed = {earlier for step in wanted for earlier in (*plan.upstream(step), step)}
 
-    def _materialize(self, step: Step, warehouse: Warehouse, is_selected: bool) -> Iterator[Any]:
-        key, inputs = self._key(step), self._versions(self.plan.deps(step), warehouse)
-        for event in deliveries(self.panel) if step is self.plan.load else ():
+        checked: dict[Check, pl.DataFrame] = {}
+        for step in plan.steps:
+            if graph.key(step) in selected or (step in needed and step in plan.stale(self.warehouse)):
+                yield from self._run(step)
+            for check in (check for check in checks if graph.checks[check] is step):
+                checked[check] = check.offending(self.warehouse.within(check.study))
+                yield check_result(graph.key(step), check, checked[check])
+            if problems := [blocked(graph.panel, c, rows) for c, rows in checked.items() if c.blocking and rows.height]:
+                raise DataError(*problems)
+        if publishes:
+            yield from self._publish(checked)
+
+    def _run(self, step: Step) -> Iterator[Any]:
+        graph = self.graph
+        self.session.announce("/".join(filter(None, (step.study, step.name))))
+        inputs = self._stamps(graph.plan.deps(step))
+        for event in deliveries(graph.panel) if step is graph.plan.load else ():
             inputs[event.asset_key] = (event.tags or {})[DATA_VERSION]
             yield event
-        stamp, rebuilt = self.plan.run(step, warehouse)
-        metadata, tags = describe(self.panel, step, warehouse) | {"rebuilt": rebuilt}, made_from(inputs)
-        if is_selected:
-            yield dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=dg.DataVersion(stamp), tags=tags)
-        else:
-            tags |= {DATA_VERSION: stamp, "dagster/code_version": step_version(step)}
-            yield dg.AssetMaterialization(key, "Brought up to date for an asset downstream.", metadata, tags=tags)
+        stamp, rebuilt = graph.plan.run(step, self.warehouse)
+        metadata = describe(graph.panel, step, self.warehouse) | {"rebuilt": rebuilt}
+        yield self._materialized(graph.steps[step], metadata, stamp, inputs)
 
-    def _versions(self, steps: list[Step], warehouse: Warehouse) -> dict[dg.AssetKey, str]:
-        return dict(zip(map(self._key, steps), self.plan.stamps_of(steps, warehouse), strict=True))
+    def _publish(self, checked: dict[Check, pl.DataFrame]) -> Iterator[Any]:
+        """A materialization sets off what is downstream, so there is none unless it has something new to read."""
+        graph, selected = self.graph, self.context.selected_asset_keys
+        self.session.announce("published")
+        version, is_new = publish(graph.plan, self.warehouse, checked)
+        self.session.has_published = is_new
+        destination = destination_of(graph.panel)
+        is_mirrored = destination is not None and destination.mirror()
+        self.session.is_finished = True
+        fingerprint = version.manifest["fingerprint"]
+
+        def is_news(spec: dg.AssetSpec) -> bool:
+            # The version may be old and yet unknown to this instance, if another published it.
+            return is_new or is_mirrored or recorded_version(self.context.instance, spec.key) != fingerprint
+
+        if is_news(graph.published):
+            metadata = describe_version(version) | {"new_version": is_new}
+            yield self._materialized(graph.published, metadata, fingerprint, self._stamps(graph.results))
+        else:
+            self.context.log.info(f"Nothing new: version {version.manifest['version']} stays published.")
+        for name, spec in graph.tables.items():
+            if spec.key in selected and is_news(spec):
+                inputs = {graph.published.key: fingerprint}
+                yield self._materialized(spec, describe_table(version, name), fingerprint, inputs)
+
+    def _materialized(
+        self, spec: dg.AssetSpec, metadata: dict[str, Any], version: str, inputs: dict[dg.AssetKey, str]
+    ) -> Any:
+        tags = made_from(inputs)
+        if spec.key in self.context.selected_asset_keys:
+            data_version = dg.DataVersion(version)
+            return dg.MaterializeResult(asset_key=spec.key, metadata=metadata, data_version=data_version, tags=tags)
+        tags |= {DATA_VERSION: version, "dagster/code_version": str(spec.code_version)}
+        return dg.AssetMaterialization(spec.key, "Brought up to date for an asset downstream.", metadata, tags=tags)
+
+    def _stamps(self, steps: list[Step]) -> dict[dg.AssetKey, str]:
+        return dict(zip(map(self.graph.key, steps), self.graph.plan.stamps_of(steps, self.warehouse), strict=True))

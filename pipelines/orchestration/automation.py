@@ -10,7 +10,7 @@ from repeatbuy.pipelines.core.code_versions import code_version
 from repeatbuy.pipelines.core.errors import UserError
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.ingest.inputs import poll
-from repeatbuy.pipelines.orchestration.interrupted import close_interrupted
+from repeatbuy.pipelines.orchestration.failures import close_interrupted, is_retry_due
 from repeatbuy.pipelines.orchestration.lineage import deliveries
 from repeatbuy.pipelines.project.panels import load_project, slug
 from repeatbuy.pipelines.project.plan import Plan, digest
@@ -18,7 +18,7 @@ from repeatbuy.pipelines.sources.source import inputs_of
 
 RETRIES = 2
 """How often a killed run is started again for the same files. One that runs out of memory would never end."""
-_UNWATCHED = " Files at a URI are not watched: set `schedule`."
+_UNWATCHED = " Some inputs cannot be watched: set `schedule`."
 
 
 def job_name(panel: Panel) -> str:
@@ -28,7 +28,7 @@ def job_name(panel: Panel) -> str:
 def outline(panel: Panel) -> list[object]:
     """What Dagster's definitions of a panel are made from. Other settings are read afresh by each run."""
     steps = [(step.study, step.name) for step in Plan(panel).steps]
-    return [[each.name for each in inputs_of(panel)], steps]
+    return [[each.name for each in inputs_of(panel)], steps, panel.key_prefix]
 
 
 def sensor_for(project_file: Path, loaded: Panel) -> dg.SensorDefinition:
@@ -37,7 +37,7 @@ def sensor_for(project_file: Path, loaded: Panel) -> dg.SensorDefinition:
         job_name=job_name(loaded),
         minimum_interval_seconds=loaded.watch_interval,
         default_status=dg.DefaultSensorStatus.RUNNING,
-        description="Starts a run when the panel's files or settings have changed, and have stopped changing.",
+        description="Starts a run once changed inputs or settings have settled, or after a passing fault.",
     )
     def sensor(context: dg.SensorEvaluationContext) -> dg.SensorResult | dg.SkipReason:
         try:
@@ -47,24 +47,29 @@ def sensor_for(project_file: Path, loaded: Panel) -> dg.SensorDefinition:
         if panel is None or outline(panel) != outline(loaded):
             return dg.SkipReason("The panel's studies or inputs have changed. Reload the code location.")
 
-        observed = deliveries(panel)
+        try:
+            polled = poll(panel)
+        except UserError as error:
+            return dg.SkipReason(f"An input cannot be looked at. {error}")
+        observed = deliveries(panel, polled)
         now = digest(
             [event.tags for event in observed], panel.model_dump_json(), str(panel.published), code_version("publish")
         )
         state = {"seen": None, "requested": None, "retries": 0} | json.loads(context.cursor or "{}")
-        killed = 0
+        killed, is_due = 0, False
         with suppress(dg.DagsterInvariantViolationError):  # A sensor can be evaluated without an instance.
             killed = close_interrupted(context.instance, panel)
+            is_due = is_retry_due(context.instance, panel)
         if now != state["seen"]:
             return dg.SensorResult(
                 skip_reason="Something changed. Waiting for it to stop changing.",
                 cursor=json.dumps({"seen": now}),
                 asset_events=list(observed),
             )
-        unseen = [None in batches for batches in poll(panel).values()]
+        unseen = [None in batches for batches in polled.values()]
         if not (observed[0].metadata["files"].value or unseen[0]):
-            return dg.SkipReason("No file matches the panel yet.")
-        if now == state["requested"]:
+            return dg.SkipReason("The panel has no input yet.")
+        if now == state["requested"] and not is_due:
             if not killed or state["retries"] >= RETRIES:
                 return dg.SkipReason(f"Nothing has changed since the last run.{_UNWATCHED * any(unseen)}")
             state["retries"] += 1

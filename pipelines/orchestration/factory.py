@@ -8,9 +8,10 @@ import dagster as dg
 
 from repeatbuy.pipelines.core.errors import Problem
 from repeatbuy.pipelines.core.settings import Panel
-from repeatbuy.pipelines.orchestration.assets import PanelAssets
+from repeatbuy.pipelines.orchestration.assets import panel_assets
 from repeatbuy.pipelines.orchestration.automation import job_name, schedule_for, sensor_for
-from repeatbuy.pipelines.orchestration.interrupted import PANEL_TAG
+from repeatbuy.pipelines.orchestration.failures import job_tags
+from repeatbuy.pipelines.orchestration.graph import PanelGraph
 from repeatbuy.pipelines.orchestration.session import RESOURCE, session_resource
 from repeatbuy.pipelines.project.panels import load_project
 from repeatbuy.pipelines.project.plan import Plan
@@ -46,21 +47,21 @@ def refused_settings(panel: Panel) -> list[Problem]:
 
 
 def panel_definitions(project_file: Path, panel: Panel) -> dg.Definitions:
-    graph = PanelAssets(Plan(panel))
-    assets = graph.definition()
+    graph = PanelGraph(Plan(panel))
+    assets = panel_assets(graph)
     job = dg.define_asset_job(
         job_name(panel),
         selection=[assets],
         description=f"Loads what is new in {panel.name}, fits its studies and publishes a version.",
-        tags={PANEL_TAG: panel.name},
+        tags=panel.tags | job_tags(panel),
         config={"loggers": {"console": {"config": {"log_level": "WARNING"}}}},
         # The job has one op, so a second process would gain nothing.
         executor_def=dg.in_process_executor,
     )
     return dg.Definitions(
-        assets=[*graph.sources, assets],
+        assets=[*graph.inputs, assets],
         jobs=[job],
-        sensors=[sensor_for(project_file, panel)],
+        sensors=[sensor_for(project_file, panel)] if panel.sensor else [],
         schedules=[schedule_for(panel)] if panel.schedule else [],
         resources={RESOURCE: session_resource},
     )

@@ -1,18 +1,25 @@
 """The Dagster instance that keeps a project's history, shared by `repeatbuy run` and `repeatbuy ui`."""
 
 import os
+import re
 import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import dagster as dg
 import yaml
 from filelock import FileLock
 
-from repeatbuy.pipelines.core.errors import Problem, ProjectError
+from repeatbuy.pipelines.core.errors import DataError, Problem, ProjectError, UserError
+from repeatbuy.pipelines.engines.faults import causes
 from repeatbuy.pipelines.project.panels import Project
 
 SETTINGS = "dagster.yaml"
 DEFAULT_SETTINGS = Path(__file__).with_name(SETTINGS)
+_FINISHED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
+_TRIMMED_AT_ONCE = 20
 
 
 def prepare_home(project: Project) -> Path:
@@ -41,7 +48,34 @@ def prepare_home(project: Project) -> Path:
     return home
 
 
-def open_instance(home: Path) -> dg.DagsterInstance:
+@contextmanager
+def open_instance(home: Path) -> Iterator[dg.DagsterInstance]:
+    """The instance. Damage to its databases, found now or inside the block, is raised as a DataError."""
+    try:
+        with _load(home) as instance:
+            yield instance
+    except UserError:
+        raise
+    except Exception as error:
+        for link in causes(error):
+            if isinstance(link, sqlite3.DatabaseError) and re.search("malformed|not a database", str(link)):
+                remedy = "Move its `history` and `schedules` folders away. Only the record of past runs is lost."
+                raise DataError(Problem(str(home), f"Dagster's history is damaged ({link})", remedy)) from None
+        raise
+
+
+def trim_history(project: Project, instance: dg.DagsterInstance) -> None:
+    """Delete a few of the runs beyond `keep_runs`. An instance in $DAGSTER_HOME is someone else's to manage."""
+    if not os.environ.get("DAGSTER_HOME"):
+        runs = instance.get_runs(dg.RunsFilter(statuses=_FINISHED), limit=project.keep_runs + _TRIMMED_AT_ONCE)
+        for run in runs[project.keep_runs :]:
+            instance.delete_run(run.run_id)
+            # Dagster empties the run's own database, but leaves the file at its full size.
+            for path in (project.warehouse / "dagster/history/runs").glob(f"{run.run_id}.db*"):
+                path.unlink(missing_ok=True)
+
+
+def _load(home: Path) -> dg.DagsterInstance:
     try:
         return dg.DagsterInstance.from_config(str(home))
     except (dg.DagsterInvalidConfigError, dg.DagsterInvariantViolationError, yaml.YAMLError) as error:

@@ -6,27 +6,35 @@ import dagster as dg
 
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.ingest.inputs import poll
+from repeatbuy.pipelines.orchestration.graph import asset_key
 from repeatbuy.pipelines.project.plan import digest
+from repeatbuy.pipelines.sources.source import Input, Polled
 
 DATA_VERSION = "dagster/data_version"
 
 
-def deliveries(panel: Panel) -> list[dg.AssetMaterialization]:
+def deliveries(panel: Panel, polled: dict[Input, list[Polled | None]] | None = None) -> list[dg.AssetMaterialization]:
     """Each source asset's files, with a data version that changes when any of them does.
 
     Materializations, because Dagster ignores the observations of an external asset when it works out what is stale.
     """
     events = []
-    for source, batches in poll(panel).items():
+    for source, batches in (polled or poll(panel)).items():
         files = {(str(each.path), each.size, each.state) for each in batches if each}
         events.append(
             dg.AssetMaterialization(
-                [panel.name, "files", source.name],
+                asset_key(panel, "files", source.name),
                 metadata={"files": len(files), "bytes": sum(file[1] for file in files)},
                 tags={DATA_VERSION: digest(sorted(files))},
             )
         )
     return events
+
+
+def recorded_version(instance: dg.DagsterInstance, key: dg.AssetKey) -> str | None:
+    """The data version of an asset's last materialization."""
+    event = instance.get_latest_materialization_event(key)
+    return (event.asset_materialization.tags or {}).get(DATA_VERSION) if event and event.asset_materialization else None
 
 
 def made_from(inputs: Mapping[dg.AssetKey, str]) -> dict[str, str]:

@@ -8,8 +8,8 @@ from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.engines.faults import machine_faults
 from repeatbuy.pipelines.orchestration.automation import job_name
 from repeatbuy.pipelines.orchestration.factory import panel_definitions
-from repeatbuy.pipelines.orchestration.instance import open_instance, prepare_home
-from repeatbuy.pipelines.orchestration.interrupted import alive, close_interrupted
+from repeatbuy.pipelines.orchestration.failures import alive, close_interrupted
+from repeatbuy.pipelines.orchestration.instance import open_instance, prepare_home, trim_history
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
 from repeatbuy.pipelines.project.panels import Project
 
@@ -27,10 +27,13 @@ def run_panel(project: Project, panel: Panel, announce: Callable[[str], None] = 
     run_id, session = str(uuid4()), Session(ExitStack(), announce)
     with machine_faults(panel), alive(panel, run_id), open_instance(prepare_home(project)) as instance, session.exits:
         close_interrupted(instance, panel)
+        trim_history(project, instance)
         try:
             job.execute_in_process(_QUIET, instance, resources={RESOURCE: session}, run_id=run_id, tags=_TAGS)
-        except Exception as error:
+        except Exception:
+            if session.error:
+                raise session.error from None
             # A disk that fills only as Dagster records the end of the run has not undone the new version.
-            if session.error or not session.has_published:
-                raise session.error or error from None
+            if not session.is_finished:
+                raise
     return session.has_published

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import dagster as dg
 from filelock import FileLock, Timeout
 
-from repeatbuy.pipelines.core.errors import UserError
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.engines.faults import machine_faults
-from repeatbuy.pipelines.orchestration.interrupted import alive
+from repeatbuy.pipelines.orchestration.failures import alive
 
 RESOURCE = "repeatbuy"
 WAITING = "waiting for another run of this panel"
@@ -27,24 +26,25 @@ class Session:
     error: Exception | None = None
     """What stopped the run."""
     has_published: bool = False
+    """Whether the run made a new version."""
+    is_finished: bool = False
+    """Whether the latest version is everywhere that it should be."""
 
     @contextmanager
-    def warehouse(self, panel: Panel, run_id: str) -> Iterator[Warehouse]:
-        """The panel's warehouse. A `UserError` inside the block fails the step with its message alone."""
-        try:
-            with machine_faults(panel), self.exits as exits:
-                exits.enter_context(alive(panel, run_id))
-                # The system frees this lock when its process ends, however it ends.
-                lock = FileLock(panel.warehouse.with_suffix(".lock"))
-                try:
-                    exits.enter_context(lock.acquire(blocking=False))
-                except Timeout:
-                    self.announce(WAITING)
-                    exits.enter_context(lock)
-                yield exits.enter_context(engine_for(panel).open())
-        except UserError as error:
-            self.error = error
-            raise dg.Failure(str(error), allow_retries=False) from None
+    def warehouse(self, panel: Panel, context: dg.AssetExecutionContext) -> Iterator[Warehouse]:
+        with machine_faults(panel), self.exits as exits:
+            # Under any other executor the run outlives this process, and itself reports a step that was killed.
+            if "in_process" in context.job_def.executor_def.name:
+                exits.enter_context(alive(panel, context.run.run_id))
+            panel.warehouse.parent.mkdir(parents=True, exist_ok=True)
+            # The system frees this lock when its process ends, however it ends.
+            lock = FileLock(panel.warehouse.with_suffix(".lock"))
+            try:
+                exits.enter_context(lock.acquire(blocking=False))
+            except Timeout:
+                self.announce(WAITING)
+                exits.enter_context(lock)
+            yield exits.enter_context(engine_for(panel).open())
 
 
 @dg.resource(description="Opens each panel's warehouse, and holds its lock while a run works on it.")

@@ -81,7 +81,7 @@ def read_project(path: Path, judge: Judge = lambda _: ()) -> tuple[Project, Proj
             panel = Panel.model_construct(
                 name=name,
                 root=root,
-                warehouse=warehouse / f"{name}.duckdb",
+                warehouse=warehouse / _warehouse_name(name, settings),
                 published=published / name,
                 **given,
             )
@@ -95,6 +95,12 @@ def read_project(path: Path, judge: Judge = lambda _: ()) -> tuple[Project, Proj
                 panels[name] = panel
     mistake = ProjectError(*dict.fromkeys(document.problems)) if document.problems else None
     return Project(path, warehouse, panels, shared.keep_runs), mistake
+
+
+def _warehouse_name(name: str, settings: PanelSettings) -> str:
+    """DuckDB names a database after its file, up to the first dot, and cannot tell it from a schema of that name."""
+    schemas = ["information_schema", *(f"study_{study}".lower() for study in settings.studies)]
+    return f"panel.{name}.duckdb" if name.lower() in schemas else f"{name}.duckdb"
 
 
 def _named(parent: Any, keys: Keys, document: Document) -> Iterator[tuple[str, Any]]:

@@ -10,6 +10,7 @@ from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Check
 from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.project.plan import Plan, loaded
 from repeatbuy.pipelines.publish import manifest, versions
 from repeatbuy.pipelines.publish.report import write_report
@@ -19,19 +20,25 @@ from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.volume_check import volume_check
 from repeatbuy.pipelines.publish.workbook import write_workbook
 
+EXAMPLE_ROWS = 5
+
 
 def all_checks(plan: Plan) -> list[Check]:
     return [*plan.checks, volume_check(plan.panel)] if "coverage" in plan.load.tables else plan.checks
 
 
 def blocked(panel: Panel, check: Check, rows: pl.DataFrame) -> Problem:
-    examples = "".join(
-        "\n    " + ", ".join(f"{key}={value}" for key, value in row.items() if value is not None)
-        for row in rows.head(5).iter_rows(named=True)
-    )
+    """A failed check as a problem. What identifies a household goes only into its private part."""
+    public = rows.drop(check.personal).head(EXAMPLE_ROWS)
+    examples = "".join(f"\n    {row.get('problem') or _pairs(row)}" for row in public.iter_rows(named=True))
+    private = "\n    ".join(map(_pairs, rows.select(check.personal).head(EXAMPLE_ROWS).iter_rows(named=True)))
     place = "/".join(part for part in (panel.name, check.study, check.step) if part)
-    cause = f"the check {check.name} failed on {rows.height:,} rows. It requires: {check.description}"
-    return Problem(place, cause + examples, check.remedy)
+    cause = f"the check {check.name} failed on {counted(rows.height, 'row')}. It requires: {check.description}"
+    return Problem(place, cause + examples, check.remedy, private)
+
+
+def _pairs(row: dict[str, object]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in row.items() if value is not None)
 
 
 def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFrame]) -> tuple[Version, bool]:
@@ -68,6 +75,7 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
             copy_as_csv(unfinished)
             database.result()
         described["files"] = sorted(path.name for path in folder.iterdir())
+        described["sizes"] = {name: versions.size(folder / name) for name in described["files"]}
         text = json.dumps(described, indent=2, ensure_ascii=False, default=str)
         (folder / versions.MANIFEST).write_text(text + "\n", encoding="utf-8")
     for dropped in kept_before - versions.kept(panel).keys():
