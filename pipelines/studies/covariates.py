@@ -106,9 +106,13 @@ def _as_weeks(rows: pl.DataFrame, settings: StudySettings, calendar: Calendar) -
     The date is the week's first day, unless it is the last day of the study's own weeks: that is a week ending.
     """
     days = rows["tick"].unique()
-    if {calendar.resolution, *rows["resolution"]} != {"day"} or len(days) < 2 or (days % 7).n_unique() > 1:
+    if calendar.is_numbered or {*rows["resolution"]} != {"day"} or len(days) < 2 or (days % 7).n_unique() > 1:
         return rows, []
-    weekday, is_weekly = days[0] % 7, calendar.days % 7 == 0
+    weekday, is_weekly, day = days[0] % 7, calendar.days % 7 == 0, date_of(days[0], "day")
+    if calendar.resolution != "day":
+        first = date_of(calendar.start, calendar.resolution)
+        note = f"The covariates are dated on {day:%A}s, and each counts in the week from the {first:%A} before it."
+        return rows, [note] * ("week" in calendar.resolution and day.weekday() != first.weekday())
     lag = (weekday - calendar.start) % 7
     start_is_chosen = settings.window.start or calendar.start == calendar.data_start
     if is_weekly and (lag == 0 or (lag == 6 and start_is_chosen)):
@@ -117,7 +121,7 @@ def _as_weeks(rows: pl.DataFrame, settings: StudySettings, calendar: Calendar) -
     # A week that is absent gets a blank row, or its neighbours would hide the gap.
     weeks = rows.select(tick=pl.int_range(pl.min("tick"), pl.max("tick") + 1))
     note = (
-        f"Each row of the covariates is taken as the week that starts on its date, a {date_of(days[0], 'day'):%A}, "
+        f"Each row of the covariates is taken as the week that starts on its date, a {day:%A}, "
         "and is shared among the periods that it overlaps."
     )
     return weeks.join(rows, on="tick", how="left").with_columns(resolution=pl.lit(f"week+{weekday}")), [note]

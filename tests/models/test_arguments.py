@@ -1,4 +1,4 @@
-"""What a notebook may pass to the four models: taken as meant, or refused by name."""
+"""What a notebook may pass to the models: taken as meant, or refused by name."""
 
 from math import nan
 
@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from repeatbuy.models import bg_bb, cohort_sales, depth_of_repeat, dirichlet
+from repeatbuy.models import bg_bb, cohort_sales, depth_of_repeat, dirichlet, trial_repeat
 
 MARKET = dirichlet.Dirichlet(M=2, A=2, S=1.5, shares={"a": 0.6, "ab": 0.4})
 LAUNCH = depth_of_repeat.Model(0.1, 0.1, 0.4, 0.5, 0.8, 1, 0.2)
+PROMOTED = trial_repeat.Model.of(0.3, 40, 0.85, 0.9, {"x": 0.8})
+TRIPS = trial_repeat.Launch.of(PROMOTED.simulate(200, 8, {"x": range(8)}))
 COHORT = cohort_sales.Model.of(7, 7, 5, 5, 0.1, -0.3)
 CUSTOMERS = bg_bb.Model.bg_bb(1.2, 0.75, 0.66, 2.8)
 PATTERN = bg_bb.Patterns(3, 4, 6)
@@ -29,6 +31,14 @@ PATTERN = bg_bb.Patterns(3, 4, 6)
         (lambda: COHORT.units([10], 0), "horizon must be a whole number"),
         (lambda: LAUNCH.depths(-5, 3), "base must be"),
         (lambda: depth_of_repeat.components([1, 2, 3]), "depths must have 2"),
+        (lambda: trial_repeat.Model.of(1, 0, 1, 1), "alpha"),
+        (lambda: trial_repeat.Launch.of([[1, 0], [0, 2]], base=1), "at least the number of triers"),
+        (lambda: trial_repeat.fit([[1, 0]]), "Launch.of"),
+        (lambda: PROMOTED.expected(10, 3), "covariates must give the values of"),
+        (lambda: trial_repeat.fit(TRIPS, {"x": [nan] * 8}), "a finite number for each period"),
+        (lambda: trial_repeat.fit(TRIPS, {"x": range(5)}), "values for all 8 periods"),
+        (lambda: trial_repeat.fit(TRIPS, {"x": range(9)}).forecast(10), "planned values up to the horizon"),
+        (lambda: trial_repeat.fit(TRIPS, days=0), "days must be"),
         (lambda: dirichlet.Dirichlet(1, 1, 1, [0.5, 0.5]), "a number for each brand's name"),
         (lambda: MARKET.simulate(10, periods=2), "a list of lengths"),
         (
