@@ -38,6 +38,13 @@ class Forecast(NamedTuple):
     upper: Floats
 
 
+class Moments(NamedTuple):
+    """The mean and variance per period, at known parameters. Weighted customers count as so many customers."""
+
+    mean: Floats
+    variance: Floats
+
+
 def sample_scale(total: float, sample_size: float | None) -> float:
     """The factor that rescales weighted counts, which add up to `total`, to the sample size."""
     if sample_size is None or total == 0:

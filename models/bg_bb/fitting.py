@@ -9,13 +9,14 @@ import numpy as np
 from repeatbuy.models import beta
 from repeatbuy.models.beta import Beta
 from repeatbuy.models.bg_bb.histories import Histories
-from repeatbuy.models.bg_bb.model import Model, future_transactions, past_transactions
+from repeatbuy.models.bg_bb.model import Model, check_split, future_transactions
 from repeatbuy.models.bg_bb.patterns import Patterns
-from repeatbuy.models.common import Floats, whole_number
+from repeatbuy.models.common import Floats
 from repeatbuy.models.forecasting import (
     FEWEST_BUYERS,
     NO_NEWCOMERS,
     Forecast,
+    Moments,
     Outcome,
     parameter_normals,
     predict,
@@ -33,7 +34,7 @@ _SIZES: dict[Method, int] = {"bg_bb": 4, "g_bb": 3}
 class Fit(Outcome):
     model: Model | None = None
     log_likelihood: float | None = None
-    _method: Method = field(repr=False)
+    _method: str = field(repr=False)
     _patterns: Patterns = field(repr=False)
     _maximum: Maximum | None = field(default=None, repr=False)
     _scale: float = field(default=1.0, repr=False)
@@ -43,19 +44,23 @@ class Fit(Outcome):
 
         The expectation is unconditional up to there, and conditional on each customer's pattern afterwards.
         """
-        calibration, horizon = whole_number(calibration, "calibration"), whole_number(horizon, "horizon")
-        if not self._patterns.longest < calibration <= horizon:
-            raise ValueError("calibration must be above the largest n, and no later than the horizon")
-        if self.model is None or self._maximum is None:
+        calibration, horizon = check_split(self._patterns, calibration, horizon)
+        if self.model is None:
             return Forecast(*np.full((3, horizon), np.nan))
-        mean, variance = past_transactions(self.model, self._patterns, calibration)
-        draws = _with_spread(self._maximum.draw(parameter_normals(4, seed)))
-        means, variances = future_transactions(
-            np.hstack([self.model.column, draws]), self._patterns, horizon - calibration
-        )
-        means = np.vstack([np.tile(mean[:, None], means.shape[1]), means])
-        variances = np.vstack([np.tile(variance[:, None], means.shape[1]), variances])
-        return predict(means[:, 0], means[:, 1:], variances[:, 1:], self._scale)
+        expected = self.model.moments(self._patterns, calibration, horizon).mean
+        return predict(expected, *self.draws(calibration, horizon, seed), self._scale)
+
+    def draws(self, calibration: int, horizon: int, seed: int = 0) -> Moments:
+        """`Model.moments` with one column per draw of the parameters. Calibration's periods keep the estimate."""
+        if self.model is None or self._maximum is None:
+            raise ValueError("draws needs a fit that has a model")
+        past = self.model.moments(self._patterns, calibration, calibration)
+        future = self._future_draws(self._maximum, calibration, horizon - calibration, seed)
+        count = future.mean.shape[1]
+        return Moments(*(np.vstack([np.tile(a[:, None], count), b]) for a, b in zip(past, future, strict=True)))
+
+    def _future_draws(self, maximum: Maximum, calibration: int, periods: int, seed: int) -> Moments:
+        return future_transactions(_with_spread(maximum.draw(parameter_normals(4, seed))), self._patterns, periods)
 
 
 def fit(patterns: Patterns, method: Method = "bg_bb", *, sample_size: float | None = None) -> Fit:
@@ -76,12 +81,12 @@ def fit(patterns: Patterns, method: Method = "bg_bb", *, sample_size: float | No
         heights, gradients = histories.likelihood(_with_spread(parameters), customers)
         return heights, gradients[:size]
 
-    maximum = maximize(likelihood, (2 * beta.axes(patterns.longest))[:size], _starts(patterns)[:, :size])
+    maximum = maximize(likelihood, (2 * beta.axes(patterns.longest))[:size], starting_values(patterns)[:, :size])
     values = _with_spread(maximum.values[:, None])[:, 0].tolist()
     model = Model(Beta(*values[:2]), Beta(*values[2:]))
     estimates = beta.estimates(maximum, 0, ("alpha", "beta"), "p")
     estimates |= beta.estimates(maximum, 2, ("gamma", "delta"), "theta", has_spread=size == 4)
-    limits = _limits(model, method)
+    limits = limit_messages(model, method)
     return Fit(
         status="boundary" if limits else "ok",
         reason=" ".join(limits) or None,
@@ -122,8 +127,8 @@ def _obstacle(patterns: Patterns, customers: Floats, size: int) -> str | None:
         return NO_NEWCOMERS
     if longest < size - 1:
         return (
-            f"The oldest customers are seen for {longest} period(s) after their first, and {size} parameters "
-            f"need {size - 1}. Lengthen calibration, or use a finer grain."
+            f"Calibration is too short: the oldest customers are seen for {longest} period(s) after their first, "
+            f"and the fit needs {size - 1}. Lengthen calibration, or use a finer grain."
         )
     if too_few(repeaters):
         who = f"Only {repeaters:.3g} customer(s)" if repeaters else "Nobody"
@@ -134,7 +139,7 @@ def _obstacle(patterns: Patterns, customers: Floats, size: int) -> str | None:
     return None
 
 
-def _starts(patterns: Patterns) -> Floats:
+def starting_values(patterns: Patterns) -> Floats:
     """Starting values for moderate, high, low and immediate dropout."""
     weight, longest = patterns.customers, patterns.longest
     purchases = weight @ patterns.x
@@ -151,20 +156,38 @@ def _starts(patterns: Patterns) -> Floats:
     return np.asarray(np.minimum(starts, 0.9))
 
 
-def _limits(model: Model, method: Method) -> list[str]:
+def limit_messages(model: Model, method: str) -> list[str]:
     """A message for each boundary of the parameter space that the fit is on."""
     purchase, dropout = model.purchase, model.dropout
     limits = []
     if purchase.mean == 1:
-        limits.append("Customers buy in every period until they leave (p = 1); a finer grain would say more.")
+        limits.append(
+            "Customers buy in every period until they leave, so the fit cannot tell light buyers from heavy ones. "
+            "Use a finer `grain` if the data has one."
+        )
     elif purchase.spread == 0:
-        limits.append("Customers do not differ in how often they buy: alpha and beta are infinite, with mean p.")
+        limits.append(
+            "Customers do not differ in how often they buy, so their scores differ only by the chance that they "
+            "have left. That is usual in a small base or a short calibration: lengthen it if you can."
+        )
     elif purchase.is_limit:
-        limits.append("Customers buy in every period or in none: alpha and beta are 0, and a share p buy.")
+        limits.append(
+            "Customers buy in every period or never again, as subscribers do. The forecast stands; "
+            "use a finer `grain` if purchases are not on a schedule."
+        )
     if dropout.mean == 0:
-        limits.append("No dropout shows in calibration (theta = 0), so every customer counts as alive.")
-    elif dropout.spread == 0 and method == "bg_bb":
-        limits.append("Customers do not differ in dropout: gamma and delta are infinite, which is G/BB.")
+        limits.append(
+            "No dropout shows in calibration, so every customer counts as active and a long forecast may run high. "
+            "Lengthen calibration, and check that lapsed customers were not left out of the data."
+        )
+    elif dropout.spread == 0 and method != "g_bb":
+        limits.append(
+            "Customers do not differ in how soon they leave, so one dropout rate serves for all, as in G/BB. "
+            "No change is needed."
+        )
     elif dropout.spread == beta.WIDEST:
-        limits.append("Customers leave at once or never: gamma and delta are 0, and a share theta leave.")
+        limits.append(
+            "Customers leave at once or never, so everyone who has bought again counts as active and a long "
+            "forecast may run high. Lengthen calibration if you can."
+        )
     return limits

@@ -78,6 +78,27 @@ class Histories:
         parts = [(customers @ done.log_likelihood, self._gradient(done, customers)) for done in passes]
         return np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 
+    def by_period(self, parameters: Floats, calibration: int) -> Floats:
+        """The posterior sums of alive p and of alive p (1 - p) per calibration period, for one parameter set.
+
+        Given a lifetime of t periods, p is beta(alpha + x, beta + t - x).
+        """
+        done, patterns = self._sum(parameters), self._patterns
+        factors = done.purchase.factors[:, :, 0]
+        changes = np.zeros((2, calibration + 1))
+        for t in range(patterns.longest + 1):
+            rows = np.flatnonzero((patterns.t_x <= t) & (t <= patterns.n))
+            x, n = patterns.x[rows], patterns.n[rows]
+            joint = done.purchase.log_probability(x, t - x) + done.dropout.log_probability((t < n) * 1, t)
+            mean = patterns.customers[rows] * np.exp(joint - done.log_likelihood[rows])[:, 0]
+            mean *= factors[0, x] / factors[2, t]
+            for change, each in zip(changes, (mean, mean * factors[1, t - x] / factors[2, t + 1]), strict=True):
+                # These customers count from the period after they joined, for t periods.
+                joining = np.bincount(calibration - n, each, calibration + 1)
+                change += joining
+                change[t:] -= joining[: len(joining) - t]
+        return np.asarray(np.maximum(changes.cumsum(axis=1)[:, :-1], 0))
+
     def _sum(self, parameters: Floats) -> _Pass:
         x, t_x, n = self._patterns.x, self._patterns.t_x, self._patterns.n
         purchase = Runs(parameters[0], parameters[1], self._longest)

@@ -16,6 +16,7 @@ from repeatbuy.models.beta import Beta, Runs
 from repeatbuy.models.bg_bb.histories import Histories, Posterior, tally
 from repeatbuy.models.bg_bb.patterns import Patterns
 from repeatbuy.models.common import Floats, as_whole, whole_number
+from repeatbuy.models.forecasting import Moments
 
 SMALLEST_DISCOUNT = 1e-9
 
@@ -68,7 +69,7 @@ class Model:
         """
         periods = whole_number(periods, "periods", 0)
         ages, age = np.unique(patterns.n, return_inverse=True)
-        staying = _staying(self.dropout.runs(patterns.longest + periods + 1))[:, 0]
+        staying = retention(self.dropout.runs(patterns.longest + periods + 1))[:, 0]
         lifetime = np.zeros(len(ages))
         for ahead in range(periods, 0, -1):
             lifetime = 1 + staying[ages + ahead] * lifetime
@@ -82,10 +83,9 @@ class Model:
 
         With no discount it is infinite unless gamma is above 1.
         """
-        if discount != 0 and not SMALLEST_DISCOUNT <= discount < math.inf:
-            raise ValueError(f"the discount must be 0, or {SMALLEST_DISCOUNT} or more, not {discount}")
+        check_discount(discount)
         ages, age = np.unique(patterns.n, return_inverse=True)
-        lifetime = _discounted_lifetime(self.dropout, ages.astype(np.float64) + 1, discount)
+        lifetime = discounted_lifetime(self.dropout, ages.astype(np.float64) + 1, discount)
         if not np.isfinite(lifetime).all():
             return np.full(len(age), np.inf)
         return self._next_period(patterns) * lifetime[age] / (1 + discount)
@@ -109,6 +109,26 @@ class Model:
             expected[x] += lived[t] * np.exp(orders + purchase.log_probability(x, t - x)[:, 0])
         return expected
 
+    def moments(self, patterns: Patterns, calibration: int, horizon: int) -> Moments:
+        """Of repeat transactions in periods 1 to `horizon`, where every pattern ends in period `calibration`.
+
+        Up to there they are unconditional: a customer buys t periods after their first with probability
+        E(p) B(gamma, delta + t) / B(gamma, delta). Afterwards they are conditional on each customer's pattern.
+        """
+        calibration, horizon = check_split(patterns, calibration, horizon)
+        newcomers = np.pad(patterns.by_age()[::-1], (calibration - patterns.longest - 1, 0))
+        alive = np.exp(self.dropout.runs(calibration).log_probability(0, np.arange(calibration))[:, 0])
+        alive[0] = 0
+        chance = self._mean_chance(calibration)
+        mean, squares = (chance**power * np.convolve(newcomers, alive**power)[:calibration] for power in (1, 2))
+        future = self._future(patterns, calibration, horizon - calibration)
+        return Moments(np.append(mean, future.mean), np.append(np.maximum(mean - squares, 0), future.variance))
+
+    def posterior_moments(self, patterns: Patterns, calibration: int) -> Moments:
+        """Per calibration period, the sums over customers of E(alive p) and E(alive p (1 - p)), given the patterns."""
+        calibration, _ = check_split(patterns, calibration, calibration)
+        return Moments(*Histories(patterns).by_period(self.column, calibration))
+
     def simulate(self, newcomers: ArrayLike, periods: int, seed: int = 0) -> NDArray[np.bool_]:
         """Purchase flags by customer (rows) and period. `newcomers` is how many first buy in periods 1, 2, ..."""
         rng = np.random.default_rng(seed)
@@ -118,9 +138,20 @@ class Model:
         bought, alive = np.zeros((len(first), periods), dtype=bool), np.zeros(len(first), dtype=bool)
         for period in range(periods):
             alive &= rng.random(len(first)) >= leaves
-            bought[:, period] = (alive & (rng.random(len(first)) < buys)) | (first == period)
+            bought[:, period] = (alive & (rng.random(len(first)) < self._chance(buys, period))) | (first == period)
             alive |= first == period
         return bought
+
+    def _future(self, patterns: Patterns, calibration: int, periods: int) -> Moments:
+        return Moments(*(each[:, 0] for each in future_transactions(self.column, patterns, periods)))
+
+    def _mean_chance(self, periods: int) -> Floats:
+        """E(p) in each period."""
+        return np.full(periods, self.purchase.mean)
+
+    def _chance(self, usual: Floats, period: int) -> Floats:
+        """Each customer's purchase probability in a period (from 0), given their p."""
+        return usual
 
     def _posterior(self, patterns: Patterns) -> Posterior:
         return Histories(patterns).posterior(self.column)
@@ -131,19 +162,19 @@ class Model:
         return (posterior.alive * posterior.rate)[:, 0]
 
 
-def past_transactions(model: Model, patterns: Patterns, calibration: int) -> tuple[Floats, Floats]:
-    """The unconditional mean and variance of repeat transactions per calibration period, from cohort sizes alone.
-
-    A customer buys t periods after their first with probability E(p) B(gamma, delta + t) / B(gamma, delta).
-    """
-    newcomers = np.pad(patterns.by_age()[::-1], (calibration - patterns.longest - 1, 0))
-    alive = np.exp(model.dropout.runs(calibration).log_probability(0, np.arange(calibration))[:, 0])
-    chance = np.append(0, model.purchase.mean * alive[1:])
-    mean, variance = (np.convolve(newcomers, each)[:calibration] for each in (chance, chance * (1 - chance)))
-    return np.asarray(mean, dtype=float), np.asarray(variance, dtype=float)
+def check_discount(discount: float) -> None:
+    if discount != 0 and not SMALLEST_DISCOUNT <= discount < math.inf:
+        raise ValueError(f"the discount must be 0, or {SMALLEST_DISCOUNT} or more, not {discount}")
 
 
-def future_transactions(parameters: Floats, patterns: Patterns, periods: int) -> tuple[Floats, Floats]:
+def check_split(patterns: Patterns, calibration: int, horizon: int) -> tuple[int, int]:
+    calibration, horizon = whole_number(calibration, "calibration"), whole_number(horizon, "horizon")
+    if not patterns.longest < calibration <= horizon:
+        raise ValueError("calibration must be above the largest n, and no later than the horizon")
+    return calibration, horizon
+
+
+def future_transactions(parameters: Floats, patterns: Patterns, periods: int) -> Moments:
     """The conditional mean and variance of repeat transactions per later period (rows) and parameter set (columns).
 
     With p_ih customer i's probability of buying h periods ahead, they are sum(p_ih) and sum(p_ih (1 - p_ih)).
@@ -155,7 +186,7 @@ def future_transactions(parameters: Floats, patterns: Patterns, periods: int) ->
         chance = posterior.alive * posterior.rate
         sums.append([tally(age, weight * chance, len(ages)), tally(age, weight * chance**2, len(ages))])
     chances, squares = np.concatenate(sums, axis=2)
-    staying = _staying(Runs(parameters[2], parameters[3], patterns.longest + periods + 1))
+    staying = retention(Runs(parameters[2], parameters[3], patterns.longest + periods + 1))
     mean, variance = np.zeros((2, periods, parameters.shape[1]))
     for ahead in range(periods):
         mean[ahead] = chances.sum(axis=0)
@@ -163,15 +194,15 @@ def future_transactions(parameters: Floats, patterns: Patterns, periods: int) ->
         stay = staying[ages + ahead + 1]
         chances *= stay
         squares *= stay**2
-    return mean, np.maximum(variance, 0)
+    return Moments(mean, np.maximum(variance, 0))
 
 
-def _staying(dropout: Runs) -> Floats:
+def retention(dropout: Runs) -> Floats:
     """The retention rate from period t = 0, 1, ... to the next: (delta + t) / (gamma + delta + t)."""
     return np.asarray(dropout.factors[1] / dropout.factors[2])
 
 
-def _discounted_lifetime(dropout: Beta, alive_in: Floats, discount: float) -> Floats:
+def discounted_lifetime(dropout: Beta, alive_in: Floats, discount: float) -> Floats:
     """2F1(1, delta + t; gamma + delta + t; 1 / (1 + d)) for a customer alive in period t.
 
     The series needs about 37 / d terms and Gauss's continued fraction about 20 / sqrt(d), so this takes the

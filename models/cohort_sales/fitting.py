@@ -23,6 +23,7 @@ from repeatbuy.models.forecasting import (
     FEWEST_BUYERS,
     NO_NEWCOMERS,
     Forecast,
+    Moments,
     Outcome,
     parameter_normals,
     predict,
@@ -64,6 +65,17 @@ class Fit(Outcome):
         variances = _variances(self.model, search.sample.triers, horizon)[:, :, None] / search.scale
         parts = zip(COMPONENTS, [*means, means.sum(axis=0)], [*variances, variances.sum(axis=0)], strict=True)
         return {name: predict(mean[:, 0], mean[:, 1:], spread, search.scale) for name, mean, spread in parts}
+
+    def moments(self, horizon: int) -> dict[str, Moments]:
+        """The mean and variance of each component's units in periods 1 to `horizon`, at the estimates."""
+        horizon = whole_number(horizon, "horizon")
+        if self.model is None or self._search is None:
+            return {name: Moments(*np.full((2, horizon), np.nan)) for name in COMPONENTS}
+        search = self._search[0]
+        means = self.model.units(search.sample.triers / search.scale, horizon)
+        trial, repeat = _variances(self.model, search.sample.triers, horizon) / search.scale
+        variances = zip(COMPONENTS, (trial, repeat, trial + repeat), strict=True)
+        return {name: Moments(means[name], variance) for name, variance in variances}
 
 
 class _Search:
@@ -122,9 +134,15 @@ def fit(cohort: Cohort, *, sample_size: float | None = None, start: Model | None
     estimates["delta"] = model.delta, maximum.std_error(np.append(np.zeros(4), slopes))
     limits = _quantity_limit(model.trial, "T") + _quantity_limit(model.repeat, "R")
     if maximum.values[4:].max() == _SHARE.high:
-        limits.append("The chance of being a possible repeat buyer is held at 1 for some periods after trial.")
+        limits.append(
+            "Customers come back more often than the model can describe, so it may forecast too few repeat units. "
+            "Use a finer `grain`, or `bg_bb`."
+        )
     if maximum.values[4:].min() == _SHARE.low:
-        limits.append("Repeat buying is all at one end of calibration, so delta is at its limit.")
+        limits.append(
+            "Repeat buying is all at one end of calibration, so its trend cannot be measured and the forecast is "
+            "unreliable. Lengthen calibration, and check the data for missing periods."
+        )
     # The oldest triers' period has no class of 0 units; each later one has all of them.
     cells = (search.longest_lag + 1) * cohort.max_units - 1
     report = _report(maximum, estimates, limits, cohort.customers, model.customers(cohort), cells, search.scale)
@@ -188,8 +206,8 @@ def _obstacle(search: _Search, repeats: float) -> str | None:
         return NO_NEWCOMERS
     if search.longest_lag < 2:
         return (
-            f"The first triers are seen for {search.longest_lag} period(s) after trial, and gamma and delta "
-            "need 2. Lengthen calibration, or use a finer grain."
+            f"Calibration is too short: the first triers are seen for {search.longest_lag} period(s) after trial, "
+            "and the fit needs 2. Lengthen calibration, or use a finer grain."
         )
     if too_few(repeats):
         seen = f"only {repeats:.3g} repeat purchase(s)" if repeats > 1e-6 else "no repeat purchase"
@@ -203,13 +221,15 @@ def _obstacle(search: _Search, repeats: float) -> str | None:
 def _quantity_limit(stopping: Beta, part: str) -> list[str]:
     what = {"T": "trial", "R": "repeat"}[part]
     if stopping.mean == 1 and part == "T":
-        return ["Every trier buys exactly one unit (p_T = 1)."]
+        return [
+            "Every trier buys exactly one unit. Map `columns.units` if orders have quantities, or else use `bg_bb`."
+        ]
     if stopping.mean == 0 or stopping.spread == beta.WIDEST:
-        return [f"The {what} quantities do not fall away below the top class; raise max_units."]
+        return [f"Too many {what} orders are in the top class for their size to be estimated. Raise `max_units`."]
     if stopping.is_limit:
         return [
-            f"The {what} quantities are no more spread than a geometric distribution: "
-            f"alpha_{part} and beta_{part} are infinite, with mean p_{part}."
+            f"Customers do not differ in the size of their {what} orders, so one distribution serves for all. "
+            "No change is needed."
         ]
     return []
 

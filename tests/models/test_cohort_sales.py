@@ -95,7 +95,7 @@ def test_single_units_are_a_boundary():
 def test_the_chance_of_being_a_possible_repeat_buyer_never_passes_one():
     fit = cohort_sales.fit(Cohort.of(np.full((50, 6), 2)))
     assert fit.status == "boundary"
-    assert "held at 1" in fit.reason
+    assert "more often than the model" in fit.reason
     assert (fit.parameters["gamma"], fit.parameters["delta"]) == (1, 0)
 
 

@@ -64,7 +64,7 @@ def test_a_customer_who_first_buys_after_calibration_is_counted_and_not_scored(t
     ("bought", "status", "reason"),
     [
         (np.tile(np.eye(8), (5, 1)), "not_estimable", "Lengthen"),
-        (np.ones((40, 8)), "boundary", "finer grain|held at 1"),
+        (np.ones((40, 8)), "boundary", "finer `?grain|held at 1"),
     ],
     ids=["nobody repeats", "everybody always buys"],
 )
