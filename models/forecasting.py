@@ -44,6 +44,9 @@ class Moments(NamedTuple):
     mean: Floats
     variance: Floats
 
+    def after(self, period: int) -> "Moments":
+        return Moments(self.mean[period:], self.variance[period:])
+
 
 def sample_scale(total: float, sample_size: float | None) -> float:
     """The factor that rescales weighted counts, which add up to `total`, to the sample size."""

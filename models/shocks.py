@@ -65,11 +65,6 @@ class Shocks:
         return bracket(moments.mean, lower * exists, np.minimum(upper, most) * exists, self.scale)
 
 
-def backtest_periods(calibration: int) -> int:
-    """How many of calibration's last periods the backtest forecasts: a quarter of them, with halves to even."""
-    return max(1, round(calibration / 4))
-
-
 def in_sample(observed: Floats, fitted: Moments, scale: float = 1.0) -> float:
     """s_in = max(0, sum((O - E)^2 - V) / sum(E^2)), over the second half of calibration."""
     actual, mean, variance = (scale * each[len(observed) // 2 : len(observed)] for each in (observed, *fitted))
@@ -78,25 +73,24 @@ def in_sample(observed: Floats, fitted: Moments, scale: float = 1.0) -> float:
     return max(0.0, float(((actual - mean) ** 2 - variance).sum() / (mean @ mean)))
 
 
-def estimate(shock: float, actual: Floats, backtest: Moments | None, scale: float = 1.0) -> Shocks:
+def estimate(shock: float, calibration: int, actual: Floats, backtest: Moments | None, scale: float = 1.0) -> Shocks:
     """s2 and d2 from s_in (`shock`) and a backtest: a fit to all but the last b periods of calibration.
 
-    `actual` (a) is what the backtest's customers bought in each calibration period, and `backtest` its moments (mu',
-    v') for the same periods, or None if it could not be fitted. Over the last b periods:
+    `actual` (a) is what the backtest's customers bought in each of those periods, and `backtest` its moments (mu', v')
+    for them, or None if it could not be fitted.
 
         rho = (sum(a) + 0.5) / (sum(mu') + 0.5)
         s_bt = max(0, (b / (b - 1) sum((a - rho mu')^2) - rho sum(v')) / sum((rho mu')^2))
         s2 = (s_in + s_bt) / 2, or s_in where b = 1
         d2 = (0.1^2 + ln(rho)^2 / G(mu'; T - b)) / 2
     """
-    calibration = len(actual)
-    held = backtest_periods(calibration)
+    held = len(actual)
     untested = Shocks(shock, _PRIOR_DRIFT, calibration, scale)
     if backtest is None:
         return untested
-    if len(backtest.mean) != calibration:
-        raise ValueError("actual and backtest must both cover every calibration period")
-    actual, mean, variance = (scale * each[-held:] for each in (actual, *backtest))
+    if not 0 < held == len(backtest.mean) < calibration:
+        raise ValueError("actual and backtest must cover the same last periods of calibration, and not all of it")
+    actual, mean, variance = (scale * np.asarray(each) for each in (actual, *backtest))
     if not 1e-12 < mean.sum() < np.inf:
         return untested
     ratio = (max(actual.sum(), 0) + 0.5) / (mean.sum() + 0.5)

@@ -7,22 +7,28 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from repeatbuy.models import cohort_sales
+from repeatbuy.models import cohort_sales, shocks
 from repeatbuy.models.common import Floats
+from repeatbuy.models.forecasting import sample_scale
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.steps import Step
 from repeatbuy.pipelines.core.tables import FITS, OBSERVED, PARAMETERS, THEORETICAL, WHOLE, Table, Term
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.studies.forecasting import (
-    FORECAST_COLUMNS,
     PERIOD,
     ForecastSettings,
     ForecastStudy,
     few_repeaters,
-    forecast_frame,
     per_period,
     until,
+)
+from repeatbuy.pipelines.studies.intervals import (
+    FORECAST_TOTALS,
+    INTERVAL_COLUMNS,
+    Projection,
+    backtest_split,
+    with_observed,
 )
 
 _UNITS = Term("Units", "whole", "Units bought in the period.")
@@ -32,7 +38,7 @@ COHORT_FIT = Table(
     {"period": PERIOD, "units": _UNITS, "observed": OBSERVED, "theoretical": THEORETICAL, "or_more": _OR_MORE},
     meaning="The cohort's customers so far, by calibration period and units bought.",
 )
-_FORECAST = {"period": PERIOD, "component": Term("Component", "text", "trial, repeat or total."), **FORECAST_COLUMNS}
+_FORECAST = {"period": PERIOD, "component": Term("Component", "text", "trial, repeat or total."), **INTERVAL_COLUMNS}
 COHORT_FORECAST = Table("cohort_forecast", _FORECAST, meaning="The cohort's units per period and component.")
 
 _CROWDED_TOP = 0.2
@@ -45,7 +51,7 @@ class CohortSalesSettings(ForecastSettings):
 
 class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
     settings_type = CohortSalesSettings
-    publishes = (FITS, PARAMETERS, COHORT_FIT, COHORT_FORECAST)
+    publishes = (FITS, PARAMETERS, COHORT_FIT, COHORT_FORECAST, FORECAST_TOTALS)
     estimates = (
         Term("alpha_T", "exact", "With beta_T, how the size of a first order varies between customers."),
         Term("beta_T", "exact", "The larger beside alpha_T, the larger first orders are."),
@@ -72,7 +78,7 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
                 "fit",
                 "The six-parameter model, the trial model on period 1 alone, and the forecast of units.",
                 self._fit,
-                ("parameters", "fitted", "expected_customers", "expected_units"),
+                ("parameters", "fitted", "expected_customers", "expected_units", "expected_totals"),
                 ("period_units",),
                 "scipy",
             ),
@@ -108,6 +114,7 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
             calibration=split.calibration,
             observed=split.observed,
             max_units=self.settings.max_units,
+            backtest=backtest_split(split).calibration,
         )
 
     def _fit(self, warehouse: Warehouse) -> None:
@@ -126,7 +133,23 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
         period, units = np.indices(expected.shape).reshape(2, -1)
         table = pl.DataFrame({"period": period + 1, "units": units, "theoretical": expected.ravel()})
         warehouse.write("expected_customers", table)
-        warehouse.write("expected_units", forecast_frame(full.forecast(horizon), "component"))
+        allowance, by_model = self._shocks(warehouse, cohort, full), full.forecast(horizon)
+        parts = {name: Projection(each, by_model[name], allowance) for name, each in full.moments(horizon).items()}
+        warehouse.write("expected_units", pl.concat(each.by_period(component=name) for name, each in parts.items()))
+        warehouse.write("expected_totals", parts["total"].totals(self.split(warehouse), "mle", "units"))
+
+    def _shocks(self, warehouse: Warehouse, cohort: cohort_sales.Cohort, fit: cohort_sales.Fit) -> shocks.Shocks:
+        """Estimated from repeat units, which are all that a cohort buys after calibration."""
+        split, sample = backtest_split(self.split(warehouse)), self.newcomers(warehouse, "sample")
+        start, end = split.calibration, split.observed
+        if fit.model is None:
+            return shocks.Shocks(0, 0, end)
+        repeats = warehouse.read("period_units").filter(is_trial=False)
+        scale = sample_scale(float(cohort.triers.sum()), sample.sum())
+        shock = shocks.in_sample(per_period(repeats, "units", end), fit.moments(end)["repeat"], scale)
+        earlier = cohort_sales.Cohort(cohort.triers[:start], cohort.customers[:start])
+        backtest = cohort_sales.fit(earlier, sample_size=sample[:start].sum()).moments(end)["repeat"].after(start)
+        return shocks.estimate(shock, end, per_period(repeats, "backtest_units", end)[start:], backtest, scale)
 
     def _benchmarks(self, warehouse: Warehouse) -> None:
         split, bought = self.split(warehouse), warehouse.read("period_units")
@@ -140,8 +163,10 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
         forecast = self.dated(warehouse, warehouse.read("expected_units").with_columns(observed=observed))
         forecast = COHORT_FORECAST.conform(forecast).sort("period", maintain_order=True)
         warehouse.write("cohort_forecast", forecast)
+        total = forecast.filter(component="total")
+        warehouse.write("forecast_totals", with_observed(warehouse.read("expected_totals"), split, {"units": total}))
         notes = [*self._caveats(warehouse), *self._tracking(warehouse, forecast)]
-        self.publish_fits(warehouse, {"mle": forecast.filter(component="total")}, notes)
+        self.publish_fits(warehouse, {"mle": total}, notes)
 
     def _buyers(self, warehouse: Warehouse, column: str = "customers") -> Floats:
         """Calibration's repeat buyers and then its triers, each by period and class of units."""
@@ -199,14 +224,14 @@ def _forecast_notes(fit: cohort_sales.Fit, horizon: int) -> list[str]:
     if fit.model is None:
         return []
     notes = [
-        f"alpha_{letter} is 1 or less, so the mean {part} quantity does not exist and {part} units are not "
-        "forecast. Raise `max_units`, or leave bulk buyers out with `where`."
+        f"Some {part} orders are so large that their average cannot be estimated, so {part} units are not forecast "
+        f"(alpha_{letter} is 1 or less). Raise `max_units`, or leave bulk buyers out with `where` or `exclude`."
         for letter, part, stopping in (("T", "trial", fit.model.trial), ("R", "repeat", fit.model.repeat))
         if stopping.mean <= stopping.spread
     ]
     if fit.model.delta > 0 and np.log(fit.model.gamma) + fit.model.delta * np.log(horizon - 1) > 1e-9:
         notes.append(
-            "delta is above 0, so the chance of being a possible repeat buyer would pass 1 before the horizon; "
-            "the forecast holds it at 1."
+            "Repeat buying grew during calibration, and would put more than every customer in the market before the "
+            "horizon; the forecast holds it at 1. Growth seldom lasts, so shorten `horizon` or lengthen calibration."
         )
     return notes

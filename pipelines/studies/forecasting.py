@@ -18,6 +18,7 @@ from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.tables import FITS, NUMBER, OBSERVED, PARAMETERS, TEXT, THEORETICAL, WHOLE, Term
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
+from repeatbuy.pipelines.studies.one_time_buyers import REMEDY, missing_one_time_buyers
 from repeatbuy.pipelines.studies.study import PurchaseStudy
 
 PERIOD = Term("Period", "whole", "Counted from 1 at the window's start.")
@@ -51,7 +52,7 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
     closed_cohort: ClassVar[bool] = True
     """Whether the study follows only those who first bought during calibration."""
     estimates: ClassVar[tuple[Term, ...]] = ()
-    """The model's parameters, each labelled with its name in the table `parameters`."""
+    """The model's parameters, each labelled with its name in `parameters`, or with a prefix such as `beta_`."""
 
     @abstractmethod
     def reconciliation(self, warehouse: Warehouse) -> Mapping[str, tuple[float, float]]:
@@ -75,7 +76,7 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
         yield shares.select(pl.lit("parameters").alias("table"), "method", "parameter", "value")
         for table in self.publishes:
             for name, term in table.terms.items():
-                if isinstance(term, Term) and term.is_proportion and not table.engine_order:
+                if term.is_proportion and not table.engine_order:
                     yield warehouse.read(table.name).with_columns(table=pl.lit(table.name), value=name)
 
     def model_checks(self) -> list[Check]:
@@ -84,14 +85,22 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
             totals = pl.DataFrame(rows, {"total": TEXT, "one": NUMBER, "other": NUMBER}, orient="row")
             return totals.filter((pl.col("one") - pl.col("other")).abs() > 1e-9 * pl.col("one").abs())
 
+        filtered = self.check(
+            "one_time_buyers",
+            "About as many customers bought only once as the others' buying implies.",
+            REMEDY,
+            lambda warehouse: warehouse.read("missing_one_time_buyers"),
+            blocking=False,
+        )
         return [
+            *[filtered] * self.closed_cohort,
             self.check(
                 "totals_reconcile",
                 "The published tables hold every customer and purchase that was tabulated, once.",
                 "This is a fault in repeatbuy: please report it with these rows.",
                 unequal,
                 blocking=True,
-            )
+            ),
         ]
 
     def split(self, warehouse: Warehouse) -> Split:
@@ -104,16 +113,18 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
             warehouse.build("forecasting/household_periods", first=calendar.start, beyond=beyond, trips=trips)
             warehouse.build("forecasting/first_purchases")
             warehouse.summarize("forecasting/newcomers")
+            if self.closed_cohort:
+                warehouse.summarize("forecasting/window_patterns", last=calendar.complete)
 
         tables = ("newcomers", "first_purchases", "household_periods")
         description = "Each household's purchases by period, and when it first bought."
         return self.step("first_purchases", description, run, tables, ("base",))
 
-    def benchmarks_step(self, run: Callable[[Warehouse], None], tabulation: str) -> Step:
+    def benchmarks_step(self, run: Callable[[Warehouse], None], tabulation: str, reads: Iterable[str] = ()) -> Step:
         own = [table.name for table in self.publishes if table not in (FITS, PARAMETERS)]
         description = "Observed beside theoretical, with the holdout."
         tables, deps = (*own, "fits"), ("fit", tabulation)
-        return self.step("benchmarks", description, run, tables, deps, "polars", reads=["starts_at_launch"])
+        return self.step("benchmarks", description, run, tables, deps, "polars", reads=["starts_at_launch", *reads])
 
     def newcomers(self, warehouse: Warehouse, column: str = "households") -> Floats:
         """Those who first bought in each calibration period: weighted `households`, or their `sample`."""
@@ -143,6 +154,10 @@ class ForecastStudy(PurchaseStudy[SettingsT]):
     def publish_fits(self, warehouse: Warehouse, totals: Mapping[str, pl.DataFrame], notes: list[str]) -> None:
         """Write `fits`. `totals` holds each method's forecast of what is bought in each period."""
         errors = {method: _holdout_error(frame.filter("holdout")) for method, frame in totals.items()}
+        if self.closed_cohort:
+            missing = missing_one_time_buyers(warehouse.read("window_patterns"))
+            warehouse.write("missing_one_time_buyers", missing)
+            notes = [*notes, *(f"{problem} They may have been filtered out." for problem in missing["problem"])]
         shared = " ".join([*self.base(warehouse).notes, *self._notes(warehouse), *notes])
         fitted = warehouse.read("fitted")
         fits = fitted.with_columns(

@@ -5,6 +5,7 @@ select
     n,
     sum(weight) as customers,
     count(*) as sample,
-    sum(weight * holdout_transactions) as holdout_transactions
+    sum(weight * holdout_transactions) as holdout_transactions,
+    count_if(bought_since) as bought_since
 from customer_patterns
 group by x, t_x, n

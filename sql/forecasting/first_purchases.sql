@@ -10,6 +10,7 @@ with firsts as (
 select
     members.household,
     members.name,
+    members.spelled,
     members.weight,
     firsts.first_period
 from firsts

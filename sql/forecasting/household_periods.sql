@@ -6,7 +6,8 @@ with lines as (
         case when selected.tick < $first then 0 else coalesce(periods.period, $beyond) end as period,
         selected.tick,
         selected.trip,
-        selected.units
+        selected.units,
+        selected.spend
     from selected
     left join periods on selected.tick = periods.tick
 )
@@ -18,7 +19,8 @@ select
     count(*) as trips
 from (select distinct household, period, tick, trip from lines) as trips
 {% else %}
-    sum(units) as units
+    sum(units) as units,
+    sum(spend) as spend
 from lines
 {% endif %}
 group by household, period

@@ -1,18 +1,25 @@
 """A customer base: the fit by frequency, the tracking plot, and who is likely to buy again."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 from types import MappingProxyType
-from typing import cast
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from repeatbuy.pipelines.core.tables import Kind, Term
 from repeatbuy.pipelines.core.wording import counted, percent
+from repeatbuy.pipelines.publish.sections.customer_value import REVENUE, CustomerValue
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, bars, columns_of, total
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Block, Listing, pair
-from repeatbuy.pipelines.studies.bg_bb import CUSTOMER_FIT, CUSTOMER_SCORES, RECENCY_FREQUENCY
+from repeatbuy.pipelines.studies.bg_bb.tables import (
+    CUSTOMER_FIT,
+    CUSTOMER_SCORES,
+    NEW_CUSTOMER_VALUE,
+    RECENCY_FREQUENCY,
+)
 
 _COMPONENTS = {
     "total": Term("Repeat transactions", "count", "Customers who bought in the period, other than for the first time.")
@@ -20,8 +27,9 @@ _COMPONENTS = {
 _METHODS = {
     "bg_bb": "The BG/BB model, in which customers differ in how often they buy and in how soon they lapse",
     "g_bb": "The G/BB model, in which customers differ in how often they buy but all are as likely to lapse",
+    "bg_bb_calendar": "The BG/BB model, with a season or covariates that move all customers' chance of buying",
 }
-_IN_HOLDOUT = cast(Term, RECENCY_FREQUENCY.terms["observed_transactions"])
+_IN_HOLDOUT = RECENCY_FREQUENCY.terms["observed_transactions"]
 _CLASSES = 12
 
 
@@ -34,6 +42,17 @@ class BgBbSection(ForecastSection):
     methods = MappingProxyType(_METHODS)
 
     @cached_property
+    def value(self) -> CustomerValue | None:
+        return CustomerValue(self) if self.table("fits", method="gamma_gamma").height else None
+
+    @property
+    def series(self) -> Mapping[str, Term]:
+        return _COMPONENTS | ({"revenue": REVENUE} if self.value else {})
+
+    def forecast(self, component: str = "total") -> pl.DataFrame:
+        return self.headline("revenue_forecast").sort("period") if component == "revenue" else super().forecast()
+
+    @cached_property
     def patterns(self) -> pl.DataFrame:
         return self.headline("recency_frequency")
 
@@ -43,19 +62,34 @@ class BgBbSection(ForecastSection):
         return self.forecast().height - self.periods("calibration")
 
     def outlook(self) -> list[str]:
-        customers, alive, expected = self.patterns.select(
-            pl.sum("customers"), _mean("p_alive"), _mean("expected_transactions")
-        ).row(0)
+        customers, alive = self.patterns.select(pl.sum("customers"), _mean("p_alive")).row(0)
         text = (
             f"Of {counted(customers, 'customer')}, the model puts {percent(alive)} as still active after "
             f"{self.period} {self.periods('calibration'):,}."
         )
-        if self.ahead:
+        if ahead := self.total("transactions", "horizon"):
             text += (
-                f" It expects {counted(customers * expected, self.unit)} in the next "
+                f" It expects {self.with_range(ahead, self.unit)} in the next "
                 f"{counted(self.ahead, self.period)}; a transaction is a {self.period} in which a customer buys."
             )
         return [text]
+
+    def summary(self) -> list[str]:
+        return [*super().summary(), *(self.value.summary() if self.value and self.fit["headline"] else [])]
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), *(self.value.notes() if self.value else [])]
+
+    def headline_figures(self) -> dict[str, tuple[Term, Any]]:
+        means = self.patterns.select(pl.sum("customers"), _mean("p_alive")).row(0, named=True)
+        figures = {name: (RECENCY_FREQUENCY.terms[name], value) for name, value in means.items()}
+        figures |= super().headline_figures()
+        if self.value:
+            revenue = self.total("revenue", "horizon") or {}
+            figures["revenue"] = CUSTOMER_SCORES.terms["expected_revenue"], revenue.get("theoretical")
+            worth = self.headline("new_customer_value")["lifetime_value"].first()
+            figures["worth"] = Term("New customer's value", "money", NEW_CUSTOMER_VALUE.meaning), worth
+        return figures
 
     def charts(self) -> list[Block]:
         if self.patterns.is_empty():
@@ -64,16 +98,18 @@ class BgBbSection(ForecastSection):
             self.tracking("total", f"Tracking: repeat transactions per {self.period}"),
             self.tracking("total", "Tracking, cumulative", running=True),
             *self._by_frequency(),
+            *(self.value.charts() if self.value else []),
         ]
         if self.fit["headline"]:
             blocks.append(self._heat_map("p_alive", "percent", "P(alive): the chance of still being active, %"))
         if self.fit["headline"] and self.ahead:
             title = f"Expected transactions in the next {counted(self.ahead, self.period)}"
             blocks.append(self._heat_map("expected_transactions", "rate", title))
-        return [*blocks, self._heat_map("customers", "count", "Customers")]
+        blocks.append(self._heat_map("customers", "count", "Customers"))
+        return [*blocks, *(each.block() for each in (self.value.new_customer() if self.value else []))]
 
     def listings(self) -> list[Listing]:
-        forecast, *parameters = super().listings()
+        forecast, *others = super().listings()
         rows = self.headline("customer_fit").rename({"observed": "n.o", "theoretical": "n.t"})
         shown = columns_of(CUSTOMER_FIT, "x") + pair("n", Term("Customers", "count", ""))
         frequency = Listing("Fit by frequency", CUSTOMER_FIT.meaning, rows, shown, "customer_fit")
@@ -82,7 +118,8 @@ class BgBbSection(ForecastSection):
         rows = self.patterns.rename({"observed_transactions": "holdout.o", "expected_in_holdout": "holdout.t"})
         note = RECENCY_FREQUENCY.meaning
         patterns = Listing("Recency and frequency", note, rows, shown + holdout, "recency_frequency", labels=3)
-        return [forecast, frequency, patterns, self._customers(), *parameters]
+        value = self.value.listings() if self.value else []
+        return [forecast, frequency, patterns, self._customers(), *value, *others]
 
     def _customers(self) -> Listing:
         rows: pl.DataFrame | int = self.version.manifest["row_counts"].get("customer_scores", 0)
@@ -90,9 +127,11 @@ class BgBbSection(ForecastSection):
             own = pl.scan_parquet(path, glob=False).filter(pl.col("study") == self.name)
             rows = size = int(own.select(pl.len()).collect().item())
             if size <= SHEET_ROWS:
-                rows = own.sort(-pl.col("det"), -pl.col("p_alive"), "household", nulls_last=True).collect()
+                best = (-pl.col(name) for name in ("residual_value", "det", "p_alive"))
+                rows = own.sort(*best, "household", nulls_last=True).collect()
+        columns = [column for column in columns_of(CUSTOMER_SCORES) if self.value or column.kind != "money"]
         note = "Each customer's scores, the most promising first."
-        return Listing("Customers", note, rows, columns_of(CUSTOMER_SCORES), "customer_scores")
+        return Listing("Customers", note, rows, columns, "customer_scores")
 
     def _by_frequency(self) -> list[Block]:
         x, labels = _classes(self.patterns["x"], widening=True)

@@ -1,6 +1,7 @@
 """A cohort: its units in each period against actuals."""
 
 from types import MappingProxyType
+from typing import Any
 
 import polars as pl
 
@@ -29,11 +30,17 @@ class CohortSalesSection(ForecastSection):
         units, repeat = (self.forecast(name).select(total("theoretical")).item() for name in ("total", "repeat"))
         if not units:
             return []
-        customers = self.table("cohort_fit").filter(period=self.periods("calibration"))["observed"].sum()
-        return [
-            f"The model expects the cohort's {counted(float(customers), 'customer')} to buy {counted(units, 'unit')} "
+        text = (
+            f"The model expects the cohort's {counted(self._customers(), 'customer')} to buy {counted(units, 'unit')} "
             f"by {self.period} {self.forecast().height:,}, {percent(repeat / units)} of them in repeat purchases."
-        ]
+        )
+        if ahead := self.total("units", "horizon"):
+            text += f" After {self.period} {self.periods('calibration'):,} that is {self.with_range(ahead, self.unit)}."
+        return [text]
+
+    def headline_figures(self) -> dict[str, tuple[Term, Any]]:
+        term = Term("Customers", "count", "Those who first bought during calibration.")
+        return {"customers": (term, self._customers()), **super().headline_figures()}
 
     def charts(self) -> list[Block]:
         classes = self._classes(_BARS).filter(pl.col("units") > 0)
@@ -45,11 +52,14 @@ class CohortSalesSection(ForecastSection):
         ]
 
     def listings(self) -> list[Listing]:
-        forecast, *parameters = super().listings()
+        forecast, *others = super().listings()
         term = Term("Customers", "count", "Customers who bought that many units in a period.")
         rows = self._classes(self.settings["max_units"]).rename({"observed": "n.o", "theoretical": "n.t"})
         columns = [Column("label", "Units", "text"), *pair("n", term)]
-        return [forecast, Listing("Fit by quantity", self._fit_note(), rows, columns, "cohort_fit"), *parameters]
+        return [forecast, Listing("Fit by quantity", self._fit_note(), rows, columns, "cohort_fit"), *others]
+
+    def _customers(self) -> float:
+        return float(self.table("cohort_fit").filter(period=self.periods("calibration"))["observed"].sum())
 
     def _fit_note(self) -> str:
         return f"Customers by the units that they bought in a {self.period}, added up over the fitted {self.period}s."

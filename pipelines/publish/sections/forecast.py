@@ -7,17 +7,21 @@ from typing import Any, ClassVar, cast
 
 import polars as pl
 
-from repeatbuy.pipelines.core.tables import PARAMETERS, Table, Term
+from repeatbuy.pipelines.core.tables import FITS, PARAMETERS, Table, Term
+from repeatbuy.pipelines.core.timeline import plural
 from repeatbuy.pipelines.core.wording import count, counted, percent
 from repeatbuy.pipelines.publish.plot import Plot
 from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, Section, pair
 from repeatbuy.pipelines.studies import MODELS
 from repeatbuy.pipelines.studies.forecasting import FORECAST_COLUMNS, ForecastStudy
+from repeatbuy.pipelines.studies.intervals import FORECAST_TOTALS
 from repeatbuy.pipelines.studies.study import POOR_HOLDOUT_ERROR
 
 _SIDES = {"o": "observed", "t": "theoretical", "lower": "lower", "upper": "upper"}
 _USUALLY = 0.7
 _RANGE = "If the model is right, the actual figure falls within the 90% range nine times in ten."
+_WIDER_RANGE = "The 90% range allows for chance, and for swings and drift like those seen in calibration."
+_COVARIATE = "The covariate's coefficient: the change in the log of the buying rate, or odds, per unit."
 
 
 class ForecastSection(Section):
@@ -60,7 +64,12 @@ class ForecastSection(Section):
     @cached_property
     def period(self) -> str:
         """What one period is called."""
-        return "period" if self.numbered and "grain" not in self.settings else str(self.study["grain"])
+        return "period" if self.numbered and "grain" not in self.settings else plural(self.study["grain"])[:-1]
+
+    @property
+    def series(self) -> Mapping[str, Term]:
+        """The components, and anything else that this study forecasts."""
+        return self.components
 
     def headline(self, name: str) -> pl.DataFrame:
         rows = self.table(name)
@@ -72,6 +81,35 @@ class ForecastSection(Section):
 
     def periods(self, phase: str) -> int:
         return self.forecast().filter(phase=phase).height
+
+    @cached_property
+    def totals(self) -> pl.DataFrame:
+        """The headline's rows of `forecast_totals`. The launch models have none: they forecast running totals."""
+        return FORECAST_TOTALS.conform(pl.DataFrame()) if self.cumulative else self.headline("forecast_totals")
+
+    def total(self, measure: str, span: str) -> dict[str, Any] | None:
+        return next(self.totals.filter(measure=measure, span=span).iter_rows(named=True), None)
+
+    @staticmethod
+    def with_range(total: Mapping[str, Any], noun: str = "") -> str:
+        text = counted(total["theoretical"], noun) if noun else count(total["theoretical"])
+        if total["lower"] is None or total["upper"] is None:
+            return text
+        return f"{text} (90% range: {count(total['lower'])} to {count(total['upper'])})"
+
+    def headlines(self) -> Listing:
+        figures = self.headline_figures() | {"error": (FITS.terms["holdout_error"], self.fit["holdout_error"])}
+        row = pl.DataFrame([[value for _, value in figures.values()]], dict.fromkeys(figures, pl.Float64), orient="row")
+        columns = [Column.of(name, term) for name, (term, _) in figures.items()]
+        return Listing("Segments", "Each segment's own forecast.", row, columns, self.source, labels=0)
+
+    def headline_figures(self) -> dict[str, tuple[Term, Any]]:
+        """The figures by which segments are compared."""
+        rows = self.forecast()
+        rows = rows.tail(1) if self.cumulative else rows.filter(pl.col("phase") != "calibration")
+        span = "By the horizon." if self.cumulative else "From the end of calibration to the horizon."
+        term = Term(f"Forecast {self.unit}s", "count", span)
+        return {"forecast": (term, rows.select(total("theoretical")).item() if rows.height else None)}
 
     def method(self) -> str:
         fitted = self.periods("calibration")
@@ -102,10 +140,10 @@ class ForecastSection(Section):
 
     def blocks(self) -> list[Block]:
         parameters = [self._parameters().block() | {"folded": True}] if self.fit["headline"] else []
-        return [*self.charts(), *parameters]
+        return [*self.charts(), *(each.block() for each in self._totals()), *parameters]
 
     def listings(self) -> list[Listing]:
-        return [self.by_period(), *([self._parameters()] if self.fit["headline"] else [])]
+        return [self.by_period(), *self._totals(), *([self._parameters()] if self.fit["headline"] else [])]
 
     def by_period(self) -> Listing:
         rows = self.forecast().select("period", "period_start", "phase")
@@ -114,16 +152,17 @@ class ForecastSection(Section):
             Column("period_start", "In the data" if self.numbered else "Starts", "text"),
             Column.of("phase", FORECAST_COLUMNS["phase"]),
         ]
-        for name, term in self.components.items():
+        for name, term in self.series.items():
             rows = rows.hstack(self.forecast(name).select(pl.col(v).alias(f"{name}.{k}") for k, v in _SIDES.items()))
             ends = ((end, FORECAST_COLUMNS[end].label) for end in ("lower", "upper"))
             columns += [*pair(name, term), *(Column(f"{name}.{k}", v, term.kind, group=term.label) for k, v in ends)]
-        note = f"{'Running totals' if self.cumulative else 'Figures'} by {self.period}, observed and forecast. {_RANGE}"
+        note = f"{'Running totals' if self.cumulative else 'Figures'} by {self.period}, observed and forecast. "
+        note += _RANGE if self.cumulative else _WIDER_RANGE
         return Listing("Forecast", note, rows, columns, self.source)
 
     def tracking(self, component: str, title: str, *, running: bool = False, wide: bool = False) -> Block:
         """A component over time. Ranges do not add up over periods, so a `running` total has none."""
-        rows, term = self.forecast(component), self.components[component]
+        rows, term = self.forecast(component), self.series[component]
         if running:
             totals = (_running(side).alias(side) for side in ("observed", "theoretical"))
             rows = rows.with_columns(*totals, lower=None, upper=None)
@@ -140,7 +179,7 @@ class ForecastSection(Section):
                 "values": rows["period"].to_list(),
                 "dates": None if self.numbered else rows["period_start"].to_list(),
             },
-            "unit": "count",
+            "unit": term.kind,
             "fitted": self.periods("calibration"),
             "holdout": holdout.max(),
             **{side: rows[side].to_list() for side in _SIDES.values()},
@@ -158,7 +197,9 @@ class ForecastSection(Section):
         if holdout["theoretical"].has_nulls():
             return f"{text} Their total could not be forecast: see the notes."
         error = self.fit["holdout_error"]
-        text += f" The forecast was {count(expected)}" + ("." if error is None else f", or {_miss(error)}.")
+        held = self.totals.filter(pl.col("measure") != "revenue", span="holdout")
+        text += f" The forecast was {self.with_range(held.row(0, named=True)) if held.height else count(expected)}"
+        text += "." if error is None else f", or {_miss(error)}."
         if not holdout["lower"].has_nulls():
             inside = holdout.filter(pl.col("observed").is_between("lower", "upper")).height
             what = "running total" if self.cumulative else "actual figure"
@@ -167,10 +208,22 @@ class ForecastSection(Section):
             text += ", so the range understates how far off this forecast can be." if too_narrow else "."
         return text
 
+    def _totals(self) -> list[Listing]:
+        rows = self.totals.drop_nulls("theoretical")
+        columns = [
+            *columns_of(FORECAST_TOTALS, "measure", "span"),
+            *(Column(name, side, "count") for name, side in (("observed", "O"), ("theoretical", "T"))),
+            *columns_of(FORECAST_TOTALS, "lower", "upper"),
+        ]
+        note = f"{FORECAST_TOTALS.meaning} {_WIDER_RANGE}"
+        return [Listing("Forecast totals", note, rows, columns, FORECAST_TOTALS.name, labels=2)] * bool(rows.height)
+
     def _parameters(self) -> Listing:
         study = cast(ForecastStudy[Any], MODELS[self.study["model"]])
-        meanings = {term.label: term.meaning for term in study.estimates}
-        rows = self.headline("parameters").with_columns(meaning=pl.col("parameter").replace(meanings))
+        meanings = {"beta_": _COVARIATE} | {term.label: term.meaning for term in study.estimates}
+        rows = self.table("parameters").filter(pl.col("method").is_in([self.fit["method"], "gamma_gamma"]))
+        found = [meanings.get(name) or meanings.get(f"{name.partition('_')[0]}_") for name in rows["parameter"]]
+        rows = rows.with_columns(meaning=pl.Series(found, dtype=pl.String))
         columns = [*columns_of(PARAMETERS, "parameter", "value", "std_error"), Column("meaning", "Meaning", "text")]
         note = f"The estimates by the method {self.fit['method']}."
         note += " A parameter with no value is infinite or has no effect." * rows["value"].has_nulls()
@@ -179,7 +232,7 @@ class ForecastSection(Section):
 
 def columns_of(table: Table, *names: str) -> list[Column]:
     """The named columns of a published table, or all of them, under their published labels."""
-    return [Column.of(name, cast(Term, table.terms[name])) for name in names or table.terms]
+    return [Column.of(name, table.terms[name]) for name in names or table.terms]
 
 
 def bars(title: str, note: str, axis: str, labels: list[str], rows: pl.DataFrame) -> Block:

@@ -33,19 +33,20 @@ def one(folder, rows, model, panel_settings=None, **study):
 def test_one_customers_pattern(tmp_path, days, units, grain, calibration, pattern):
     rows = {"household": "ann", "date": [f"2024-{day}" for day in days], "units": units}
     tables = one(tmp_path, rows, "bg_bb", {"complete_through": "2024-03-31"}, grain=grain, calibration=calibration)
-    assert tables["customer_scores"].rows() == [("study", "ann", *pattern, None, None, None)]
+    assert tables["customer_scores"].rows() == [("study", "ann", *pattern, None, None, None, "ann", None, None, None)]
     assert tables["recency_frequency"].select("x", "t_x", "n", "customers").rows() == [(*pattern, 1)] * 2
 
 
-def test_data_that_ends_on_the_second_of_a_month_fits_as_if_it_had_ended_before(tmp_path):
-    rows = lines(DONORS.simulate([200, 100, 50], 9)).select("household", date=pl.date(2024, "period", 2))
+def test_data_that_ends_early_in_a_month_fits_as_if_it_had_ended_before(tmp_path):
+    rows = lines(DONORS.simulate([200, 100, 50], 9)).select("household", date=pl.date(2024, "period", 2 + pl.col("household") % 2))
     studies = {model: {"model": model, "grain": "month"} for model in MODELS}
     whole = rows.filter(pl.col("date") < date(2024, 9, 1))
     partial = build(tmp_path / "a", panel(tmp_path / "a", rows, studies, panel_size=900))
     before = build(tmp_path / "b", panel(tmp_path / "b", whole, studies, panel_size=900, complete_through="2024-08-31"))
     assert set(partial["parameters"]["study"]) == set(MODELS)
-    for name in ("parameters", "launch_forecast", "cohort_forecast", "customer_forecast", "customer_scores"):
+    for name in ("parameters", "launch_forecast", "cohort_forecast", "customer_forecast", "recency_frequency"):
         assert_frame_equal(partial[name], before[name], check_exact=True)
+    assert_frame_equal(*(each["customer_scores"].drop("p_alive") for each in (partial, before)), check_exact=True)
     assert partial["fits"]["holdout_error"].is_null().all()
     assert partial["recency_frequency"]["observed_transactions"].is_null().all()
     assert partial["fits"]["notes"].str.contains("Period 9 is only partly covered").all()
@@ -92,7 +93,7 @@ def test_long_histories_converge_and_agree_with_mpmath(tmp_path, grain, periods,
     assert fit_row(tables, "bg_bb")["status"] == "ok"
     assert tables["recency_frequency"]["p_alive"].is_between(0, 1).all(ignore_nulls=False)
     shapes = tuple(parameters(tables, "bg_bb").values())
-    for _, _, x, t_x, n, *found in tables["customer_scores"].gather_every(60).iter_rows():
+    for _, _, x, t_x, n, *found in tables["customer_scores"][:, :8].gather_every(60).iter_rows():
         exact = exact_scores(shapes, (x, t_x, n), 10, 1.2 ** (days / 365.25) - 1)
         assert found == approx(exact[1:], rel=1e-8, abs=0)
 

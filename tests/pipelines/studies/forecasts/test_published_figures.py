@@ -13,10 +13,10 @@ from support.forecasts import exact_scores, fit_row, lines, panel, parameters
 pytestmark = pytest.mark.xdist_group("forecast_references")
 
 
-def inside(forecast):
+def inside(forecast, prefix=""):
     """How many holdout periods fall within their interval, and how many there are: the figures in the docs."""
     holdout = forecast.filter("holdout")
-    return holdout["observed"].is_between(holdout["lower"], holdout["upper"]).sum(), holdout.height
+    return holdout["observed"].is_between(holdout[f"{prefix}lower"], holdout[f"{prefix}upper"]).sum(), holdout.height
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +103,7 @@ def test_cdnow_cohort_forecast(cdnow):
     # Week 12 is 6365.252, so the last digit of these rounded figures can fall either way.
     assert total["theoretical"][[0, 11, 12, 51]].to_list() == approx([3490.7, 6365.2, 2521.0, 1312.8], abs=0.1)
     assert total["theoretical"].sum() == approx(133_182, abs=0.5)
-    assert inside(total) == (25, 40)
+    assert inside(total, "model_") == (25, 40)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,11 @@ def test_every_cdnow_customer_is_scored_as_mpmath_scores_them(cdnow, study, peri
     assert (fit_row(cdnow, "bg_bb", study=study)["status"], scores.height) == ("ok", 23_570)
     assert scores["p_alive"].is_between(0, 1).sum() == 23_570
     shapes = tuple(parameters(cdnow, "bg_bb", study=study).values())
-    patterns = scores.drop("study", "household").unique().sort("p_alive", "x", "t_x", "n")
+    patterns = (
+        scores.select("x", "t_x", "n", "p_alive", "expected_transactions", "det")
+        .unique()
+        .sort("p_alive", "x", "t_x", "n")
+    )
     assert patterns.select("x", "t_x", "n").is_unique().all()
     chosen = [patterns[np.linspace(0, patterns.height - 1, 25, dtype=int)], patterns.sort("x", "t_x", "n").tail(2)]
     for x, t_x, n, *found in pl.concat(chosen).iter_rows():
@@ -122,7 +126,7 @@ def test_every_cdnow_customer_is_scored_as_mpmath_scores_them(cdnow, study, peri
 
 
 def test_cdnow_customers_holdout(cdnow):
-    assert inside(cdnow["customer_forecast"].filter(study="week", method="bg_bb")) == (13, 39)
+    assert inside(cdnow["customer_forecast"].filter(study="week", method="bg_bb"), "model_") == (13, 39)
 
 
 def test_donors_fits(donors):
@@ -144,4 +148,4 @@ def test_donors_holdout(donors):
     assert (patterns["customers"] * patterns["observed_transactions"]).sum() == approx(13_260)
     assert fit_row(donors, "bg_bb")["holdout_error"] == approx(12_884.2 / 13_260 - 1, abs=1e-5)
     assert donors["customer_fit"].filter(method="bg_bb")["theoretical"].sum() == approx(11_104)
-    assert inside(forecast) == (0, 5)
+    assert inside(forecast, "model_") == (0, 5)

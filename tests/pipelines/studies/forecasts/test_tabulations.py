@@ -164,7 +164,7 @@ def test_holdout_data_changes_no_parameter_and_no_forecast(tmp_path, purchases, 
     assert set(before["parameters"]["study"]) == set(MODELS)
     for name in ("parameters", "customer_scores"):
         assert_frame_equal(before[name], after[name], check_exact=True)
-    for name in ("launch_forecast", "cohort_forecast", "customer_forecast"):
+    for name in ("launch_forecast", "cohort_forecast", "customer_forecast", "forecast_totals"):
         assert_frame_equal(before[name].drop("observed"), after[name].drop("observed"), check_exact=True)
         assert not before[name]["observed"].equals(after[name]["observed"])
     for method in ("mle", "bg_bb"):
@@ -178,6 +178,7 @@ def test_a_weight_of_two_equals_a_household_listed_twice(tmp_path, purchases):
     twice = run(tmp_path / "twice", pl.concat([purchases, twins]), panel_size=1500)
     # What measures sampling error differs, as it should: the second sample is larger.
     sampling = ("std_error", "lower", "upper", "log_likelihood", "chi_square", "p_value", "lr_p_value", "notes")
+    sampling += ("model_lower", "model_upper")
     for name in TABLES[:-1]:
         one, other = (tables[name].drop(sampling, strict=False) for tables in (weighted, twice))
         assert_frame_equal(one, other, rel_tol=1e-6, abs_tol=1e-8)
@@ -188,6 +189,6 @@ def test_projection_weights_scale_the_counts_and_leave_the_uncertainty(tmp_path,
     tables = run(tmp_path, purchases, **roster(tmp_path, dict.fromkeys(range(1, 2001), 123.4)))
     assert_frame_equal(tables["parameters"], plain["parameters"], rel_tol=1e-5)
     assert_frame_equal(tables["fits"].drop("sse"), plain["fits"].drop("sse"), rel_tol=1e-6)
-    for name in ("launch_forecast", "cohort_forecast", "customer_forecast"):
-        scaled = plain[name].with_columns(pl.col("observed", "theoretical", "lower", "upper") * 123.4)
+    for name in ("launch_forecast", "cohort_forecast", "customer_forecast", "forecast_totals"):
+        scaled = plain[name].with_columns(pl.col("observed", "theoretical", "^.*(lower|upper)$") * 123.4)
         assert_frame_equal(tables[name], scaled, rel_tol=1e-6)
