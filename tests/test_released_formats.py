@@ -20,12 +20,11 @@ from support import published
 
 pytestmark = pytest.mark.slow
 
+ARCHIVES = sorted(Path(__file__).with_name("released_formats").iterdir())
 WORDING = ("reason", "notes")
 
 
-@pytest.mark.parametrize(
-    "archive", sorted(Path(__file__).with_name("released_formats").iterdir()), ids=lambda p: p.name
-)
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
 def test_an_earlier_release_opens_and_refreshes(archive, tmp_path):
     with tarfile.open(archive) as tar:
         tar.extractall(tmp_path, filter="data")
