@@ -156,6 +156,3 @@ def opening_tick(month: int, resolution: Resolution) -> int:
     """The first tick that belongs to a month, or to a later one."""
     tick = tick_of(date_of(month, "month"), resolution)
     return tick + (month_of(tick, resolution) < month)
-
-
-DAYS = {grain: days_in(grain) for grain in ("day", "week", *MONTHS)}

@@ -133,7 +133,7 @@ class _Planner:
     def _place(self, among: list[Part], column: str, kind: Kind, role: str, setting: str) -> Sql | None:
         """Add a field to the first of these parts that has the column or, for `TABLE.column`, to the part named."""
         table, _, own_name = column.partition(".")
-        named = [each for each in among if column_key(table) in table_names(self.panel, each)]
+        named = [each for each in among if column_key(table) in table_names(each)]
         if named := [each for each in named if own_name and self._has(each, own_name)]:
             first = next(each for each in among if self._has(each, own_name))
             among, column, unique_name = named, own_name, own_name if first is named[0] else f"{column} qualified"
@@ -186,7 +186,7 @@ class _Planner:
         self.problems.append(Problem(place, f"there is no column `{column}` in {files}", remedy))
 
 
-def table_names(panel: Panel, part: Part) -> set[str]:
+def table_names(part: Part) -> set[str]:
     """The `column_key` of each name by which a part may be called: its file's stem, its sheet or its table."""
     index = -1 if part.source.source else 0  # A table's name may start with its schema's.
     stems = [PurePosixPath(pattern).name.split(".")[index] for pattern in part.source.patterns]

@@ -140,7 +140,7 @@ def _joins_on_row_numbers(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:
     }
     problems = []
     for part, key in on_ids:
-        likelier = [name for stem, name in references.items() if any(stem in t for t in table_names(panel, part))]
+        likelier = [name for stem, name in references.items() if any(stem in t for t in table_names(part))]
         if likelier or (len(on_ids) > 1 and references):
             names = " and ".join(f"`{name}`" for name in likelier or references.values())
             problems.append(f"{part.source.setting()} is joined on `{key}` = `{key}`, but the lines also have {names}.")
