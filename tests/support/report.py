@@ -1,4 +1,4 @@
-"""Reads the report's tables and charts in a browser."""
+"""Reads the report's tables and charts in a browser, and the workbook's sheets."""
 
 import re
 
@@ -26,11 +26,24 @@ def numbers_of(chart):
     return {row["label"]: {cell["column"]: cell["text"] for cell in row["cells"]} for row in rows_of(chart)}
 
 
+def records(sheet):
+    """The rows under the filter, each by heading, or by group and heading."""
+    header, *rows = sheet[sheet.auto_filter.ref]
+    groups = {
+        column: sheet.cell(span.min_row, span.min_col).value
+        for span in sheet.merged_cells.ranges
+        if span.min_row == 3
+        for column in range(span.min_col, span.max_col + 1)
+    }
+    keys = [(groups[cell.column], cell.value) if cell.column in groups else cell.value for cell in header]
+    return [dict(zip(keys, (cell.value for cell in row), strict=True)) for row in rows]
+
+
 def shows(text, value, scale=1):
     """Whether the text is the value, rounded to as many digits as it has."""
     if value is None or not text:
         return value is None and not text
-    number = float(text.lstrip("<>").replace(",", ""))
+    number = float(text.lstrip("<>").replace(",", "").replace("\N{MINUS SIGN}", "-"))
     if text[0] in "<>":
         return value * scale < number if text[0] == "<" else value * scale > number
     return abs(number - value * scale) <= 0.5001 * 10 ** -len(text.partition(".")[2])

@@ -17,6 +17,7 @@ from repeatbuy.pipelines.core import wording
 from repeatbuy.pipelines.publish import glossary
 from repeatbuy.pipelines.publish.preamble import opening_of
 from repeatbuy.pipelines.publish.sections.section import Section
+from repeatbuy.pipelines.publish.sections.segments import segment_blocks
 from repeatbuy.pipelines.publish.versions import Version
 
 REPORT = "report.html"
@@ -29,6 +30,7 @@ def write_report(version: Version, sections: list[Section]) -> None:
     environment.filters |= {"figure": wording.figure, "count": wording.count, "counted": wording.counted}
     policy = f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; img-src data:"
     environment.globals |= {"style": Markup(style), "script": Markup(script), "policy": Markup(policy)}
+    environment.globals["segment_blocks"] = segment_blocks
     template = environment.from_string(_source("page.html.j2"))
     page = template.render(opening=opening_of(version, sections), sections=sections, glossary=glossary)
     (version.folder / REPORT).write_text(page.lstrip(), encoding="utf-8", newline="\n")

@@ -12,6 +12,7 @@
 const TABLES = { table: drawTable, heat: drawHeat };
 const CHARTS = { lines: drawLines, bars: drawBars, jeopardy: drawJeopardy };
 const LEGENDS = { lines: seriesKeys, bars: seriesKeys, jeopardy: jeopardyKeys };
+const PAGES = { dirichlet: drawCategory }; // by model: (page, shared) => a category's page
 const PAPER = { half: 345, wide: 710, type: 0.72 }; // a printed block's width in pixels, and its type against the screen's
 
 const painters = new WeakMap();
@@ -39,16 +40,14 @@ function drawBlock(block, control) {
 }
 
 function drawChoice({ label, options }) {
-  const select = html("select", {}, options.map((option) => html("option", {}, option.label)));
-  const control = html("label", { class: "choice" }, `${label} `, select);
-  let shown = drawBlock(options[0].block, control);
-  select.addEventListener("change", () => {
-    const next = drawBlock(options[select.selectedIndex].block, control);
+  const control = chooser(label, options.map((option) => option.label), 0, (i) => {
+    const next = drawBlock(options[i].block, control);
     shown.replaceWith(next);
     shown = next;
     paintCharts();
-    select.focus();
+    control.querySelector("select").focus();
   });
+  let shown = drawBlock(options[0].block, control);
   return shown;
 }
 

@@ -26,7 +26,7 @@ function seriesKeys({ kind, observed, theoretical, lower }) {
   return [
     observed?.some(known) && ["Observed", sample("observed")],
     theoretical?.some(known) && ["Theoretical", sample("theoretical")],
-    lower?.some(known) && ["90% range, if the model is right", svg("rect", { class: "range", width: 22, height: 12 })],
+    lower?.some(known) && ["90% range", svg("rect", { class: "range", width: 22, height: 12 })],
   ];
 }
 

@@ -34,3 +34,19 @@ function guarded(what, draw) {
     return html("p", { class: "alert wide", role: "alert" }, `${text} The figures are in benchmarks.xlsx.`);
   }
 }
+
+/** A labelled list to choose from, which calls `changed` with the index chosen. */
+function chooser(label, options, chosen, changed) {
+  const select = html("select", {}, options.map((text, i) => html("option", { selected: i === chosen }, text)));
+  select.addEventListener("change", () => changed(select.selectedIndex));
+  return html("label", { class: "choice" }, `${label} `, select);
+}
+
+/** Replaces an element's content. If a list in it had the focus, the one that takes its place gets it. */
+function redraw(element, ...children) {
+  const focused = [...element.querySelectorAll("select")].indexOf(document.activeElement);
+  element.replaceChildren();
+  filled(element, {}, children);
+  element.querySelectorAll("select")[focused]?.focus({ preventScroll: true });
+  if (element.isConnected) paintCharts();
+}

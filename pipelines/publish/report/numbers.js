@@ -27,6 +27,13 @@ function figure(value, kind, extra = 0) {
   return kind === "percent" && text === "100" && value < 1 - 1e-9 ? ">99" : text;
 }
 
+/** A change, with its sign. One too small to show is a plain zero. */
+function signed(value, kind, extra = 0) {
+  const text = figure(value, kind, extra);
+  if (text[0] === "<") return fixed(0, decimalsOf(text));
+  return value > 0 && /[1-9]/.test(text) ? `+${text}` : text;
+}
+
 /** One more digit for a column whose values nearly share their leading digit. */
 function extraDigits(values, kind) {
   if (kind !== "rate" && kind !== "money") return 0;

@@ -25,7 +25,7 @@ function startStudy(section) {
   const links = [...section.querySelectorAll(".categories a")];
   const scripts = section.querySelectorAll("script.category");
   const shared = links.length ? dataOf(section.querySelector("script.shared")) : null;
-  const content = (i) => guarded("This category", () => drawCategory(dataOf(scripts[i]), shared));
+  const content = (i) => guarded("This category", () => PAGES[section.dataset.model](dataOf(scripts[i]), shared));
   links.forEach((link, i) => places.set(addressOf(link.hash), { section, links, i, shared, content }));
   filled(drawn, {}, [
     drawBlocks(dataOf(section.querySelector("script.own"))),

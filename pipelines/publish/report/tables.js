@@ -1,8 +1,10 @@
-// Tables. A cell is a value, or {value, extra, mark, shade, hint, kind}.
+// Tables. A cell is a value, or {value, extra, mark, shade, hint, kind, signed}.
 
 const MARKS = {
   high: ["▲", "above the norm, beyond sampling noise"],
   low: ["▼", "below the norm, beyond sampling noise"],
+  up: ["▲", "up, beyond sampling noise"],
+  down: ["▼", "down, beyond sampling noise"],
   more: ["+", "more than expected"],
   less: ["−", "less than expected"],
 };
@@ -13,7 +15,7 @@ const decimalsOf = (text) => /\.(\d+)$/.exec(text)?.[1].length ?? 0;
 /** {columns: [{heading, group, kind, name, hint}], rows: [{cells, role}], title}. The first column names the row. */
 function drawTable({ columns, rows, title, style }) {
   const texts = rows.map((row) =>
-    row.cells.map(asCell).map((cell, j) => figure(cell.value, cell.kind ?? columns[j].kind, cell.extra)),
+    row.cells.map(asCell).map((c, j) => (c.signed ? signed : figure)(c.value, c.kind ?? columns[j].kind, c.extra)),
   );
   const decimals = columns.map((_, j) => largest([0, ...texts.map((row) => decimalsOf(row[j]))]));
   const opens = (j) => j > 0 && (columns[j].group || "") !== (columns[j - 1].group || "");

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Self
 
 import polars as pl
 
@@ -55,6 +55,8 @@ class Listing:
     """The published table that has these figures in full."""
     labels: int = 1
     """How many leading columns say what a row is."""
+    chart: Literal["trend", "bridge"] | None = None
+    """A chart of the rows, for the workbook. workbook/charts.py says which columns each kind takes."""
 
     def terms(self) -> dict[str, str]:
         return {column.group or column.heading: column.meaning for column in self.columns if column.meaning}
@@ -95,15 +97,23 @@ class Section(ABC):
     title: ClassVar[str]
     question: ClassVar[str]
     """What the model answers, in a manager's words."""
+    counts: ClassVar[str] = "Findings"
+    """What `Category.findings` counts."""
 
     def __init__(self, version: Version, name: str) -> None:
         self.version = version
         self.name = name
         self.study: dict[str, Any] = version.manifest["studies"][name]
-        self.settings: dict[str, Any] = version.manifest["settings"]["studies"][name]
+        self.settings: dict[str, Any] = version.manifest["settings"]["studies"][self.study.get("parent", name)]
         coverage = version.manifest["coverage"]
         self.numbered = bool(coverage) and coverage["resolution"] == "period"
         self.weighted = "weight" in version.manifest["settings"].get("households", {})
+
+    @property
+    def segments(self) -> "list[Self]":
+        """The study's segments, if it has `by`."""
+        studies = self.version.manifest["studies"]
+        return [type(self)(self.version, name) for name, study in studies.items() if study.get("parent") == self.name]
 
     @classmethod
     @abstractmethod
@@ -157,7 +167,8 @@ class Section(ABC):
         """What the study covers."""
         if "start" not in self.study:
             return "From summary figures."
-        parts = [f"{'Periods ' * self.numbered}{self.study['start']} to {self.study['end']}"]
+        dates = f"{'Periods ' * self.numbered}{self.study['start']} to {self.study['end']}"
+        parts = [dates if self.study["start"] else "All the data, which has no dates"]
         if self.study["base"]:
             parts.append(f"{count(self.study['base'])} households{' (weighted)' * self.weighted}")
         if conditions := [f"{column} is {_condition(values)}" for column, values in self.settings["where"].items()]:

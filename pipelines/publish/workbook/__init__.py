@@ -12,7 +12,9 @@ from repeatbuy.pipelines.core.tables import BRAND, CATEGORY
 from repeatbuy.pipelines.publish.glossary import EVIDENCE, FLAGS, GENERAL, RANKING
 from repeatbuy.pipelines.publish.preamble import Opening, opening_of
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Column, Listing, Section
+from repeatbuy.pipelines.publish.sections.segments import side_by_side
 from repeatbuy.pipelines.publish.versions import Version
+from repeatbuy.pipelines.publish.workbook.charts import add_chart
 from repeatbuy.pipelines.publish.workbook.sheet import Sheet
 
 WORKBOOK = "benchmarks.xlsx"
@@ -35,6 +37,8 @@ def write_workbook(version: Version, sections: list[Section]) -> None:
                 sheet.message(_elsewhere(version, listing))
             else:
                 sheet.table(listing.rows, listing.columns, listing.labels)
+                if listing.chart:
+                    add_chart(book, sheet, name, listing)
         _definitions(Sheet(book, "Definitions"), [listing for _, _, listing in contents])
     (version.folder / WORKBOOK).write_bytes(content.getvalue())
 
@@ -52,6 +56,8 @@ def _listings(section: Section) -> Iterator[Listing]:
         frame = pl.DataFrame(rows, [column.key for column in columns], orient="row")
         note = f"One line for each brand that stands out. {section.summary()[0]}"
         yield Listing("Findings", note, frame, columns, "brand_measures", labels=3)
+    if section.segments:
+        yield side_by_side(section)
     yield from section.listings()
 
 
@@ -97,7 +103,7 @@ def _about(
 def _definitions(sheet: Sheet, listings: Sequence[Listing]) -> None:
     sheet.heading("Definitions", "Cells hold unrounded numbers. An empty cell has no value.")
     terms = list(GENERAL.items())
-    if any(column.kind == "flag" for listing in listings for column in listing.columns):
+    if any(column.heading == "Flag" for listing in listings for column in listing.columns):
         terms.append(("Flag", FLAGS))
     terms += [term for listing in listings for term in listing.terms().items()]
     rows = pl.DataFrame(list(dict.fromkeys(terms)), ["Term", "Meaning"], orient="row")

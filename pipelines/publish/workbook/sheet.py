@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from xlsxwriter import Workbook
+from xlsxwriter.chart import Chart
 
 from repeatbuy.models.common import Floats
 from repeatbuy.pipelines.core.wording import SETTING
@@ -17,7 +18,8 @@ from repeatbuy.pipelines.publish.sections.section import Column
 _INK, _MODEL, _MUTED, _RULE = "#1f2933", "#1c5d99", "#5a6572", "#b8c0c9"
 _HEADER = {"bold": True, "bg_color": "#eef1f4", "text_wrap": True, "valign": "vcenter"}
 _NUMBERS = {"whole": "0", "count": "#,##0", "percent": "0.0%", "rate": "0.00", "money": "#,##0.00"}
-_FLAGS = {"high": ("▲ high", "#e4ddf2"), "low": ("▼ low", "#fbe3cf")}
+_HIGH, _LOW = ("▲", "#e4ddf2"), ("▼", "#fbe3cf")
+_FLAGS = {"high": _HIGH, "low": _LOW, "up": _HIGH, "down": _LOW}
 _LINE, _TALLEST = 15, 409
 """The height of a line of text, and the most that Excel allows a row, in points."""
 _NAME_WIDTH, _PROSE_WIDTH, _LABEL_WIDTH = 36, 110, 30
@@ -69,7 +71,7 @@ class Sheet:
 
     def table(self, rows: pl.DataFrame, columns: Sequence[Column], labels: int) -> None:
         """Rows under frozen headers with filters. The first `labels` columns stay in view as well."""
-        header = _TOP + any(column.group for column in columns)
+        header = header_row(columns)
         index, total_width, lines = 0, 0.0, 1
         depths = np.ones(rows.height)
         for group, members in groupby(columns, lambda column: column.group):
@@ -107,6 +109,9 @@ class Sheet:
             line = self._style(top=1, top_color=_RULE)
             self._cells.conditional_format(header + 1, 0, header + rows.height, index - 1, rule | {"format": line})
 
+    def chart(self, chart: Chart, row: int) -> None:
+        self._cells.insert_chart(row, 0, chart, {"x_scale": 1.6, "y_scale": 1.25})
+
     def _group(self, title: str, first: int, size: int) -> None:
         style = self._style(**_HEADER, align="center", left=1, left_color=_RULE)
         if size > 1:
@@ -117,10 +122,10 @@ class Sheet:
     def _values(self, top: int, index: int, column: Column, values: pl.Series, edge: dict[str, Any]) -> None:
         """One column's cells. `write_string` and `write_number` are faster than `write`, and never guess a type."""
         if column.kind == "flag":
-            for flag, (text, shade) in _FLAGS.items():
+            for flag, (sign, shade) in _FLAGS.items():
                 style = self._style(bg_color=shade, align="center", valign="top")
                 for row in (values == flag).arg_true():
-                    self._cells.write_string(top + row, index, text, style)
+                    self._cells.write_string(top + row, index, f"{sign} {flag}", style)
             return
         if column.kind == "text":
             # The prefix keeps a name such as =1+1 text even after the cell is edited.
@@ -133,6 +138,11 @@ class Sheet:
             write, present = self._cells.write_number, values.is_finite()
         for row, value in zip(present.arg_true().to_list(), values.filter(present).to_list(), strict=True):
             write(top + row, index, value, style)
+
+
+def header_row(columns: Sequence[Column]) -> int:
+    """The row above a table's values, counted from 0."""
+    return _TOP + any(column.group for column in columns)
 
 
 def _number_format(column: Column, values: pl.Series) -> str:

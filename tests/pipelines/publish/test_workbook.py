@@ -15,6 +15,7 @@ from repeatbuy.pipelines.publish.versions import Version
 from repeatbuy.pipelines.publish.workbook import write_workbook
 from repeatbuy.pipelines.publish.workbook.sheet import Sheet
 from support import sample_versions
+from support.report import records
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("report")]
 
@@ -26,19 +27,6 @@ def book_of(version):
 @pytest.fixture(scope="module")
 def book(shoppers):
     return book_of(shoppers)
-
-
-def records(sheet):
-    """The rows under the filter, each by heading, or by group and heading."""
-    header, *rows = sheet[sheet.auto_filter.ref]
-    groups = {
-        column: sheet.cell(span.min_row, span.min_col).value
-        for span in sheet.merged_cells.ranges
-        if span.min_row == 3
-        for column in range(span.min_col, span.max_col + 1)
-    }
-    keys = [(groups[cell.column], cell.value) if cell.column in groups else cell.value for cell in header]
-    return [dict(zip(keys, (cell.value for cell in row), strict=True)) for row in rows]
 
 
 def exactly(value):

@@ -1,0 +1,64 @@
+"""The newest period's real changes, in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from repeatbuy.pipelines.core.wording import apart, count, counted, figure, listed
+from repeatbuy.pipelines.publish.sections.tracking.frames import Frames
+from repeatbuy.pipelines.studies.tracking.tables import MEASURES
+
+DETECTABLE = 3
+"""A change of this many standard errors is flagged about four times in five."""
+_NAMED = 5
+_THROUGH = {"penetration": "the number of buyers", "frequency": "frequency"}
+
+
+def tally(frames: Frames) -> str:
+    tested, real = frames.tested, frames.real
+    if tested.is_empty():
+        return "No change could be tested, for want of buyers. Use longer periods, with `length`."
+    text = f"{count(real.height)} of {counted(tested.height, 'tested change')} {'is' if real.height == 1 else 'are'}"
+    text += f" real. Chance alone would flag about {figure(tested.height / 20)}."
+    if typical := tested.filter(measure="share").select(pl.median("std_error")).item():
+        text += f" A typical brand's share must move {figure(100 * DETECTABLE * typical)} points to be found reliably."
+    return text
+
+
+def largest(frames: Frames, households: float) -> Iterator[str]:
+    """One paragraph for each of the brands that changed most, and one for the category that did."""
+    subjects = frames.real.select("category", "brand").unique(maintain_order=True)
+    whole = pl.col("brand").is_null()
+    for category, brand in pl.concat([subjects.filter(~whole).head(_NAMED), subjects.filter(whole).head(1)]).rows():
+        own = (pl.col("category") == category) & pl.col("brand").eq_missing(brand)
+        real = {row["measure"]: row for row in frames.real.filter(own).iter_rows(named=True)}
+        several = frames.categories.height > 1
+        subject = f"The category{f' {category}' * several}"
+        if brand:
+            subject = "Brand " * brand.isdigit() + brand + f" in {category}" * several
+        order = ("share", "penetration", "frequency", "spend_per_purchase")
+        moves = [_move(real[name]) for name in order if name in real]
+        sales = _sales(frames.newest.filter(own).row(0, named=True), households)
+        if "purchases_per_household" not in real:
+            yield f"{subject}: {listed(moves)}."
+        elif moves:
+            yield f"{subject}: {listed(moves)}. {sales.capitalize()}."
+        else:
+            yield f"{subject}: {sales}."
+
+
+def _move(row: dict[str, Any]) -> str:
+    term = MEASURES[row["measure"]]
+    scale, unit = (100, "%") if term.kind == "percent" else (1, "")
+    before, after = apart(scale * row["before"], scale * row["observed"])
+    if term.kind == "money" and f"{row['before']:.2f}" != f"{row['observed']:.2f}":
+        before, after = f"{row['before']:,.2f}", f"{row['observed']:,.2f}"
+    return f"{term.label.lower()} {'rose' if row['flag'] == 'up' else 'fell'} from {before}{unit} to {after}{unit}"
+
+
+def _sales(row: dict[str, Any], households: float) -> str:
+    change = households * row["purchases_per_household.change"]
+    main = max(_THROUGH, key=lambda driver: row[f"purchases.{driver}"] * change)
+    size = count(round(abs(change), 6))
+    return f"purchases {'rose' if change > 0 else 'fell'} by {size}, mostly through {_THROUGH[main]}"
