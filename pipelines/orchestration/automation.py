@@ -11,10 +11,10 @@ from repeatbuy.pipelines.core.errors import UserError
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.ingest.inputs import poll
 from repeatbuy.pipelines.orchestration.failures import close_interrupted, is_retry_due
+from repeatbuy.pipelines.orchestration.graph import PanelGraph
 from repeatbuy.pipelines.orchestration.lineage import deliveries
 from repeatbuy.pipelines.project.panels import load_project, slug
 from repeatbuy.pipelines.project.plan import Plan, digest
-from repeatbuy.pipelines.sources.source import inputs_of
 
 RETRIES = 2
 """How often a killed run is started again for the same files. One that runs out of memory would never end."""
@@ -26,9 +26,9 @@ def job_name(panel: Panel) -> str:
 
 
 def outline(panel: Panel) -> list[object]:
-    """What Dagster's definitions of a panel are made from. Other settings are read afresh by each run."""
-    steps = [(step.study, step.name) for step in Plan(panel).steps]
-    return [[each.name for each in inputs_of(panel)], steps, panel.key_prefix]
+    """The assets and checks that Dagster knows a panel by. Other settings are read afresh by each run."""
+    graph = PanelGraph(Plan(panel))
+    return [spec.key for spec in (*graph.inputs, *graph.steps.values(), *graph.tables.values(), *graph.check_specs())]
 
 
 def sensor_for(project_file: Path, loaded: Panel) -> dg.SensorDefinition:

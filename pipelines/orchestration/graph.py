@@ -8,7 +8,7 @@ import dagster as dg
 from repeatbuy.pipelines.core.code_versions import code_version
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Step
-from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS
+from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS, SEGMENTS
 from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.orchestration.metadata import column_schema
 from repeatbuy.pipelines.project.panels import slug
@@ -29,7 +29,7 @@ class PanelGraph:
             self._spec(
                 ["files", each.name],
                 description=f"Input ({each.role}): {', '.join(f'`{pattern}`' for pattern in each.patterns)}",
-                kinds={"file"},
+                kinds={"table" if each.source else "file"},
             )
             for each in inputs_of(self.panel)
         ]
@@ -46,6 +46,7 @@ class PanelGraph:
             code_version=code_version("publish"),
         )
         filled = [*(table for study in plan.studies for table in study.publishes), ROW_COUNTS, REJECTED_ROWS]
+        filled += [SEGMENTS] * any(study.by for study in self.panel.studies.values())
         self.tables = {
             table.name: self._spec(
                 ["tables", table.name],

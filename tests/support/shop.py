@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -53,6 +54,19 @@ def refresh(folder, announce=lambda _: None):
             plan.run(step, warehouse)
         announce("published")
         return publish(plan, warehouse, {})[1]
+
+
+@contextmanager
+def warehouse_held(folder):
+    """Another program has the shop's warehouse open."""
+    panel = load_project(folder / "repeatbuy.yaml").panels["shop"]
+    with engine_for(panel).open():
+        pass
+    script = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
+    command = [sys.executable, "-c", script, panel.warehouse]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        yield
 
 
 def latest(folder):

@@ -149,3 +149,27 @@ def test_init_says_which_line_to_fill_in_and_never_overwrites(tmp_path, command)
     assert command("check")[0] == 0
     assert command("init", "odd name [1].csv")[0] == command("init", "--example")[0] == 2
     assert path.read_text() == edited
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ({"schedule": "0 6 * * 5L"}, "is not a cron schedule"),
+        ({"schedule": "0 25 * * 1"}, "is not a cron schedule"),
+        ({"owners": "Ann"}, "team:NAME"),
+        ({"tags": {"cost centre": "7"}}, "are not tags"),
+    ],
+)
+def test_what_dagster_would_refuse_stops_check_and_run_alike(tmp_path, command, setting, words):
+    open_shop(tmp_path, **setting)
+    for name in ("check", "run"):
+        status, printed = command(name)
+        assert status == 2
+        assert re.search(rf"line \d+ \(panels.shop.{next(iter(setting))}\): (?s:.*){words}", printed)
+
+
+@pytest.mark.parametrize("name", ["information_schema", "study_brands"])
+def test_a_panel_may_have_the_name_of_a_schema(tmp_path, command, name):
+    deliver(tmp_path, 1)
+    write_project(tmp_path, **{name: SHOP | {"schedule": "0 22-2 * * SAT-SUN"}})
+    assert command("check")[0] == 0

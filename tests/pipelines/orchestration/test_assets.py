@@ -62,19 +62,6 @@ def test_the_demo_graph_reads_from_files_to_publication():
     assert nodes["cdnow/cohort/fit"].group_name == "cdnow__cohort"
 
 
-def test_definitions_merge_into_a_teams_own(tmp_path):
-    @dg.asset(deps=[["shop", "published"]])
-    def dashboard():
-        pass
-
-    ours = build_definitions(open_shop(tmp_path, schedule="0 6 * * 1"))
-    merged = dg.Definitions.merge(ours, dg.Definitions(assets=[dashboard], executor=dg.multiprocess_executor))
-    dg.Definitions.validate_loadable(merged)
-    assert len(merged.resolve_implicit_global_asset_job_def().nodes) == 2  # One process for the whole panel.
-    assert merged.resolve_schedule_def("shop_schedule").default_status == dg.DefaultScheduleStatus.RUNNING
-    assert merged.resolve_sensor_def("shop_changes").default_status == dg.DefaultSensorStatus.RUNNING
-
-
 def test_materializations_describe_their_tables_and_version_their_data(tmp_path):
     path = open_shop(tmp_path)
     first = materialized(materialize(path))

@@ -1,9 +1,14 @@
+import time
+
 import dagster as dg
 import pytest
 
+from repeatbuy.pipelines.orchestration import failures
 from repeatbuy.pipelines.orchestration.factory import build_definitions
+from repeatbuy.pipelines.orchestration.failures import alive, job_tags
+from repeatbuy.pipelines.project.panels import load_project
 from support import write_project
-from support.shop import SHOP, deliver, open_shop
+from support.shop import SHOP, deliver, open_shop, warehouse_held
 
 
 @pytest.fixture
@@ -26,6 +31,12 @@ def tick(tmp_path):
 
 
 WAIT, IDLE = "Something changed", "Nothing has changed since the last run"
+STARTED = dg.DagsterRunStatus.STARTED
+
+
+@dg.job
+def stand_in():
+    pass
 
 
 def test_a_run_starts_once_files_have_stopped_changing(tmp_path, tick):
@@ -52,14 +63,36 @@ def test_settings_start_a_run_and_comments_do_not(tmp_path, tick):
 
 
 def test_a_killed_run_gives_up_its_place_and_is_tried_again_twice(tmp_path, tick):
-    @dg.job
-    def stand_in():
-        pass
-
     assert [tick(), tick()] == [WAIT, "run"]
     for expected in ("run", "run", IDLE):
-        run = tick.instance.create_run_for_job(stand_in, status=dg.DagsterRunStatus.STARTED)
+        run = tick.instance.create_run_for_job(stand_in, status=STARTED)
         (tmp_path / "data/warehouse/running").mkdir(parents=True, exist_ok=True)
         (tmp_path / f"data/warehouse/running/shop.{run.run_id}").touch()
         assert tick() == expected
         assert tick.instance.get_run_by_id(run.run_id).is_failure
+
+
+def test_a_live_run_is_never_marked_as_killed(tmp_path, tick, monkeypatch):
+    """One holds its marker. The other, long silent, has none here: it is another project's, or on another machine."""
+    panel = load_project(tmp_path / "repeatbuy.yaml").panels["shop"]
+    runs = [tick.instance.create_run_for_job(stand_in, status=STARTED, tags=job_tags(panel)) for _ in range(2)]
+    later = time.time() + 86_400
+    monkeypatch.setattr(time, "time", lambda: later)
+    with alive(panel, runs[0].run_id):
+        assert [tick(), tick(), tick()] == [WAIT, "run", IDLE]
+    assert [run.status for run in tick.instance.get_runs()] == [STARTED, STARTED]
+
+
+@pytest.mark.slow
+def test_a_passing_fault_is_tried_again_after_a_wait_and_a_mistake_is_not(tmp_path, tick, monkeypatch):
+    job = build_definitions(tmp_path / "repeatbuy.yaml").resolve_job_def("refresh_shop")
+    assert [tick(), tick()] == [WAIT, "run"]
+    with warehouse_held(tmp_path):
+        assert not job.execute_in_process(instance=tick.instance, raise_on_error=False).success
+    assert tick() == IDLE
+    monkeypatch.setattr(failures, "FIRST_WAIT", 0)
+    assert tick() == "run"
+
+    (tmp_path / "data/published").write_text("not a folder")
+    assert not job.execute_in_process(instance=tick.instance, raise_on_error=False).success
+    assert tick() == IDLE

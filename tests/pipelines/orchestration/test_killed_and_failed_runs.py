@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import dagster as dg
@@ -21,6 +22,7 @@ from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.engines.duckdb.warehouse import DuckDBWarehouse
 from repeatbuy.pipelines.engines.warehouse_file import cancel_queries
+from repeatbuy.pipelines.orchestration.instance import open_instance, trim_history
 from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project.panels import load_project
 from support.shop import COMMAND, deliver, latest, manifest, open_shop, refresh, repeatbuy, same_tables, whole_version
@@ -213,3 +215,41 @@ def test_newer_formats_are_refused(tmp_path, prepared):
     with pytest.raises(DataError, match="this version has format 2, and this release knows up to 1"):
         refresh(folder)
     assert manifest(folder)["version"] == 1
+
+
+@pytest.mark.parametrize(
+    ("file", "start", "words"),
+    [
+        ("shop.duckdb", 4096, "shop.duckdb: the warehouse is damaged"),
+        ("shop.duckdb", 12288, "shop.duckdb: the warehouse is damaged"),
+        ("dagster/history/runs.db", 0, "dagster: Dagster's history is damaged"),
+        ("dagster/history/runs/index.db", 4096, "dagster: Dagster's history is damaged"),
+    ],
+)
+def test_zeroed_blocks_are_named_with_their_remedy(tmp_path, prepared, file, start, words):
+    folder = shutil.copytree(prepared[0], tmp_path / "p", symlinks=True)
+    path = folder / "data/warehouse" / file
+    path.write_bytes(path.read_bytes()[:start].ljust(path.stat().st_size, b"\0"))
+    with pytest.raises(DataError, match=words):
+        run(folder)
+    assert same_tables(whole_version(folder), prepared[1])
+    if file.endswith("runs.db"):
+        for name in ("history", "schedules"):
+            shutil.rmtree(folder / "data/warehouse/dagster" / name)
+        assert run(folder)
+
+
+def test_a_run_publishes_although_nobody_reads_its_output_and_history_is_trimmed(tmp_path, prepared):
+    folder = shutil.copytree(prepared[0], tmp_path / "p", symlinks=True)
+    with subprocess.Popen([*COMMAND, "run"], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    assert same_tables(whole_version(folder), prepared[2])
+
+    home = folder / "data/warehouse/dagster"
+    with open_instance(home) as instance:
+        newest, _ = instance.get_runs()
+        trim_history(replace(load_project(folder / "repeatbuy.yaml"), keep_runs=1), instance)
+        assert instance.get_runs() == [newest]
+    assert {path.stem for path in home.glob("history/runs/*.db")} == {"index", newest.run_id}
