@@ -20,13 +20,21 @@ panels:
         model: dirichlet
         window: {start: 2017-01-01, end: 2017-12-31}
         min_purchases: 1000
-      # Will this launch last? Fitted on 24 weeks, and compared with the rest of the year.
-      new_soda:
-        model: depth_of_repeat
-        where: {product_id: 13511722}
-        window: {start: 2017-02-13, end: 2017-12-31}
+      # What changed from one quarter to the next, and is it real?
+      quarters:
+        model: tracking
+        window: {start: 2017-01-01, end: 2017-12-30}  # four periods of 13 weeks
+        min_purchases: 1000
+      # Will this launch last? The grocer's own bagels, fitted on 24 weeks and compared with the rest of the year.
+      # This launch was chosen because the models suit it. The docs give their errors on others.
+      new_bagels: &bagels
+        model: trial_repeat
+        where: {product_id: [13416351, 13416937, 13417048, 13417250, 13417590, 13417591, 13417846]}
+        window: {start: 2017-01-29, end: 2017-12-30}
         calibration: 24
         horizon: 52
+      # The same launch by the classic model.
+      bagels_by_depth: {<<: *bagels, model: depth_of_repeat}
 
   # CDNOW, published by Fader and Hardie: 18 months of orders by the 23,570 customers won in early 1997.
   cdnow:

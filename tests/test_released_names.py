@@ -24,7 +24,7 @@ def surface():
     groups = [each for each in subclasses(Settings) if each.__module__.startswith("repeatbuy.pipelines.core")]
     settings: dict[str, type[BaseModel]] = {each.__name__: each for each in groups if each is not Panel}
     settings |= {name: study.settings_type for name, study in MODELS.items()}
-    graph = build_definitions(HERE.parent / "repeatbuy.yaml").resolve_asset_graph()
+    graph = build_definitions(HERE / "released_project.yaml").resolve_asset_graph()
     commands = typer.main.get_command(cli.app).commands
     return {
         **{f"settings {name}": list(each.model_fields) for name, each in settings.items() if each.model_fields},

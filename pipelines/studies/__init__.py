@@ -9,10 +9,12 @@ from repeatbuy.pipelines.studies.depth_of_repeat import DepthOfRepeatStudy
 from repeatbuy.pipelines.studies.dirichlet import DirichletStudy, SummaryStudy
 from repeatbuy.pipelines.studies.segments import SegmentedStudy
 from repeatbuy.pipelines.studies.study import PurchaseStudy, Study
+from repeatbuy.pipelines.studies.tracking import TrackingStudy
 from repeatbuy.pipelines.studies.trial_repeat import TrialRepeatStudy
 
 MODELS: dict[str, type[Study[Any]]] = {
     "dirichlet": DirichletStudy,
+    "tracking": TrackingStudy,
     "depth_of_repeat": DepthOfRepeatStudy,
     "trial_repeat": TrialRepeatStudy,
     "cohort_sales": CohortSalesStudy,

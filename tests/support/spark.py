@@ -32,6 +32,7 @@ MARKET = {
     "accept": "ids_are_households",
     "studies": {
         "brands": {"model": "dirichlet", "top_brands": 3, "matrix": True, "where": {"region": ["North East", "south"]}},
+        "quarters": {"model": "tracking", "length": 6, "lag": 2, "top_brands": 3},
         "launch": {"model": "depth_of_repeat", "where": {"shop": "007"}, "calibration": 18},
         "promoted": {
             "model": "trial_repeat",
