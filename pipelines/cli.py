@@ -51,22 +51,34 @@ def options(
 @app.command()
 def init(
     files: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Purchase files and lookups.", show_default=False),
+        list[str] | None,
+        typer.Argument(
+            metavar="[FILE]... | URL TABLE...",
+            help="Purchase files and lookups, or a database's URL and the names of its tables.",
+            show_default=False,
+        ),
     ] = None,
     example: Annotated[bool, typer.Option("--example", help="Write the demo project instead.")] = False,
 ) -> None:
-    """Write a repeatbuy.yaml for your files in this folder."""
+    """Write a repeatbuy.yaml for your data in this folder."""
     if bool(files) == example:
         raise typer.BadParameter("Name your purchase files, or use --example, but not both.")
-    from repeatbuy.pipelines.commands.init import init_example, init_files
+    from repeatbuy.pipelines.commands.init import init_example, init_from
     from repeatbuy.pipelines.commands.interrupts import stoppable
 
     with stoppable():
         if files:
-            init_files(files)
+            init_from(files)
         else:
             init_example()
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of repeatbuy.yaml, for editors."""
+    from repeatbuy.pipelines.project.json_schema import project_schema
+
+    sys.stdout.write(project_schema())
 
 
 @app.command()

@@ -1,0 +1,151 @@
+"""Finds a line's quantity and amount, and tells the amount from a unit price or a trip's total."""
+
+from itertools import permutations
+
+import polars as pl
+
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, named, share
+from repeatbuy.pipelines.commands.init.draft import Draft
+from repeatbuy.pipelines.commands.init.vocabulary import is_unknown, rank
+from repeatbuy.pipelines.formats.cells import doubt_about
+
+_OF = "line/product/order/sale/invoice/transaction/basket/paid"
+UNITS = (f"quantity {_OF}?", f"quantity total/net/done {_OF}?", "unit")
+SPEND = (
+    "line/product amount/revenue/total net? price? sale/order?",
+    f"net amount/revenue/total/sale {_OF}?",
+    f"amount/revenue total? {_OF}?",
+    f"total price? {_OF}?",
+    f"gross amount/revenue/total/sale? {_OF}?",
+    "sale/net/paid",
+    f"amount/revenue/total {_OF}/net? *",
+)
+_PRICE = (f"price unit? net/gross? {_OF}? *", "unit amount net/gross?")
+_PRODUCT = ("product/variant id? name? line?",)
+
+
+def find_amounts(draft: Draft) -> None:
+    """Only the lines' own columns count: an amount in a lookup is a whole trip's, or a list price."""
+    numbers = [
+        column
+        for column in draft.free(draft.lines.own)
+        if column.filled > 0.1 and "number" in column.kinds and share(column.numbers < 0) <= 0.5
+    ]
+    unnamed = [column for column in numbers if is_unknown(column.concepts) and "id" not in column.concepts]
+    units, products = _find_units(numbers, unnamed)
+    if units and units.filled < 0.99 * draft.columns.get("household", units).filled:
+        draft.assume(f"{units.label} is often blank, so it is not used, and each line is one unit.")
+    elif units:
+        draft.columns["units"] = units
+    if candidates := _spend_candidates(draft, [each for each in numbers if each is not units], units, products):
+        _choose_spend(draft, candidates, numbers)
+    if not draft.columns.keys() & {"units", "spend"} and (signed := list(filter(_has_refunds, unnamed))):
+        draft.ask("columns", "units", "the quantity, negative on a return. If there is none, delete this", signed)
+    for column in (draft.columns[role] for role in ("units", "spend") if role in draft.columns):
+        if doubt_about(column.distinct, "number") and (doubt := doubt_about(pl.Series(list(column.counts)), "number")):
+            draft.ask("format", "decimal", f"{column.label} {doubt}. Write '.' or ','")
+
+
+def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | None, list[Column]]:
+    """The quantity, and the columns that are it times a price, whatever the three are called."""
+    by_name, amounts, prices = (all_named(numbers, rules) for rules in (UNITS, SPEND, _PRICE))
+    counts = by_name[:1] or list(filter(_is_count, amounts + unnamed))[:5]
+    proven = [
+        (count, amount)
+        for count in counts
+        for price, amount in permutations([*amounts, *prices, *unnamed][:12], 2)
+        if count not in (price, amount) and _is_product(count, price, amount)
+    ]
+    # Beside a price, `amount` is also a word for quantity.
+    likely = [*by_name, *(count for count, _ in proven), *(c for c in counts if c.concepts == {"amount"} and prices)]
+    return next(iter(likely), None), [amount for _, amount in proven]
+
+
+def _spend_candidates(
+    draft: Draft, numbers: list[Column], units: Column | None, products: list[Column]
+) -> list[Column]:
+    for tier in named((each for each in numbers if not set(each.distinct) <= {"0", "1"}), SPEND):
+        if own := [each for each in tier if each in products] or [e for e in tier if _is_lines_own(draft, e, units)]:
+            return own
+    prices = all_named(numbers, _PRICE)
+    if products:
+        found, reason = products, "it is the quantity times a price"
+    elif units and (units.numbers.abs() != 1).any():
+        found, reason = [each for each in prices if _grows(draft, each, units)], f"it grows with {units.label}"
+    elif prices:
+        found, reason = [each for each in prices if not _is_trip_total(draft, each)], "each line is one unit"
+    else:
+        found = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional and _has_refunds(each)]
+        reason = "some values undo others, as refunds do"
+    if found:
+        draft.assume(f"{found[0].label} is the line's amount, since {reason}.")
+    elif prices:
+        draft.assume(f"{prices[0].label} is the price of one unit, so there is no `spend`.")
+    return found[:1]
+
+
+def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column]) -> None:
+    first = candidates[0]
+    currency = next(iter(all_named(draft.lines.of_purchases(), [f"currency id? {_OF}?"])), None)
+    if currency and len({text.upper() for text in currency.counts}) > 1:
+        candidates = all_named(numbers, ["converted amount/total"])[:1]
+        outcome = f"`spend` is {candidates[0].label}" if candidates else "there is no `spend`"
+        draft.assume(f"{first.label} is in several currencies, so {outcome}.")
+    else:
+        candidates = [first, *(other for other in candidates if share(other.numbers != first.numbers) > 0.02)]
+    if candidates:
+        draft.settle("spend", candidates, "the money paid for the whole line")
+
+
+def _is_count(column: Column) -> bool:
+    return column.is_whole and share(column.numbers.abs().is_between(1, 12)) > 0.6
+
+
+def _is_product(count: Column, price: Column, amount: Column) -> bool:
+    """Judged on lines with several units, and allowing for discounts on some."""
+    several = count.numbers.abs() > 1
+    gap = ((count.numbers * price.numbers).abs() - amount.numbers.abs()).abs() - 0.006 * count.numbers.abs()
+    is_exact = (gap <= 0).filter(several & (amount.numbers != 0))
+    return is_exact.count() >= 3 and share(is_exact) > 0.6
+
+
+def _has_refunds(column: Column) -> bool:
+    """Whether a few values are negative, and mirror positive ones."""
+    negative = column.numbers.filter(column.numbers < 0)
+    is_mirrored = (-negative).is_in(column.numbers.drop_nulls().implode())
+    return 0 < len(negative) < 0.3 * len(column.numbers) and share(is_mirrored) > 0.2
+
+
+def _is_lines_own(draft: Draft, amount: Column, units: Column | None) -> bool:
+    if _is_trip_total(draft, amount):
+        draft.assume(f"{amount.label} is a whole trip's total, so it is not a line's `spend`.")
+        return False
+    if units and _grows(draft, amount, units) is False:
+        draft.assume(f"{amount.label} does not grow with {units.label}, so it is a unit price and not `spend`.")
+        return False
+    return True
+
+
+def _is_trip_total(draft: Draft, amount: Column) -> bool:
+    """Whether trips of several lines each have one amount: on every line, or on the first alone."""
+    if not (trip := draft.columns.get("trip")):
+        return False
+    lines = pl.DataFrame({"trip": trip.values, "amount": amount.numbers}).drop_nulls("trip")
+    known = pl.col("amount").drop_nulls()
+    trips = (
+        lines.group_by("trip").agg(lines=pl.len(), kinds=known.n_unique(), one=known.min()).filter(pl.col("lines") > 1)
+    )
+    is_named_so = rank(amount.concepts, ["order/invoice/basket amount/total price?"]) is not None
+    enough = 1 if is_named_so or amount.filled < 0.9 else 5
+    return trips["one"].n_unique() >= enough and share(trips["kinds"] <= 1) > 0.98
+
+
+def _grows(draft: Draft, amount: Column, units: Column) -> bool | None:
+    """Whether a product costs more on a line of several units than on a line of one. None if it cannot be told."""
+    if not (products := all_named(draft.lines.columns, _PRODUCT)):
+        return None
+    lines = pl.DataFrame({"product": products[0].values, "units": units.numbers, "amount": amount.numbers})
+    single = lines.filter(units=1).group_by("product").agg(single=pl.col("amount").median())
+    several = lines.filter(pl.col("units") >= 2).join(single, on="product")
+    dearer = share(several["amount"] > 1.3 * several["single"])
+    return None if several.height < 10 or 0.2 < dearer < 0.8 else dearer >= 0.8

@@ -1,0 +1,67 @@
+"""Finds the category and the brand, or the column that can best stand in for a brand."""
+
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, are_equivalent, named, varies
+from repeatbuy.pipelines.commands.init.draft import Draft
+from repeatbuy.pipelines.commands.init.vocabulary import is_unknown
+
+_OF = "product/line?"
+BRAND = (f"brand name? {_OF}", f"brand id {_OF}", f"brand name/id? {_OF} *", "choice brand/product?")
+_MAKER = (f"maker name? {_OF}", f"maker id {_OF}")
+_STAND_IN = (
+    f"sub category name/id? {_OF}",
+    "product/line/variant name",
+    "product type? line?",
+    "product/variant id line?",
+    "name",
+)
+_CATEGORY = (f"category name? {_OF}", "product group name?", f"category name/id? {_OF} *", "product group id", "market")
+_TOP_BRANDS = 10
+
+
+def find_brands(draft: Draft) -> None:
+    columns = [column for column in draft.free() if not column.is_fractional]
+    household = draft.columns.get("household")
+    # A market in which each household stays is a region.
+    categories = [
+        column
+        for column in all_named(columns, _CATEGORY)
+        if column.concepts != {"market"} or (household and varies(column.values, household.values) > 0.1)
+    ]
+    category = next(iter(categories), None)
+    # Retailers' product tables use "brand" to say whether a product is their own label.
+    brands = [
+        each for each in all_named(columns, BRAND) if not {*each.distinct.str.to_lowercase()} <= {"national", "private"}
+    ]
+    # A shop that sells only its own goods gives its name as every product's brand or vendor.
+    brand = next((each for each in brands + all_named(columns, _MAKER) if each.distinct.len() > 1), None)
+    brand = brand or _stand_in(draft, columns, category) or next(iter(brands), None)
+    if brand and brand not in brands:
+        draft.assume(f"No column names the brands, so {brand.label} stands in for them.")
+    if category and brand and brand not in brands and not varies(brand.values, category.values):
+        category = None
+    draft.columns |= {role: column for role, column in (("category", category), ("brand", brand)) if column}
+
+
+def _stand_in(draft: Draft, columns: list[Column], category: Column | None) -> Column | None:
+    """The finest column whose ten largest values hold half of the purchases, or else the one that comes nearest."""
+    household, trip = draft.columns.get("household"), draft.columns.get("trip")
+    candidates = [
+        column
+        for tier in named(columns, _STAND_IN)
+        for column in tier
+        # A bare `name` or `description` is a product's only if it changes within a trip.
+        if column.concepts != {"name"} or (trip and varies(column.values, trip.values) > 0.05)
+    ]
+    if not candidates and household and len(columns) == 1 and is_unknown(columns[0].concepts):
+        is_chosen = "number" not in columns[0].kinds and varies(columns[0].values, household.values)
+        candidates = columns if is_chosen and not draft.clock else []
+    candidates = [column for column in candidates if 1 < column.distinct.len() < column.values.count()]
+    best = max(candidates, key=lambda column: _fit(column, category), default=None)
+    return next((column for column in candidates if best and are_equivalent(column, best)), None)
+
+
+def _fit(column: Column, category: Column | None) -> tuple[float, int]:
+    lines = column.values.to_frame("brand").with_columns(category=category.values if category else 0).drop_nulls()
+    sizes = lines.group_by("category", "brand").len().sort("len", descending=True)
+    covered = sizes.group_by("category").head(_TOP_BRANDS)["len"].sum() / len(column.values)
+    return min(float(covered), 0.5), column.distinct.len()

@@ -1,0 +1,72 @@
+"""The project that `init` is putting together: its settings, what they assume, and what is left to ask."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from repeatbuy.pipelines.commands.init.columns import Column
+from repeatbuy.pipelines.commands.init.joins import Join, Lines
+from repeatbuy.pipelines.commands.init.tables import Table
+
+
+@dataclass(frozen=True)
+class Members:
+    table: Table
+    key: str
+    weight: str | None
+
+
+@dataclass(frozen=True)
+class Clock:
+    """When each sampled line was, and how the data as a whole counts time."""
+
+    days: pl.Series
+    """Days from the start of the data."""
+    span: float
+    """The days that the data covers, less any stray dates."""
+    finest: str
+    """The finest grain that the data allows."""
+
+
+@dataclass
+class Draft:
+    lines: Lines
+    members: Members | None = None
+    unused: list[Table] = field(default_factory=list)
+    columns: dict[str, Column] = field(default_factory=dict)
+    format: dict[str, object] = field(default_factory=dict)
+    exclude: dict[Column, object] = field(default_factory=dict)
+    clock: Clock | None = None
+    studies: dict[str, dict[str, object]] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+    questions: dict[str, dict[str, str]] = field(default_factory=dict)
+    """What to fill in, by the group of settings (`columns`, `format`, `exclude`) and then the key."""
+    mentioned: list[Column] = field(default_factory=list)
+    """The columns that a study or a question names."""
+
+    def needed_joins(self) -> list[Join]:
+        used = [*self.columns.values(), *self.exclude, *self.mentioned]
+        return [join for column in used for join in self.lines.path_to(column)]
+
+    def free(self, columns: Iterable[Column] | None = None) -> list[Column]:
+        """Those of the columns that have no role yet."""
+        among = self.lines.columns if columns is None else columns
+        return [column for column in among if column not in self.columns.values()]
+
+    def assume(self, sentence: str) -> None:
+        self.assumptions.append(sentence)
+
+    def ask(self, group: str, key: str, question: str, candidates: Sequence[Column] = ()) -> None:
+        self.mentioned += candidates
+        labels = [column.label for column in candidates]
+        choice = f". It could be {' or '.join(labels[:8])}" if labels else ""
+        self.questions.setdefault(group, {}).setdefault(key, question + choice)
+
+    def settle(self, role: str, candidates: list[Column], question: str) -> Column | None:
+        """Take the only candidate for a role, or else ask."""
+        if len(candidates) != 1:
+            self.ask("columns", role, question, candidates)
+            return None
+        self.columns[role] = candidates[0]
+        return candidates[0]

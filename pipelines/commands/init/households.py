@@ -1,0 +1,145 @@
+"""Finds the columns that say who bought and on which trip, and any id that stands for guests."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, are_equivalent, named, share, varies
+from repeatbuy.pipelines.commands.init.draft import Draft
+from repeatbuy.pipelines.commands.init.vocabulary import is_unknown
+from repeatbuy.pipelines.formats.cells import NOBODY
+from repeatbuy.pipelines.formats.order_exports import is_from_shopify
+from repeatbuy.pipelines.ingest.meaning_checks import count_outliers
+
+HOUSEHOLD = (
+    "household id? unique?",
+    "customer/account unique id?",
+    "customer id account? order?",
+    "customer account?",
+    "account id?",
+    "email customer/account/order?",
+    "customer/household id *",
+    "customer/account/household name",
+    "phone id? customer/account?",
+)
+TRIP = ("basket id?", "order id? sale?", "invoice id? sale?", "transaction id? sale?", "sale id")
+_EMAIL = r"^[^@\s]+@[^@\s]+\.\w+$"
+_PLACEHOLDER = r"0+(\.0*)?|-\d+|9{3,}|[0-]{8,}|(?i:none|na)"
+_GUEST = rf"(?i:{NOBODY}|gast|gastkunde|laufkunde|barverkauf|anonym[eo]?|invit[eé]|invitado|an[oó]nimo|ospite)"
+_GUEST += r"(?i:[ _-]?(customer|checkout|donor|user|sale)|@.*)?"
+_ENOUGH = 20
+"""Fewer ids than this show too little to judge by."""
+_QUESTION = "the column that says who bought"
+
+
+def find_trip(draft: Draft) -> None:
+    columns = [column for column in draft.free(draft.lines.of_purchases()) if not column.is_fractional]
+    candidates = all_named(columns, TRIP)
+    if is_from_shopify(draft.lines.table.names):
+        candidates = all_named(columns, ["name"]) + candidates
+    elif draft.lines.table.subject == {"order"}:
+        candidates += [column for column in all_named(columns, ["id"]) if column.values.is_unique().all()]
+    # An id that is new on every line numbers the lines, if another groups them.
+    grouping = [column for column in candidates if column.distinct.len() < column.values.count()]
+    if candidates:
+        draft.columns["trip"] = (grouping or candidates)[0]
+
+
+def find_household(draft: Draft) -> None:
+    columns = [column for column in draft.free() if not column.is_fractional and column.filled > 0.1]
+    tiers = named((column for column in columns if _could_be_ids(column)), HOUSEHOLD)
+    listed = [column for tier in tiers for column in tier]
+    per_order = [column for column in listed if not _repeats(draft, column)]
+    if repeating := [kept for tier in tiers if (kept := [column for column in tier if column not in per_order])]:
+        first = repeating[0][0]
+        rivals = [column for column in repeating[0][1:] if not are_equivalent(column, first)]
+        # A guest has an e-mail address but no customer id, and may well come back.
+        rivals += [other for tier in repeating[1:] for other in tier if _known(other) > _known(first) + 0.1]
+        skipped = [column.label for column in listed[: listed.index(first)] if column in per_order]
+        if draft.settle("household", [first, *rivals], _QUESTION) and skipped:
+            draft.assume(f"The customer is {first.label}: no value of {' or '.join(skipped)} has a second trip.")
+    elif listed and listed[0].distinct.len() < _ENOUGH:
+        draft.columns["household"] = listed[0]
+    else:
+        _by_values(draft, columns, per_order)
+    if household := draft.columns.get("household"):
+        _exclude_guests(draft, household)
+
+
+def _could_be_ids(column: Column) -> bool:
+    """A column called `member` or `card` may only say yes or no, or which kind."""
+    return "id" in column.concepts or column.distinct.len() > 5 or len(column.values) < 10 * _ENOUGH
+
+
+def _known(column: Column) -> float:
+    """The share of lines on which the column names somebody."""
+    return column.filled * (1 - share(column.values.str.contains(f"^(?:{_PLACEHOLDER}|{_GUEST})$")))
+
+
+def _occasion(draft: Draft) -> Column | None:
+    return next((draft.columns[role] for role in ("date", "period", "trip") if role in draft.columns), None)
+
+
+def _repeats(draft: Draft, column: Column) -> bool:
+    """Whether some id has two trips. In a large table the sample may not show it, but the whole does."""
+    if not (occasion := _occasion(draft)):
+        return column.distinct.len() < column.values.count()
+    if varies(occasion.values, column.values):
+        return True
+    if len(column.values) == draft.lines.table.height:
+        return False
+    pairs = column.table.counts(column.name, *[occasion.name] * (occasion.table is column.table))
+    return bool(pairs["k0"].is_duplicated().any() if pairs.width == 3 else pairs["n"].max() != 1)
+
+
+def _by_values(draft: Draft, columns: list[Column], per_order: list[Column]) -> None:
+    """An id that comes back on other dates, never changes within a trip, and has no name that says otherwise."""
+    trip = draft.columns.get("trip")
+    candidates = [
+        column
+        for column in columns
+        if (is_unknown(column.concepts) or column.matches(_EMAIL))
+        and _repeats(draft, column)
+        and not (trip and varies(column.values, trip.values) > 0.05)
+    ]
+    many = [each for each in candidates if each.distinct.len() >= _ENOUGH and _commonest(each) < 0.2]
+    # Under a name that is not understood, one of several columns could be a store or a product.
+    is_blind = "header" in draft.lines.table.format and all(column.matches(r"\d") for column in many)
+    likely = (
+        [column for column in many or candidates if column.matches(_EMAIL)]
+        or [column for column in candidates if column.concepts == {"id"}]
+        or (candidates if len(draft.free()) == 1 else many * is_blind)
+    )
+    if likely and all(are_equivalent(likely[0], other) for other in likely[1:]):
+        draft.columns["household"] = likely[0]
+        draft.assume(f"The customer is {likely[0].label}, since its values come back on later trips.")
+        return
+    why = f". No value of {per_order[0].label} has a second trip, so it may be per order" if per_order else ""
+    unnamed = [column for column in columns if is_unknown(column.concepts)]
+    draft.ask("columns", "household", _QUESTION + why, [*(likely or many or candidates or unnamed), *per_order])
+
+
+def _commonest(column: Column) -> float:
+    return int(max(column.values.drop_nulls().unique_counts())) / len(column.values)
+
+
+def _exclude_guests(draft: Draft, household: Column) -> None:
+    """A word such as Guest is nobody. So is an id such as 0 that lies apart from the others, or buys far more.
+
+    Any other outlying id may be a real customer, so the run stops and asks about it.
+    """
+    lines = household.values.drop_nulls().alias("id").value_counts(sort=True)
+    is_odd = lines["id"].str.contains(f"^(?:{_PLACEHOLDER}|{_GUEST})$")
+    others = lines.filter(~is_odd)
+    numbers = others["id"].cast(pl.Float64, strict=False).drop_nulls().to_list()
+
+    def is_guest(text: str, count: int) -> bool:
+        is_comparable = len(numbers) >= _ENOUGH and re.fullmatch(r"-1|0|9{4,}", text)
+        is_apart = is_comparable and not min(numbers) // 1000 <= int(text) <= 10 * max(numbers)
+        heaviest = np.array([count, *others["count"].head(100)], float)
+        return bool(re.fullmatch(_GUEST, text) or is_apart or count_outliers(heaviest, is_placeholder=True) == 1)
+
+    if others.height and (guests := sorted(row[0] for row in lines.filter(is_odd).iter_rows() if is_guest(*row))):
+        draft.exclude[household] = guests
+        draft.assume(f"{household.label} {' or '.join(guests)} stands for guests, and is left out.")

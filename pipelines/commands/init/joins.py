@@ -1,0 +1,248 @@
+"""Finds the keys that join tables, from names and values, and verifies each on the whole of both columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import combinations
+
+import polars as pl
+
+from repeatbuy.pipelines.commands.init.columns import Column, share
+from repeatbuy.pipelines.commands.init.tables import SAMPLED_ROWS, Table, as_id
+from repeatbuy.pipelines.commands.init.vocabulary import Concepts, concepts, is_unknown
+from repeatbuy.pipelines.core.matching import column_key
+
+OCCASIONS = frozenset({"basket", "order", "invoice", "transaction", "sale", "paid"})
+PEOPLE = frozenset({"household", "customer", "account"})
+_SUBJECTS = (
+    OCCASIONS
+    | PEOPLE
+    | {"product", "variant", "brand", "maker", "category", "sub", "line", "status", "aside", "related"}
+)
+_MEASURES = frozenset({"quantity", "amount", "revenue", "total", "price", "weight", "date", "created"})
+_NEARLY_UNIQUE = 0.99
+"""A few keys given twice do not make it another kind of table. The run reports them."""
+
+# The evidence for a join, weakest first.
+_CHANCE, _VALUES, _SUBJECT, _NAME = range(4)
+
+
+@dataclass
+class Join:
+    table: Table
+    keys: dict[Column, str]
+    """Each column of the lines, and its name in the table."""
+    evidence: int
+    found: float
+    """The share of the referring rows whose key is in the table."""
+    reached: float
+    """The share of the table's keys that are referred to."""
+    rivals: list["Join"] = field(default_factory=list)
+    """Other keys that are as likely."""
+
+    def __str__(self) -> str:
+        return " and ".join(f"{column.label} = {self.table.name}.{name}" for column, name in self.keys.items())
+
+    @property
+    def is_sure(self) -> bool:
+        return self.evidence > _CHANCE and self.found >= 0.5 and not self.rivals
+
+    @property
+    def is_complete(self) -> bool:
+        return self.is_sure and self.found >= 0.99
+
+    @property
+    def subject(self) -> Concepts:
+        """What a row of the table is, by the column that refers to it or else by the table's name."""
+        referred = frozenset().union(*(column.concepts for column in self.keys))
+        return referred & _SUBJECTS or referred & {"date"} or self.table.subject & _SUBJECTS or referred - {"id"}
+
+
+@dataclass
+class Lines:
+    """A table of purchases, with every table that can be looked up from it."""
+
+    table: Table
+    columns: list[Column]
+    joins: list[Join] = field(default_factory=list)
+
+    @property
+    def own(self) -> list[Column]:
+        return [column for column in self.columns if column.table is self.table]
+
+    def join_of(self, column: Column) -> Join | None:
+        return next((join for join in self.joins if join.table is column.table), None)
+
+    def path_to(self, column: Column) -> list[Join]:
+        """The joins that bring a column to the lines."""
+        join = self.join_of(column)
+        return [*(step for key in join.keys for step in self.path_to(key)), join] if join else []
+
+    def of_purchases(self) -> list[Column]:
+        """The columns that describe a line or its trip, and not the customer, the product or the store."""
+        return [
+            column
+            for column in self.columns
+            if not (join := self.join_of(column))
+            or join.subject & (OCCASIONS | {"status", "date"})
+            or (is_unknown(join.subject) and any(concepts(name) & PEOPLE for name in join.table.names))
+        ]
+
+    def add(self, join: Join) -> None:
+        keys = [f"k{place}" for place in range(len(join.keys))]
+        names = [name for name in join.table.names if name not in join.keys.values()]
+        left = pl.LazyFrame([column.values.alias(key) for key, column in zip(keys, join.keys, strict=True)])
+        left = left.select(as_id(pl.all()))
+        right = join.table.rows.select(
+            *(as_id(pl.col(name)).alias(key) for key, name in zip(keys, join.keys.values(), strict=True)),
+            *(pl.col(name).alias(f"c{place}") for place, name in enumerate(names)),
+        )
+        right = right.join(left, on=keys, how="semi").unique(keys, keep="first", maintain_order=True)
+        rows = left.join(right, on=keys, how="left", maintain_order="left").collect()
+        taken = {
+            column_key(name) for table in [self.table, *(each.table for each in self.joins)] for name in table.names
+        }
+        for place, name in enumerate(names):
+            label = f"{join.table.alias}.{name}" if column_key(name) in taken else name
+            # `name` in a table of brands is a brand's name.
+            meaning = concepts(name) if concepts(name) & _SUBJECTS else concepts(name) | join.subject
+            self.columns.append(Column(join.table, name, label, meaning, rows[f"c{place}"]))
+        self.joins.append(join)
+
+
+def join_all(table: Table, others: list[Table]) -> Lines:
+    """Join the best-supported table at each step, since one lookup can bring the key of another."""
+    lines = Lines(table, [Column(table, name, name, concepts(name), table.sample[name]) for name in table.names])
+    waiting = list(others)
+    while joins := [join for other in waiting if (join := _best_join(lines, other))]:
+        lines.add(best := max(joins, key=_merit))
+        waiting.remove(best.table)
+    return lines
+
+
+def _merit(join: Join) -> tuple[bool, int, float]:
+    return join.found >= 0.5, join.evidence, round(join.found, 1)
+
+
+def _best_join(lines: Lines, table: Table) -> Join | None:
+    joins = sorted(_candidates(lines, table), key=_merit, reverse=True)
+    if not joins:
+        return None
+    best = joins[0]
+    best.rivals = [join for join in joins[1:] if _merit(join) == _merit(best) and not _agree(join, best)]
+    return best
+
+
+def _agree(one: Join, other: Join) -> bool:
+    """Whether two keys pick the same rows, as a product's id and its SKU do when the lines have both."""
+    (left, key), (other_left, other_key) = (next(iter(join.keys.items())) for join in (one, other))
+    used = pl.DataFrame({"a": left.values, "b": other_left.values}).select(as_id(pl.all())).drop_nulls()
+    listed = one.table.rows.select(a=as_id(pl.col(key)), b=as_id(pl.col(other_key)))
+    return used.lazy().join(listed, on=["a", "b"], how="semi").collect().height >= 0.9 * used.height
+
+
+def _candidates(lines: Lines, table: Table) -> Iterator[Join]:
+    own = {column_key(column.name): column for column in reversed(lines.columns)}
+    shared = {own[column_key(name)]: name for name in table.names if column_key(name) in own}
+    shared = {column: name for column, name in shared.items() if _is_key_name(concepts(name))}
+    # A short table can be unique without its version column, so that always joins the key.
+    versions = {column: name for column, name in shared.items() if "version" in column.concepts}
+    is_keyed = False
+    for name in table.names:
+        if "version" not in concepts(name) and _is_unique(table, name, *versions.values()):
+            for column in lines.columns:
+                evidence = _evidence(column, table, name)
+                if evidence != _NAME and any(column in join.keys for join in lines.joins):
+                    continue
+                if evidence is not None and (join := _verified(table, {column: name} | versions, evidence)):
+                    is_keyed |= evidence > _CHANCE
+                    yield join
+    if not is_keyed and len(shared) > 1 and table.height <= max(lines.table.height, SAMPLED_ROWS):
+        keys = (dict(key) for size in (2, len(shared)) for key in combinations(shared.items(), size))
+        unique = (
+            key for key in keys if len({column.table for column in key}) == 1 and _is_unique(table, *key.values())
+        )
+        if (key := next(unique, None)) and (join := _verified(table, key, _NAME)):
+            yield join
+
+
+def _is_key_name(meaning: Concepts) -> bool:
+    return bool(meaning - {"id", "name"}) and ("id" in meaning or not meaning & _MEASURES)
+
+
+def _evidence(column: Column, table: Table, name: str) -> int | None:
+    """How strongly the names, or failing those the values, say that a column refers to a table's key."""
+    ours, theirs = column.concepts, concepts(name)
+    if (
+        not column.distinct.len()
+        or column.is_fractional
+        or any(c & _MEASURES and "id" not in c for c in (ours, theirs))
+    ):
+        return None
+    if column_key(column.name) == column_key(name) and _is_key_name(theirs):
+        return _NAME
+    subject = theirs - {"id", "name"} or table.subject
+    referred = ours - {"id", "name"}
+    if (theirs & {"id", "name"} or theirs == ours) and _is_same_subject(referred, subject):
+        spelled = column_key(column.name)
+        stem = spelled.removesuffix(column_key(name))
+        # `order_id` and `orders.id` share their words. A synonym could be another table's name.
+        return _NAME if stem != spelled and stem[:-1] in column_key(table.name) else _SUBJECT
+    if _is_distinctive(table, name):
+        return _VALUES
+    # Small whole numbers overlap by chance. A table's own row number, or the id of something else, refers to nothing.
+    could_refer = is_unknown(ours) or referred | subject <= PEOPLE or ("id" in ours and not subject & _SUBJECTS)
+    is_key = "id" in theirs and not theirs & _MEASURES
+    return _CHANCE if could_refer and is_key and column.table.counts(column.name)["n"].max() != 1 else None
+
+
+def _is_same_subject(referred: Concepts, subject: Concepts) -> bool:
+    """Either name may say more: `category_id` refers to `product_categories`, and `OrderDateKey` to `DateKey`."""
+    shared, spare = referred & subject, referred ^ subject
+    if shared == {"date"}:
+        return spare <= OCCASIONS
+    harmless = {"product"} if shared & {"category", "brand", "maker"} else {"sale"} if shared & OCCASIONS else set()
+    return bool(shared) and is_unknown(spare - harmless) and (referred <= subject or not is_unknown(shared))
+
+
+def _is_distinctive(table: Table, name: str) -> bool:
+    """Whether another column is unlikely to hold a key's values by chance: they are text, or sparse numbers."""
+    keys = table.sample[name].drop_nulls()
+    numbers = keys.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    if len(numbers) < len(keys) / 2:
+        return True
+    return len(numbers) >= 5 and bool(numbers.min() >= 1000 and numbers.max() - numbers.min() > 10 * table.height)
+
+
+@cache
+def _is_unique(table: Table, *names: str) -> bool:
+    """Whether the columns pick out one row. A row that is repeated whole counts once."""
+    names = tuple(dict.fromkeys(names))
+    rows = table.sample.drop_nulls(names).unique()
+    if (
+        2 * table.sample.drop_nulls(names).height <= table.sample.height
+        or rows.n_unique(names) < _NEARLY_UNIQUE * rows.height
+    ):
+        return False
+    keys = table.counts(*names)
+    if keys.height >= _NEARLY_UNIQUE * int(keys["n"].sum()):
+        return True
+    return bool(keys.height >= _NEARLY_UNIQUE * table.rows.drop_nulls(names).unique().select(pl.len()).collect().item())
+
+
+def _verified(table: Table, keys: dict[Column, str], evidence: int) -> Join | None:
+    first = next(iter(keys))
+    listed = table.counts(*keys.values()).drop("n")
+    least = 0.9 if evidence <= _VALUES else 0.01
+    if evidence <= _VALUES:
+        seen = first.distinct.head(1_000).to_frame("k").select(as_id(pl.all())).to_series()
+        if share(seen.is_in(listed["k0"].implode())) < least / 2 or len(seen) < min(3, listed.height):
+            return None
+    if any(column.table is not first.table for column in keys):
+        return None
+    used = first.table.counts(*(column.name for column in keys))
+    matched = used.join(listed, on=listed.columns, how="semi")
+    found, reached = int(matched["n"].sum()) / max(int(used["n"].sum()), 1), matched.height / max(listed.height, 1)
+    if found < least or (evidence == _CHANCE and reached < 0.5):
+        return None
+    return Join(table, keys, evidence, found, reached)

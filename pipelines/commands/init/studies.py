@@ -1,0 +1,110 @@
+"""Chooses the grain, and the studies that the data can support."""
+
+import polars as pl
+
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, share, varies
+from repeatbuy.pipelines.commands.init.draft import Clock, Draft
+from repeatbuy.pipelines.commands.init.statuses import kept_lines
+from repeatbuy.pipelines.core.timeline import YEAR_DAYS, days_in, plural
+from repeatbuy.pipelines.studies import MODELS
+
+_TWO_YEARS = 104 * 7
+_FEWEST_PERIODS = 3
+_MANY_CATEGORIES = 30
+_FEWEST_TRIERS = 50
+
+
+def choose_studies(draft: Draft) -> None:
+    brand, clock = draft.columns.get("brand"), draft.clock
+    if brand:
+        draft.studies["brands"] = {"model": "dirichlet", "top_brands": 10} | _large_categories(draft)
+    if not clock or "household" not in draft.columns:
+        # What is still to be filled in will support this, if anything.
+        draft.studies = draft.studies or {
+            "customers": {"model": "bg_bb", "grain": _grain(draft, clock) if clock else "month"}
+        }
+        return
+    grain = _grain(draft, clock)
+    lines = _lines(draft, clock).with_columns(period=pl.col("day") // days_in(grain))
+    periods = clock.span / days_in(grain)
+    if periods >= _FEWEST_PERIODS or not brand:
+        draft.studies["customers"] = {"model": "bg_bb", "grain": grain}
+        draft.assume(f"The grain is {grain}: the data covers about {periods:,.0f} {plural(grain)}.")
+        has_season = "season" in MODELS["bg_bb"].settings_type.model_fields
+        if has_season and clock.span >= _TWO_YEARS and grain != "year" and "date" in draft.columns:
+            draft.studies["customers"]["season"] = True
+    if periods >= 2 * _FEWEST_PERIODS and _has_few_whole_units(draft, lines):
+        draft.studies["cohort"] = {"model": "cohort_sales", "grain": grain}
+    if brand and "tracking" in MODELS and (tracked := _tracked(clock)):
+        draft.studies["trends"] = {"model": "tracking", **tracked} | _large_categories(draft)
+    if clock.finest in ("day", "week") and (launch := _launch(draft, clock)):
+        column, value = launch
+        draft.mentioned.append(column)
+        draft.studies["launch"] = {"model": "trial_repeat", "where": {column.label: value}}
+        draft.assume(f"{column.label} {value} is a launch: it is first bought well after the data starts.")
+
+
+def _lines(draft: Draft, clock: Clock, **others: pl.Series) -> pl.DataFrame:
+    units = draft.columns["units"].numbers if "units" in draft.columns else pl.ones(len(clock.days), eager=True)
+    lines = pl.DataFrame({"household": draft.columns["household"].values, "day": clock.days, "units": units, **others})
+    return lines.filter(kept_lines(draft), pl.col("units") > 0).drop_nulls()
+
+
+def _grain(draft: Draft, clock: Clock) -> str:
+    """Months given a year of data and weeks given a month. Years suit a long record of yearly giving."""
+    if "period" in draft.columns or clock.finest not in ("day", "week"):
+        return clock.finest
+    if clock.span >= 5 * YEAR_DAYS and "household" in draft.columns:
+        years = _lines(draft, clock).group_by("household", pl.col("day") // YEAR_DAYS).agg(n=pl.col("day").n_unique())
+        if share(years["n"] > 2) < 0.05:
+            return "year"
+    return "month" if clock.span >= 350 else "week" if clock.span >= 28 else clock.finest
+
+
+def _large_categories(draft: Draft) -> dict[str, object]:
+    category = draft.columns.get("category")
+    if category and category.distinct.len() > _MANY_CATEGORIES:
+        largest = max(category.values.drop_nulls().unique_counts().to_list()) / len(category.values)
+        if largest * draft.lines.table.height >= 5_000:
+            return {"min_purchases": 1000}
+    return {}
+
+
+def _has_few_whole_units(draft: Draft, lines: pl.DataFrame) -> bool:
+    """The cohort model counts the units that a customer buys in a period, up to ten."""
+    units = draft.columns.get("units")
+    if not units or not units.is_whole or lines["household"].n_unique() < _FEWEST_TRIERS:
+        return False
+    bought = lines.group_by("household", "period").agg(pl.col("units").sum())["units"]
+    is_whole = all(text.replace(",", ".").partition(".")[2].strip("0") == "" for text in units.counts)
+    return is_whole and share(bought > 10) < 0.1 and bool(varies(lines["period"], lines["household"]))
+
+
+def _tracked(clock: Clock) -> dict[str, object] | None:
+    """Quarters, or the data's own periods where those are longer. From two years, each is set against a year before."""
+    grain, length = {"day": ("week", 13), "week": ("week", 13), "4 weeks": ("4 weeks", 3), "month": ("month", 3)}.get(
+        clock.finest, (clock.finest, 1)
+    )
+    if clock.span < 2.05 * length * days_in(grain):
+        return None
+    is_by_quarter = grain not in ("4 weeks", "year")
+    return {"grain": grain, "length": length} | ({"lag": 4} if is_by_quarter and clock.span >= _TWO_YEARS else {})
+
+
+def _launch(draft: Draft, clock: Clock) -> tuple[Column, str] | None:
+    """The brand, or else the product, with most triers among those that first sell well in and go on selling."""
+    products = all_named(draft.lines.columns, ["product id? name?"])[:1]
+    for column in filter(None, [draft.columns.get("brand"), *products]):
+        sold = _lines(draft, clock, item=column.values).group_by("item")
+        items = sold.agg(
+            first=pl.col("day").min(), last=pl.col("day").max(), triers=pl.col("household").n_unique(), n=pl.len()
+        )
+        launches = items.filter(
+            pl.col("first").is_between(56, clock.span - 84),
+            pl.col("last") > clock.span - 28,
+            pl.col("triers") >= _FEWEST_TRIERS,
+            pl.col("n") >= 1.2 * pl.col("triers"),
+        )
+        if launches.height:
+            return column, launches.sort("triers", "item")["item"][-1]
+    return None

@@ -1,0 +1,166 @@
+"""Reads a name or a status as a set of concepts: `Kundennummer` and `ID Cliente` are both {customer, id}."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+
+Concepts = frozenset[str]
+
+# English, then German, French, Spanish, Portuguese, Italian, Dutch, the Nordic languages and Polish, without accents.
+_WORDS = {
+    "": "de del della di da do du des der d of the la le el van is has was utc gmt local eur euro usd gbp chf sek cents"
+    " billing bill dim fact fct tbl stg raw export header master olist dataset csv",
+    "id": "id ids key code no n nr num number ref reference cd uc uuid guid pk fk sk hash nummer numero nro codigo cod"
+    " codice identifier identifiant identificador kod numer",
+    "unique": "unique unified global",
+    "name": "name fullname title label desc descr description bezeichnung nom libelle designation nombre descripcion"
+    " nome descricao descrizione naam omschrijving namn navn nazwa",
+    # Who
+    "household": "household hh hshd panelist panellist panel pan haushalt menage foyer hogar famiglia huishouden",
+    "customer": "customer cust client shopper member consumer buyer purchaser payer donor constituent supporter patron"
+    " debtor debitor subscriber respondent"
+    " guest patient kunde kd kaufer kaeufer mitglied spender acheteur adherent donateur cliente"
+    " comprador socio donante doador donatore klant lid kund medlem asiakas klient klienta",
+    "account": "account acct user loyalty card loyaltycard contact person konto benutzer karte compte utilisateur carte"
+    " fidelite usuario cuenta tarjeta utente tessera gebruiker",
+    "email": "email emailaddress mail emailadresse emailadres courriel correo correoelectronico epost",
+    "phone": "phone mobile telephone telefon telefono telefoon",
+    # When
+    "date": "date closedate datetime timestamp ts dt at on time datum zeitpunkt am fecha data dato",
+    "created": "created creation placed erstellt creado",
+    "day": "day tag jour dia giorno dag",
+    "week": "week wk yyyyww woche kw kalenderwoche semaine semana settimana vecka uge tydzien",
+    "month": "month yyyymm monat mois mes mese maand manad miesiac",
+    "quarter": "quarter qtr quartal trimestre kwartaal",
+    "year": "year yr jahr annee ano anno jaar rok",
+    "period": "period periode periodo wave",
+    # The occasion
+    "basket": "trip basket visit warenkorb panier cesta",
+    "order": "order bestellung bestell auftrag commande cde pedido orden encomenda ordine ordini bestelling bestel"
+    " ordre zamowienie zamowienia booking",
+    "invoice": "invoice receipt ticket rechnung beleg bon facture factura fatura fattura scontrino factuur faktura"
+    " faktury kvitto paragon paragonu",
+    "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji",
+    "sale": "sale purchase shop sold bought gift donation contribution kauf einkauf verkauf spende achat vente don"
+    " compra venta venda donacion acquisto vendita aankoop verkoop kop zakupu sprzedazy",
+    "paid": "paid payment charge processed captured settled received financial livemode bezahlt zahlung paye payee"
+    " paiement pagado pago pagamento pagato betaald betaling betald",
+    "line": "line lineitem detail row position pos zeile ligne linea linha riga righe regel",
+    # What
+    "product": "product prod article sku upc colupc ean gtin barcode stockcode cds produkt produktu artikel"
+    " produit producto articulo produto artigo prodotto prodotti articolo vara",
+    "variant": "variant variation",
+    "item": "item",
+    "brand": "brand l5 marke marque marca marchio merk varumarke marka",
+    "maker": "manufacturer vendor maker supplier hersteller lieferant fabricant fournisseur fabricante proveedor"
+    " fornecedor produttore fornitore fabrikant leverancier producent",
+    "choice": "choice chosen",
+    "category": "category categories cat commodity module kategorie warengruppe categorie famille categoria familia"
+    " kategori kategoria",
+    "sub": "sub unter sous sotto",
+    "group": "group gruppe groupe grupo gruppo groep",
+    "market": "market",
+    # How much
+    "quantity": "quantity qty units packs items numberof numof noof menge anzahl stuck stueck quantite qte cantidad"
+    " unidades quantidade qtd qtde quantita qta pezzi aantal antal antall ilosc",
+    "amount": "amount amt value betrag wert montant valeur importe monto valor importo valore bedrag waarde belopp"
+    " belob belop kwota wartosc",
+    "revenue": "revenue spend spent expenditure dollar turnover umsatz ca ingresos receita ricavo omzet",
+    "total": "total subtotal grand sum extended ext gesamt summe totale totaal summa suma",
+    "net": "net netto neto ht excltax exclvat liquido",
+    "gross": "gross brutto bruto ttc incltax inclvat",
+    "converted": "converted",
+    "price": "price rate preis prix precio preco prezzo prijs pris cena",
+    "unit": "unit each per einzel unitaire unitario stuk jednostkowa",
+    "currency": "currency wahrung waehrung devise moneda moeda valuta waluta",
+    "weight": "weight projectionfactor gewicht poids peso",
+    "version": "ver version",
+    # What became of it
+    "status": "status stage outcome result statut etat estado situacao stato esito",
+    "state": "state",
+    "type": "type kind typ art tipo soort",
+    "flag": "flag ind indicator",
+    "cancelled": "cancel cancelled canceled cancellation void deleted storno storniert stornato annule annulee"
+    " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane",
+    "refunded": "refund return reversed reversal chargeback chargedback creditnote creditmemo restocked retoure"
+    " retourniert erstattet erstattung gutschrift ruckgabe rembourse remboursee remboursement retour retourne avoir"
+    " reembolso reembolsado devuelto devolucion abono devolvido devolucao estornado rimborsato rimborso reso"
+    " terugbetaald geretourneerd retur returnerad aterbetald zwrot",
+    "failed": "lost pledged cart quote quotation proforma angebot devis presupuesto preventivo offerte"
+    " failed failure declined denied rejected bounced expired abandoned draft unavailable fraud blocked error"
+    " trash unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado"
+    " fallito rifiutato mislukt",
+    "test": "test",
+    "reason": "reason grund motif motivo reden",
+    "ledger": "payout transfer withdrawal adjustment",
+    "partial": "partial partially partly teilweise partiel partiellement parcial parcialmente parziale",
+    "not": "not nicht non pas niet",
+    "done": "complete completed fulfilled shipped delivered dispatched success succeeded successful approved confirmed"
+    " posted cleared ok done valid active finished won abgeschlossen versendet versandt geliefert livre livree expedie"
+    " expediee termine terminee valide validee completado entregado enviado entregue concluido completato consegnato"
+    " spedito voltooid verzonden geleverd afgerond levererad zrealizowane",
+    "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress offen bearbeitung"
+    " attente cours pendiente pendente attesa behandeling",
+    # Words that make a column, or a table, about something other than the purchase
+    "aside": "ship shipping delivery birth dob join signup registered registration updated modified due expiry"
+    " start end first last since launch tax vat discount fee cost margin profit balance tip store staff employee"
+    " cashier seller parent liefer lieferung versand geburt mwst rabatt"
+    " livraison naissance tva remise envio entrega nacimiento iva descuento spedizione consegna nascita sconto btw",
+    "related": "review rating inventory coupon promotion campaign shipment",
+}
+_CONCEPT = {word: concept for concept, words in _WORDS.items() for word in words.split()}
+_ENDINGS = ("s", "es", "n", "en", "e", "ed", "d")
+_LEXICON = {word + end: concept for word, concept in _CONCEPT.items() if len(word) > 3 for end in _ENDINGS} | _CONCEPT
+_UNDECOMPOSED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "#": " no "})
+
+
+@cache
+def concepts(name: str) -> Concepts:
+    """A word that is not in the vocabulary stands for itself, in the singular, after a `?`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\S) ?[(\[].*[)\]]$", " ", name[:100]).casefold()
+    letters = unicodedata.normalize("NFKD", spaced.translate(_UNDECOMPOSED))
+    words = re.findall(r"[^\W_]+", "".join(each for each in letters if not unicodedata.combining(each)))
+    found = set(_split("".join(words)) or (each for word in words for each in _split(word) or _unknown(word)))
+    if "item" in found:
+        found = found - {"item"} | {"line" if found & {"order", "invoice", "sale", "transaction"} else "product"}
+    return frozenset(found - {""})
+
+
+def rank(found: Concepts, rules: Sequence[str]) -> int | None:
+    """The place of the first rule that fits.
+
+    A rule lists the concepts that a name must have, and it may have no others. `a/b` is either or both, a closing `?`
+    makes one optional, and `*` allows unknown words.
+    """
+    for place, rule in enumerate(rules):
+        terms = [(set(term.rstrip("?").split("/")), term[-1] in "?*") for term in rule.split()]
+        spare = found.difference(*(choices for choices, _ in terms))
+        is_complete = all(is_optional or choices & found for choices, is_optional in terms)
+        if found and is_complete and all("*" in rule and each[0] == "?" for each in spare):
+            return place
+    return None
+
+
+def is_unknown(found: Concepts) -> bool:
+    """Whether a name says nothing of what its column holds."""
+    return all(each[0] == "?" or each == "id" for each in found)
+
+
+@cache
+def _split(word: str) -> tuple[str, ...]:
+    """The concepts of the fewest known words that make up a compound."""
+    if word in _LEXICON:
+        return (_LEXICON[word],)
+    halves = ((word[:cut], word[cut:]) for cut in range(len(word) - 2, 1, -1))
+    parts = ((head, tail) for head, tail in halves if _is_part(head) and (_is_part(tail) or tail not in _LEXICON))
+    return min(((_LEXICON[head], *_split(tail)) for head, tail in parts if _split(tail)), key=len, default=())
+
+
+def _is_part(word: str) -> bool:
+    """Articles and the like would split too many words: `idle` is not `id` and `le`."""
+    return bool(_LEXICON.get(word)) or word in ("of", "is", "bill", "billing")
+
+
+def _unknown(word: str) -> tuple[str, ...]:
+    return ("?" + re.sub(r"(?<=..)(ies|y|e?s|e)$", "", word),)
