@@ -3,6 +3,10 @@
 Launches are simulated from the fit. Each is refitted on its calibration periods and forecast, so the errors include
 both estimation error and sampling noise. A large launch is simulated with m of its n households, and the errors are
 multiplied by sqrt(m / n) (the m-out-of-n bootstrap), so the cost does not grow with the panel.
+
+Real sales also move with shocks that all households share. So after calibration the errors are multiplied by
+sqrt(phi), as in quasi-likelihood. The overdispersion phi, at least 1, is the Freeman-Tukey statistic of calibration's
+trips per period, the sum of (sqrt(observed) - sqrt(fitted))^2, over its mean in the simulated launches.
 """
 
 import math
@@ -23,8 +27,8 @@ _FEWEST_TRIERS = 200
 _BUDGET = 4_000_000
 """The trips simulated in all. To keep within it, the number of launches falls as far as `_FEWEST_LAUNCHES`."""
 _FEWEST_LAUNCHES = 100
-_CHECKPOINTS = 64
-"""Over a longer horizon the errors are interpolated between this many periods."""
+_CHECKPOINTS = 28
+"""Calibration and the forecast are each evaluated at this many periods at most, and interpolated between them."""
 
 
 def bootstrap_errors(estimator: Estimator, data: Launches, estimate: Floats, horizon: int, seed: int) -> Floats:
@@ -33,8 +37,8 @@ def bootstrap_errors(estimator: Estimator, data: Launches, estimate: Floats, hor
     values = np.array([float(f"{value:.5g}") for value in estimate])
     share = min(1, max(_MOST_TRIPS / data.by_period.sum(), _FEWEST_TRIERS / data.households.sum()))
     base, calibration = round(data.base * share), data.periods
-    periods = np.unique([*np.linspace(1, horizon, _CHECKPOINTS).round(), calibration, calibration + 1]).astype(np.int64)
-    periods = periods[periods <= horizon]
+    spans = [(1, calibration), *[(calibration + 1, horizon)] * (horizon > calibration)]
+    periods = np.unique([np.linspace(*span, _CHECKPOINTS).round() for span in spans]).astype(np.int64)
 
     process, rng = Process(*values[:4]), np.random.default_rng(seed)
     exposure = estimator.design.exposures(values[None], max(horizon, calibration))[0].cumsum()
@@ -55,7 +59,17 @@ def bootstrap_errors(estimator: Estimator, data: Launches, estimate: Floats, hor
     actual = so_far[..., periods - 1] - so_far[..., calibration - 1, None] * (periods > calibration)
     # On the square-root scale an error's size does not depend on m, which is the rescaling by sqrt(m / n).
     errors = error_quantiles(forecast.swapaxes(1, 2), actual.swapaxes(1, 2))
+    fitted = periods <= calibration
+    observed = data.by_period.sum(axis=1).cumsum(axis=1)[:, periods[fitted] - 1]
+    misfit = _freeman_tukey(observed, curves(values[None], data, estimator.design, periods[fitted])[-1])
+    errors[..., ~fitted] *= math.sqrt(max(misfit / _freeman_tukey(actual[-1][:, fitted], forecast[-1][:, fitted]), 1))
     return np.apply_along_axis(lambda known: np.interp(np.arange(1, horizon + 1), periods, known), 2, errors)
+
+
+def _freeman_tukey(observed: Floats, fitted: Floats) -> float:
+    """Its mean over launches (rows), from their cumulative counts."""
+    roots = np.sqrt(np.maximum(np.diff([observed, fitted], prepend=0), 0))
+    return float(np.mean(np.sum((roots[0] - roots[1]) ** 2, axis=1)))
 
 
 def _patterns(launch_of: Ints, launches: int, trier: Ints, period: Ints) -> tuple[Ints, Ints, Floats]:

@@ -55,7 +55,7 @@ def test_the_study_gives_what_the_model_gives_for_the_same_trips(tmp_path):
     for name, forecast in fit.forecast(30).items():
         rows = component(tables, name)
         assert rows["observed"].to_list() == [*counts[name].sum(axis=0), *[None] * 4]
-        assert rows.select("theoretical", "lower", "upper").to_numpy().T == approx(np.array(forecast))
+        assert approx(np.array(forecast)) == rows.select("theoretical", "lower", "upper").to_numpy().T
     total, row = component(tables, "total"), fit_row(tables, "mle")
     assert component(tables, "trips")["observed"].equals(total["observed"])
     assert total["period_start"][0] == str(LAUNCH)
