@@ -79,7 +79,10 @@ class LocalFiles(Source):
         segments = Path(_expanded(self._pattern)).parts
         wild = next((index for index, segment in enumerate(segments) if has_wildcard(segment)), None)
         if wild is not None and not os.path.lexists(named):
-            walk.visit(locate(self._panel, str(Path(*segments[:wild]))), {segments[wild:]})
+            walk.visit(
+                locate(self._panel, str(Path(*segments[:wild]))),
+                {segments[wild:] + ("**",) * self._pattern.endswith("/")},
+            )
         elif os.path.isfile(named):  # noqa: PTH113 (never raises)
             walk.files.add(named)
         else:

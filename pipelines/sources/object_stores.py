@@ -35,13 +35,16 @@ def store_error(
     keys = {value for name, value in os.environ.items() if name.startswith("AWS_") and SECRET_NAME.search(name)}
     said = scrub(" ".join(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split()), keys | (secrets or set()))
     error.args = (said,)
+    said = said.partition(" Debug source")[0]
     # S3 answers in XML, which repeats the request.
     answer = re.search(r"<Code>(.*?)</Code>.*?<Message>(.*?)</Message>", said)
-    gist = f"{answer[1]}: {answer[2]}" if answer else said.partition(" Debug source")[0][:400] or type(error).__name__
-    if re.search(_REFUSED, said, re.IGNORECASE):
+    gist = f"{answer[1]}: {answer[2]}" if answer else said[:400] or type(error).__name__
+    # A path's words are no part of the cause.
+    words = re.sub(r"\S*/\S*", "", f"{said} {gist}".replace(shown, ""))
+    if re.search(_REFUSED, words, re.IGNORECASE):
         remedy = f"{_SET_KEYS}, and that they may list and read it." if "s3" in f"{shown} {said}".lower() else remedy
         return DataError(Problem(place, f"access to {shown} was refused ({gist})", remedy))
-    if re.search(_PASSING, said, re.IGNORECASE):
+    if re.search(_PASSING, words, re.IGNORECASE):
         remedy = "Check the network and the server's address (for S3, AWS_ENDPOINT_URL), and run again."
         return TransientError(Problem(place, f"{shown} cannot be reached ({gist})", remedy))
     return DataError(Problem(place, f"{shown} cannot be read ({gist})", remedy))

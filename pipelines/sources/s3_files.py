@@ -118,7 +118,8 @@ class S3Files(Source):
     def _matching(self) -> tuple[dict[str, Any], set[str]]:
         """The objects that match, by key, and the `_temporary` folders that were passed over."""
         glob = tuple(each for each in self._pattern.split("/") if each)[len(self._prefix) :]
-        if self._prefix and not glob and not self._pattern.endswith("/") and (named := self._head(self._pattern)):
+        glob += ("**",) * self._pattern.endswith("/")
+        if self._prefix and not glob and (named := self._head(self._pattern)):
             return {self._pattern: named}, set()
         folders = {key.rsplit("/", up)[0] for key in self._listing for up in range(1, key.count("/") + 1)}
         found, unfinished = {}, set()

@@ -93,5 +93,5 @@ class DuckDBTable(_FileTable):
             f"{quote(name)}{'' if re.fullmatch(_DUCKDB_PLAIN, types[name]) else '::varchar'} as {quote(name)}"
             for name in columns
         )
-        for batch in self.snapshot.cursor.execute(f"select {listed} from {self.relation}").to_arrow_reader(_CHUNK_ROWS):
+        for batch in self.snapshot.cursor.sql(f"select {listed} from {self.relation}").to_arrow_reader(_CHUNK_ROWS):
             yield WHOLE, pa.table(batch)
