@@ -62,8 +62,8 @@ def _needs(panel: Panel) -> Needs:
     assert columns is not None
     numbers = [columns.units, columns.spend, panel.households and panel.households.weight]
     numbers += [name for table in covariates for name in table.columns]
-    is_wide = getattr(panel.format, "wide", None)
-    return Needs(None if is_wide else wanted_columns(panel), _keys(numbers), _keys([columns.date, columns.period]))
+    wanted = None if panel.format.wide else wanted_columns(panel)
+    return Needs(wanted, _keys(numbers), _keys([columns.date, columns.period]))
 
 
 def _keys(names: list[str | None]) -> frozenset[str]:

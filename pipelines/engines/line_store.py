@@ -195,7 +195,8 @@ class LineStore(ABC):
     def _recipe(self, file: InputFile, part: Part, shape: object) -> str:
         """The cache key: equal for two files exactly when parsing them gives the same result."""
         inherited = self._panel.format if part.number else Format()
-        formats = [part.format.model_dump(), inherited.model_dump(include={"date_format", "decimal", "encoding"})]
+        passed_on = {"date_format", "decimal", "encoding", "periods_per_year"}
+        formats = [part.format.model_dump(), inherited.model_dump(include=passed_on)]
         parts = [duckdb.__version__, code_version("read"), file.sha256, part.source.role, formats, shape]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 

@@ -34,8 +34,6 @@ class Inventory:
 
     files: tuple[InputFile, ...] = ()
     problems: list[Problem] = field(default_factory=list)
-    unmatched: list[str] = field(default_factory=list)
-    """The patterns that match no file."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -92,7 +90,8 @@ def _add(inventory: Inventory, panel: Panel, input: Input, survey: Survey) -> No
     for pattern, source in _sources(panel, input):
         found = list(source.batches(survey))
         unreadable = [each for each in found if isinstance(each, Problem)]
-        own = [f for f in found if isinstance(f, InputFile) and _is_own(panel, input, pattern, f.path, taken)]
+        listed = [each for each in found if isinstance(each, InputFile)]
+        own = [file for file in listed if file.name == pattern or _is_own(panel, input, pattern, file.path, taken)]
         files |= {file.name: file for file in own}
         problems += unreadable
         skipped |= {each.name for each in found if isinstance(each, Skipped)}
@@ -100,7 +99,6 @@ def _add(inventory: Inventory, panel: Panel, input: Input, survey: Survey) -> No
             remedies[pattern] = source.remedy
     inventory.files = (*(files[name] for name in sorted(files)), *inventory.files)
     inventory.problems[:0] = [*_unmatched(panel, input, remedies), *dict.fromkeys(problems)]
-    inventory.unmatched[:0] = remedies
     inventory.notes[:0] = [
         *(f"No file matches {pattern}." for pattern in remedies),
         *(f"{name} is skipped: it holds the files of a write that has not finished." for name in sorted(skipped)),

@@ -88,7 +88,7 @@ class DeltaLakeTable(_LakeTable):
             return {WHOLE: None}
         return {each.path: str(each.partition_expression) for each in self._dataset.get_fragments()}
 
-    def rows(self, columns: list[str], parts: list[str]) -> Chunks:
+    def rows(self, columns: list[str], parts: list[str], *, is_all: bool) -> Chunks:
         if self._dataset is None:
             yield from (
                 (WHOLE, pa.table(batch)) for batch in pa.RecordBatchReader.from_stream(self._table.scan(columns))
@@ -153,7 +153,7 @@ class IcebergLakeTable(_LakeTable):
             path: " ".join(sorted(each.file_path for each in task.delete_files)) for path, task in self._tasks.items()
         }
 
-    def rows(self, columns: list[str], parts: list[str]) -> Chunks:
+    def rows(self, columns: list[str], parts: list[str], *, is_all: bool) -> Chunks:
         from pyiceberg.expressions import AlwaysTrue
         from pyiceberg.io.pyarrow import ArrowScan
 

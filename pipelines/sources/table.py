@@ -40,4 +40,5 @@ class Table(Protocol):
 
     def parts(self, columns: list[str]) -> Parts: ...
 
-    def rows(self, columns: list[str], parts: list[str]) -> Chunks: ...
+    def rows(self, columns: list[str], parts: list[str], *, is_all: bool) -> Chunks:
+        """The rows of these parts. `is_all` says that there are no others, and so nothing to filter out."""

@@ -6,7 +6,6 @@ row groups that still serve, and the file is always whole and describes itself.
 
 import hashlib
 import json
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from itertools import chain
@@ -17,10 +16,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from repeatbuy.pipelines.core.code_versions import code_version
+from repeatbuy.pipelines.core.errors import Problem, TransientError
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.sources.session import Caller
 from repeatbuy.pipelines.sources.source import Needs
-from repeatbuy.pipelines.sources.table import Parts, Table
+from repeatbuy.pipelines.sources.table import Chunks, Parts, Table
 
 _KEY = b"repeatbuy"
 
@@ -72,12 +72,12 @@ class Copier:
                 return Copy(new, _write(new, list(unread), iter(()), Contents(recipe, None, {})), ())
             parts = self.caller.call(lambda: self.table.parts(columns))
             kept = {name for name, found in parts.items() if found is not None and held.parts.get(name) == found}
-            if file and kept == parts.keys() == {part for part, _ in held.groups} | held.parts.keys():
+            if file and kept == parts.keys() == held.parts.keys():
                 return Copy(old, _digest(file), unread)
             changed = [name for name in parts if name not in kept]
-            fetched = self.caller.stream(self.table.rows(columns, changed)) if changed else ()
+            fetched = self.caller.stream(self.table.rows(columns, changed, is_all=not kept)) if changed else ()
             chunks = chain(
-                ((part, file.read_row_group(n)) for n, (part, _) in enumerate(held.groups) if file and part in kept),
+                _kept_rows(old, file, held, kept) if file else (),
                 ((part, _plain(rows, self.time_zone)) for part, rows in fetched),
             )
             return Copy(new, _write(new, columns, chunks, Contents(recipe, outline.version, parts)), unread)
@@ -94,7 +94,16 @@ def _open(path: Path, recipe: str, stack: ExitStack) -> tuple[pq.ParquetFile | N
     return None, Contents(recipe, None, {})
 
 
-def _write(path: Path, columns: list[str], chunks: Iterator[tuple[str, pa.Table]], contents: Contents) -> str:
+def _kept_rows(path: Path, file: pq.ParquetFile, held: Contents, kept: set[str]) -> Chunks:
+    try:
+        yield from ((part, file.read_row_group(n)) for n, (part, _) in enumerate(held.groups) if part in kept)
+    except (OSError, pa.ArrowInvalid):
+        path.unlink()
+        cause = "this copy of a table was damaged, and has been deleted"
+        raise TransientError(Problem(str(path), cause, "Run again, to fetch the table in full.")) from None
+
+
+def _write(path: Path, columns: list[str], chunks: Chunks, contents: Contents) -> str:
     """Replace the file at a path, or leave it as it was. Returns the digest."""
     unfinished = path.with_suffix(".unfinished")
     filled = ((part, rows) for part, rows in chunks if rows.num_rows)

@@ -6,7 +6,9 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from pathlib import Path
 from uuid import uuid4
 
@@ -32,6 +34,21 @@ class Bucket:
 
     def delete(self, key):
         self.client.delete_object(Bucket=self.name, Key=key)
+
+    @contextmanager
+    def checking_keys(self):
+        """Have the server refuse the dummy credentials."""
+
+        def allow(requests):
+            with closing(HTTPConnection(self.client.meta.endpoint_url.removeprefix("http://"))) as server:
+                server.request("POST", "/moto-api/reset-auth", requests, {"Content-Type": "text/plain"})
+                assert server.getresponse().status == 200
+
+        allow("0")
+        try:
+            yield
+        finally:
+            allow("inf")
 
     def downloads(self):
         """The keys that have been fetched, by the server's own log."""

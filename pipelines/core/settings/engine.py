@@ -1,10 +1,9 @@
 """The engine, and its limits."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     PositiveInt,
     field_validator,
@@ -12,6 +11,14 @@ from pydantic import (
 )
 
 from repeatbuy.pipelines.core.settings.common import Settings, Text
+from repeatbuy.pipelines.core.settings.locations import (
+    SECRET_NAME,
+    VARIABLE,
+    Properties,
+    expand,
+    expand_known,
+    secrets_of,
+)
 
 
 class DuckDB(Settings):
@@ -19,13 +26,9 @@ class DuckDB(Settings):
     threads: PositiveInt | None = None
 
 
-def _as_spark_spells(value: object) -> object:
-    return str(value).lower() if isinstance(value, bool) else value
-
-
 class Spark(Settings):
     master: Text
-    conf: dict[str, Annotated[str, BeforeValidator(_as_spark_spells)]] = {}
+    conf: Properties = {}
     work: Text | None = None
     start_timeout: PositiveInt = 90
 
@@ -39,7 +42,20 @@ class Spark(Settings):
     @property
     def time_zone(self) -> str | None:
         """In which instants are read, where their file names none."""
-        return self.conf.get("spark.sql.session.timeZone")
+        return expand_known(self.conf.get("spark.sql.session.timeZone", "")) or None
+
+    def expanded(self, place: str) -> Self:
+        """With the environment's value for each `${NAME}` in `master` and `conf`."""
+        conf = {key: expand(value, f"{place}.conf") for key, value in self.conf.items()}
+        return self.model_copy(update={"master": expand(self.master, f"{place}.master"), "conf": conf})
+
+    def secrets(self) -> set[str]:
+        """The values that Spark's errors must not repeat."""
+        found = set()
+        for key, value in (("master", self.master), *self.conf.items()):
+            found |= secrets_of(filled := expand_known(value)) | ({filled} if SECRET_NAME.search(key) else set())
+            found |= {expand_known(each[0]) for each in VARIABLE.finditer(value) if SECRET_NAME.search(each[1])}
+        return found
 
     @property
     def is_connect(self) -> bool:

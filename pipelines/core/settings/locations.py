@@ -47,6 +47,11 @@ def expand(text: str, place: str) -> str:
     return VARIABLE.sub(value, text)
 
 
+def expand_known(text: str) -> str:
+    """As `expand`, where an unset variable is no error yet: it stays as typed."""
+    return VARIABLE.sub(lambda found: os.environ.get(found[1], found[0]), text)
+
+
 def secret_spans(url: str) -> list[tuple[int, int]]:
     """Where a URL's password and secret parameters are, in order."""
     password = _PASSWORD.match(url)

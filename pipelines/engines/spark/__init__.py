@@ -5,6 +5,7 @@ import warnings
 from duckdb import DuckDBPyConnection
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
+from repeatbuy.pipelines.core.settings.locations import expand_known
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.engines.engine import Engine
 from repeatbuy.pipelines.engines.line_store import LineStore
@@ -21,7 +22,7 @@ class SparkEngine(Engine):
 
     def identity(self) -> object:
         spark = self.panel.engine.spark
-        return spark and [self.name, spark.work, spark.time_zone]
+        return spark and [self.name, spark.work and expand_known(spark.work), spark.time_zone]
 
     def _at_uri(self, input: Input, uri: str) -> Source:
         _require_libraries()

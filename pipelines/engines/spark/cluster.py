@@ -3,16 +3,19 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from uuid import uuid4
 
 import polars as pl
 import pyarrow as pa
+import pyspark
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.queries import render
 from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.settings.locations import scrub
 
 
 class Cluster:
@@ -74,6 +77,11 @@ def gist(error: BaseException) -> str:
     return " ".join(line[:400] for line in said) or type(error).__name__
 
 
+def without_secrets(panel: Panel, text: str) -> str:
+    assert panel.engine.spark is not None
+    return scrub(text, panel.engine.spark.secrets())
+
+
 @contextmanager
 def spark_faults(panel: Panel) -> Iterator[None]:
     """Put a failure of Spark's into a user's words."""
@@ -82,8 +90,24 @@ def spark_faults(panel: Panel) -> Iterator[None]:
     except Exception as error:
         if not is_from_spark(error):
             raise
-        remedy = "Check that the driver and every executor can read the input files, and write to `engine.spark.work`."
-        if re.search("OutOfMemory|ExecutorLostFailure|maxResultSize", str(error)):
-            remedy = "Raise `spark.executor.memory`, `spark.driver.memory` or `spark.sql.shuffle.partitions` in `conf`."
-        remedy += " The last published version is untouched."
-        raise DataError(Problem(panel.place("engine", "spark"), f"Spark failed: {gist(error)}", remedy)) from error
+        cause, said = f"Spark failed: {without_secrets(panel, gist(error))}", str(error)
+        remedy = f"{_remedy(said)} The last published version is untouched."
+        # Dagster keeps an error's cause in its history.
+        kept = error if without_secrets(panel, said) == said else None
+        raise DataError(Problem(panel.place("engine", "spark"), cause, remedy)) from kept
+
+
+def _remedy(said: str) -> str:
+    if re.search("OutOfMemory|ExecutorLostFailure|maxResultSize", said):
+        return "Raise `spark.executor.memory`, `spark.driver.memory` or `spark.sql.shuffle.partitions` in `conf`."
+    if re.search(r"S3AFileSystem not found|No FileSystem for scheme .?s3", said):
+        jars = Path(pyspark.__file__).with_name("jars").glob("hadoop-client-api-*.jar")
+        version = next((jar.stem.rpartition("-")[2] for jar in jars), "VERSION")
+        return (
+            f"Spark reads `s3a://` only with Hadoop's connector. Set `spark.jars.packages` to "
+            f"org.apache.hadoop:hadoop-aws:{version} (the version of Spark's Hadoop) in `conf` or, for Spark Connect, "
+            "on the server. Or remove `engine`: DuckDB reads `s3://`."
+        )
+    if re.search(r"FileSystem not found|No FileSystem for scheme", said):
+        return "Check the URI's scheme, and add Hadoop's connector for it with `spark.jars.packages`."
+    return "Check that the driver and every executor can read the input files, and write to `engine.spark.work`."

@@ -20,7 +20,7 @@ from pyspark.sql import SparkSession
 
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.settings import Panel, Spark
-from repeatbuy.pipelines.engines.spark.cluster import Cluster, gist
+from repeatbuy.pipelines.engines.spark.cluster import Cluster, gist, without_secrets
 
 Result = TypeVar("Result")
 
@@ -52,8 +52,8 @@ _running: dict[bool, "_Link"] = {}
 
 
 def cluster_for(panel: Panel) -> Cluster:
-    settings = panel.engine.spark
-    assert settings is not None
+    assert panel.engine.spark is not None
+    settings = panel.engine.spark.expanded(panel.place("engine", "spark"))
     link = _running.get(settings.is_connect)
     if link and not link.serves(settings):
         _running.pop(settings.is_connect).stop()
@@ -142,7 +142,9 @@ class _Link:
 
     def _error(self, cause: str, remedy: str) -> DataError:
         place = self.panel.place("engine", "spark", "master")
-        return DataError(Problem(place, f"Spark at {self.settings.address} {cause}", remedy))
+        return DataError(
+            Problem(place, f"Spark at {self.settings.address} {without_secrets(self.panel, cause)}", remedy)
+        )
 
 
 class _Connection(_Link):

@@ -8,6 +8,7 @@ from pathlib import Path
 from pyspark.sql import DataFrame
 
 from repeatbuy.pipelines.core.settings import Panel, is_uri
+from repeatbuy.pipelines.core.settings.locations import expand
 from repeatbuy.pipelines.engines.spark.cluster import spark_faults
 from repeatbuy.pipelines.engines.spark.sessions import cluster_for
 
@@ -19,7 +20,7 @@ def work_folder(panel: Panel) -> str:
 def shared_folder(panel: Panel, purpose: str, owner: Path) -> str | None:
     """A folder under `work`, if that is set. `owner` keeps apart two projects that have a panel of one name."""
     assert panel.engine.spark is not None
-    if not (work := panel.engine.spark.work):
+    if not (work := expand(panel.engine.spark.work or "", panel.place("engine", "spark", "work"))):
         return None
     root = work.rstrip("/") if is_uri(work) else f"file:{os.path.normpath(panel.root / Path(work).expanduser())}"
     return f"{root}/{panel.name}-{purpose}-{hashlib.sha256(os.fsencode(owner)).hexdigest()[:12]}"

@@ -58,7 +58,7 @@ class SQLiteTable(_FileTable):
         self.snapshot.rows(f"select * from {self.relation} limit 0")
         return [(each[0], "") for each in self.snapshot.cursor.description]
 
-    def rows(self, columns: list[str], parts: list[str]) -> Chunks:
+    def rows(self, columns: list[str], parts: list[str], *, is_all: bool) -> Chunks:
         """A column may hold values of any types, so its values decide whether it is integer, real or text."""
         names = [f"source.{quote(name)}" for name in columns]
         ranks = ", ".join(
@@ -87,7 +87,7 @@ class DuckDBTable(_FileTable):
         self.snapshot.rows("set session TimeZone = ?", self.settings.time_zone or "UTC")
         return [each[:2] for each in self.snapshot.rows(f"describe select * from {self.relation}")]
 
-    def rows(self, columns: list[str], parts: list[str]) -> Chunks:
+    def rows(self, columns: list[str], parts: list[str], *, is_all: bool) -> Chunks:
         types = dict(self._columns())
         listed = ", ".join(
             f"{quote(name)}{'' if re.fullmatch(_DUCKDB_PLAIN, types[name]) else '::varchar'} as {quote(name)}"

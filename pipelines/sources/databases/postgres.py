@@ -82,7 +82,12 @@ class PostgresTable(SqlTable):
         return " ".join(f"{each.oid} {each.activity}" for each in relations)
 
     def outline(self) -> Outline:
-        relations, server = self._planned[1], self._server
+        relations = self._planned[1]
+        # Not `at time zone`, which takes CET for a fixed offset. An earlier input may have set another zone.
+        self.snapshot.run("set local timezone to default")
+        if self.settings.time_zone:
+            self.snapshot.rows("select set_config('TimeZone', $1, true)", self.settings.time_zone)
+        server = self._server
         is_plain = self.is_stored and not any(each.kind == "f" or each.has_row_security for each in relations)
         version = server.commits if is_plain and not server.is_standby else None
         return Outline(f"{self.identity} {server.time_zone}", list(self._types.items()), version)
@@ -103,13 +108,12 @@ class PostgresTable(SqlTable):
                 call = f"hashtextextended(coalesce({value}::text, '') collate \"C\""
             hashed = f"{call}, {hashed} # ({value} is null)::int)"
         query = f"select {self._part}, count(*), sum({hashed})::text from {self.relation} group by 1"
-        self._counted = {str(part): f"{rows} {total}" for part, rows, total in self.snapshot.rows(query)}
-        return dict(self._counted)
+        return {str(part): f"{rows} {total}" for part, rows, total in self.snapshot.rows(query)}
 
-    def rows(self, columns: list[str], parts: list[str]) -> Chunks:
+    def rows(self, columns: list[str], parts: list[str], *, is_all: bool) -> Chunks:
         listed = ", ".join(f"{self._value(name)} as c{n}" for n, name in enumerate(columns))
         query = f"select {listed}, {self._part} as part from {self.relation}"
-        if len(parts) < len(self._counted):
+        if not is_all:
             query += f" where {self._part} in ({', '.join(str(int(part)) for part in parts)})"
         cursor = self.snapshot.cursor
         cursor.adbc_statement.set_options(**{"adbc.postgresql.batch_size_hint_bytes": str(_CHUNK_BYTES)})
@@ -127,7 +131,7 @@ class PostgresTable(SqlTable):
         """A column in a type that arrives unchanged. The driver would give `money` in cents, and instants in UTC."""
         kind, value = self._types[name], f"source.{quote(name)}"
         if kind in _TIMES:
-            local = f"{value} at time zone {self._zone}" if kind == _TIMES[2] else value
+            local = f"{value}::timestamp" if kind == _TIMES[2] else value
             return f"(case when isfinite({value}) then {local} end)"
         if kind in ("numeric", "money"):
             # An amount as text could be read as having a thousands mark. An id must keep all its digits.
@@ -150,12 +154,6 @@ class PostgresTable(SqlTable):
         else:
             part = f'hashtext(left({value}::text, 7) collate "C")'
         return f"coalesce({part}, 0)"
-
-    @cached_property
-    def _zone(self) -> str:
-        """As SQL. The setting has been checked to be a zone's name."""
-        zone = self.settings.time_zone
-        return "'" + zone.replace("'", "''") + "'" if zone else "current_setting('TimeZone')"
 
     @cached_property
     def _server(self) -> _Server:

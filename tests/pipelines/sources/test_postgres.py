@@ -107,6 +107,18 @@ def test_every_kind_of_correction_is_mirrored(postgres, tmp_path):
         assert sorted(pl.read_parquet(after.path).rows(), key=str) == sorted(rows, key=str), change
 
 
+def test_a_damaged_copy_is_not_built_on(postgres, tmp_path):
+    postgres.write("lines", lines(0, 12))
+    panel = panel_of(tmp_path, PANEL | {"source": table(postgres)})
+    with survey(panel)[0].path.open("r+b") as copy:
+        copy.seek(200)
+        copy.write(b"damage")
+    postgres.write("lines", lines(12, 1))
+    with pytest.raises(TransientError, match="was damaged"):
+        survey(panel)
+    assert pl.read_parquet(survey(panel)[0].path).height == lines(0, 12).height + lines(12, 1).height
+
+
 def test_months_are_not_deliveries(postgres, tmp_path):
     """A month may vanish, and its rows may move to another, and a row with no date is only one of many."""
     frame = lines(0, 12)
@@ -118,8 +130,11 @@ def test_months_are_not_deliveries(postgres, tmp_path):
 
 @pytest.mark.parametrize(
     ("kind", "value", "role"),
-    [("text", "to_char(day, 'YYYY-MM-DD')", "date"), ("int", "to_char(day, 'YYYYMMDD')", "date")]
-    + [("int", "extract(month from day)", "period")],
+    [
+        ("text", "to_char(day, 'YYYY-MM-DD')", "date"),
+        ("int", "to_char(day, 'YYYYMMDD')", "date"),
+        ("int", "extract(month from day)", "period"),
+    ],
 )
 def test_text_and_numbers_are_divided_by_time_too(postgres, tmp_path, fetched, kind, value, role):
     frame = lines(0, 12)
@@ -150,11 +165,11 @@ def test_amounts_and_ids_keep_their_values(postgres, tmp_path, kind):
 
 
 def test_an_instant_falls_on_the_day_that_the_database_gives_it(postgres, tmp_path):
-    postgres.run("create table lines as select 1 household, timestamptz '2024-04-01 02:30Z' as day, 1 brand, 1 spend")
-    assert loaded(tmp_path, source=table(postgres))[0][1] == "2024-04-01"
-    postgres.run(f"alter database {postgres.name} set timezone = 'America/Chicago'")
-    assert loaded(tmp_path, source=table(postgres))[0][1] == "2024-03-31"
-    assert loaded(tmp_path, source=table(postgres, time_zone="CET"))[0][1] == "2024-04-01"
+    postgres.run("create table lines as select 1 household, timestamptz '2024-06-30 22:30Z' as day, 1 brand, 1 spend")
+    assert loaded(tmp_path, source=table(postgres))[0][1] == "2024-06-30"
+    postgres.run(f"alter database {postgres.name} set timezone = 'CET'")
+    assert loaded(tmp_path, source=table(postgres))[0][1] == "2024-07-01"
+    assert loaded(tmp_path, source=table(postgres, time_zone="Europe/London"))[0][1] == "2024-06-30"
 
 
 def test_all_inputs_are_read_from_one_snapshot(postgres, tmp_path, monkeypatch):
@@ -164,9 +179,9 @@ def test_all_inputs_are_read_from_one_snapshot(postgres, tmp_path, monkeypatch):
     )
     rows = PostgresTable.rows
 
-    def interrupted(self, *arguments):
+    def interrupted(self, *arguments, **options):
         postgres.run("update lines set brand = brand || 'x'; update makers set brand = brand || 'x'")
-        return rows(self, *arguments)
+        return rows(self, *arguments, **options)
 
     monkeypatch.setattr(PostgresTable, "rows", interrupted)
     settings = {"lookups": [{"source": table(postgres, "makers"), "key": "brand"}], "source": table(postgres)}

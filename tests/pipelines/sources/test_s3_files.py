@@ -1,5 +1,6 @@
 import io
 import sys
+import traceback
 
 import pytest
 
@@ -8,6 +9,7 @@ from repeatbuy.pipelines.ingest.inputs import poll, survey, take_inventory
 from repeatbuy.pipelines.sources import s3_files
 from support import panel_of
 from support.postgres import free_port
+from support.s3 import SECRET_KEY
 from support.tables import PANEL, lines, loaded, refusal
 
 pytestmark = pytest.mark.slow
@@ -78,6 +80,13 @@ def test_a_file_is_fetched_in_pieces_and_only_as_it_was_listed(bucket, tmp_path,
     bucket.put("a.csv", csv(0).replace("Ash", "Elm"))
     with pytest.raises(DataError, match="changed while it was being read"):
         file.fetch()
+
+
+def test_wrong_keys_are_told_from_a_passing_fault(bucket, tmp_path):
+    for settings in ({"files": f"{bucket.url}/in"}, {"source": {"delta": f"{bucket.url}/lines"}}):
+        with bucket.checking_keys(), pytest.raises(DataError, match="(?s)was refused.*AWS_ACCESS_KEY_ID") as raised:
+            loaded(tmp_path, **settings)
+        assert SECRET_KEY not in "".join(traceback.format_exception(raised.value))
 
 
 def test_each_fault_has_its_cause(bucket, tmp_path, monkeypatch):

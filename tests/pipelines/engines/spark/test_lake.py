@@ -1,6 +1,7 @@
 """Files at URIs and a shared working folder, through Spark Connect."""
 
 import shutil
+import traceback
 from pathlib import Path
 
 import polars as pl
@@ -10,12 +11,15 @@ from repeatbuy.pipelines import ingest
 from repeatbuy.pipelines.core.errors import DataError
 from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.engines.spark import uri_files
+from repeatbuy.pipelines.engines.spark.cluster import spark_faults
+from repeatbuy.pipelines.engines.spark.sessions import cluster_for
 from repeatbuy.pipelines.engines.spark.typed_lines import Batch
-from repeatbuy.pipelines.ingest.inputs import survey
+from repeatbuy.pipelines.ingest.inputs import survey, take_inventory
 from repeatbuy.pipelines.project.plan import Plan
 from repeatbuy.pipelines.studies.bg_bb import CUSTOMER_SCORES
 from support import built, panel_of
 from support.shop import SHOP, deliver
+from support.tables import PANEL, InDelta, InIceberg, InSQLite, lines
 
 pytestmark = pytest.mark.xdist_group("spark")
 
@@ -73,17 +77,58 @@ def test_a_large_file_is_known_by_its_listing_and_an_empty_one_is_seen(tmp_path,
     assert survey(panel)[0].sha256 != before[0].sha256
 
 
-def test_a_delta_table_and_a_wrong_address_are_explained(tmp_path, connect):
+def test_a_lake_table_and_a_wrong_address_are_explained(tmp_path, connect):
     panel = panel_of(tmp_path, in_lake(tmp_path, connect))
     with pytest.raises(DataError, match="there is no file file://"):
         survey(panel)
     with pytest.raises(DataError, match="exactly one level"):
         survey(panel.model_copy(update={"files": (f"file://{tmp_path}/**/*.csv",)}))
-    deliver(tmp_path, 1)
-    (tmp_path / "incoming" / "_delta_log").mkdir()
-    (tmp_path / "incoming" / "_delta_log" / "0.json").write_text("{}")
-    with pytest.raises(DataError, match="Delta table"):
+    InDelta(tmp_path).append("incoming/lines", lines(0, 1), partition_by="brand")
+    InIceberg(tmp_path).append("lines", lines(0, 1))
+    for pattern, words in {
+        "incoming": "incoming/lines: this is a Delta table",
+        "incoming/lines/brand=Ash/*.parquet": "incoming/lines: this is a Delta table",
+        "lake/*/*/data": "shop/lines: this is an Iceberg table",
+    }.items():
+        with pytest.raises(DataError, match=words):
+            survey(panel.model_copy(update={"files": (f"file://{tmp_path}/{pattern}",)}))
+
+
+@pytest.mark.parametrize("pattern", ["incoming", "incoming/*", "*/*/*/*.csv"])
+def test_unfinished_writes_are_skipped_with_a_note(tmp_path, connect, pattern):
+    for name in ("a/b/1.csv", "_temporary/0/2.csv"):
+        (tmp_path / "incoming" / name).parent.mkdir(parents=True)
+        (tmp_path / "incoming" / name).touch()
+    panel = panel_of(tmp_path, in_lake(tmp_path, connect, files=f"file://{tmp_path}/{pattern}"))
+    inventory = take_inventory(panel, remember=False)
+    assert [file.path.name for file in inventory.files] == ["1.csv"]
+    assert [note.partition(" is skipped")[0] for note in inventory.notes] == [f"file://{tmp_path}/incoming/_temporary"]
+
+
+def test_a_table_loads_as_it_does_on_duckdb(tmp_path, connect):
+    store = InSQLite(tmp_path)
+    settings = PANEL | {"source": store.source("lines")}
+    for week in (0, 1):
+        store.append("lines", lines(week, 1))
+        on_duckdb = loaded(
+            tmp_path / "plain", settings | {"source": {"database": f"sqlite:///{store.path}", "table": "lines"}}
+        )
+        assert loaded(tmp_path, settings | {"engine": {"spark": connect}}) == on_duckdb
+
+
+def test_conf_takes_variables_and_s3a_asks_for_its_connector(tmp_path, connect, monkeypatch):
+    conf = {"fs.s3a.endpoint": "http://127.0.0.1:9", "fs.s3a.access.key": "dummy", "fs.s3a.secret.key": "${WORD}"}
+    panel = panel_of(tmp_path, in_lake(tmp_path, connect | {"conf": conf}, files="s3a://lake/lines"))
+    with pytest.raises(DataError, match="WORD is not set"):
         survey(panel)
+    monkeypatch.setenv("WORD", "hush")
+    with pytest.raises(DataError, match=r"org\.apache\.hadoop:hadoop-aws:\d"):
+        survey(panel)
+    cluster = cluster_for(panel)
+    assert cluster.session.conf.get("fs.s3a.secret.key") == "hush"
+    with pytest.raises(DataError, match=r"\*\*\*") as raised, spark_faults(panel):
+        cluster.fetch(cluster.session.sql("select hush"))
+    assert "hush" not in "".join(traceback.format_exception(raised.value, limit=0))
 
 
 def test_check_asks_for_the_zone_of_instants_and_leaves_nothing_behind(tmp_path, connect):
