@@ -6,8 +6,13 @@ import re
 from repeatbuy.pipelines.core.errors import DataError, Problem, TransientError
 from repeatbuy.pipelines.core.settings.locations import SECRET_NAME, scrub
 
-_CREDENTIALS = ("ACCESS_KEY_ID", "WEB_IDENTITY_TOKEN_FILE", "CONTAINER_CREDENTIALS_RELATIVE_URI")
-_CREDENTIALS += ("CONTAINER_CREDENTIALS_FULL_URI", "SKIP_SIGNATURE")
+_CREDENTIALS = (
+    "ACCESS_KEY_ID",
+    "WEB_IDENTITY_TOKEN_FILE",
+    "CONTAINER_CREDENTIALS_RELATIVE_URI",
+    "CONTAINER_CREDENTIALS_FULL_URI",
+    "SKIP_SIGNATURE",
+)
 _SET_KEYS = "Check AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_REGION in the environment"
 _REFUSED = r"access.?denied|forbidden|unauthori[sz]ed|InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|privileges"
 _PASSING = (

@@ -43,7 +43,7 @@ class Session:
         if not self._last.done():
             for connection in list(self._connections.values()):
                 threading.Thread(target=_quietly, args=[connection.cancel], daemon=True).start()
-        closed = self.submit(lambda: [_quietly(each.close) for each in self._connections.values()])
+        closed = self.submit(self._close)
         self._calls.put(None)
         wait([closed], _CLOSE_SECONDS)
 
@@ -61,6 +61,10 @@ class Session:
         self._last = future = Future[Result]()
         self._calls.put((work, future))
         return future
+
+    def _close(self) -> None:
+        for connection in self._connections.values():
+            _quietly(connection.close)
 
     def _serve(self) -> None:
         for work, future in iter(self._calls.get, None):

@@ -84,7 +84,7 @@ def test_a_file_is_fetched_in_pieces_and_only_as_it_was_listed(bucket, tmp_path,
 
 def test_wrong_keys_are_told_from_a_passing_fault(bucket, tmp_path):
     for settings in ({"files": f"{bucket.url}/in"}, {"source": {"delta": f"{bucket.url}/lines"}}):
-        with bucket.checking_keys(), pytest.raises(DataError, match="(?s)was refused.*AWS_ACCESS_KEY_ID") as raised:
+        with bucket.checking_keys(), pytest.raises(DataError, match=r"(?s)was refused.*AWS_ACCESS_KEY_ID") as raised:
             loaded(tmp_path, **settings)
         assert SECRET_KEY not in "".join(traceback.format_exception(raised.value))
 

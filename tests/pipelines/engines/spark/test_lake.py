@@ -118,6 +118,7 @@ def test_a_table_loads_as_it_does_on_duckdb(tmp_path, connect):
 
 def test_conf_takes_variables_and_s3a_asks_for_its_connector(tmp_path, connect, monkeypatch):
     conf = {"fs.s3a.endpoint": "http://127.0.0.1:9", "fs.s3a.access.key": "dummy", "fs.s3a.secret.key": "${WORD}"}
+    conf["spark.note"] = "${WORD} ${as.typed}"  # Spark does not give a secret back.
     panel = panel_of(tmp_path, in_lake(tmp_path, connect | {"conf": conf}, files="s3a://lake/lines"))
     with pytest.raises(DataError, match="WORD is not set"):
         survey(panel)
@@ -125,7 +126,7 @@ def test_conf_takes_variables_and_s3a_asks_for_its_connector(tmp_path, connect, 
     with pytest.raises(DataError, match=r"org\.apache\.hadoop:hadoop-aws:\d"):
         survey(panel)
     cluster = cluster_for(panel)
-    assert cluster.session.conf.get("fs.s3a.secret.key") == "hush"
+    assert cluster.session.conf.get("spark.note") == "hush ${as.typed}"
     with pytest.raises(DataError, match=r"\*\*\*") as raised, spark_faults(panel):
         cluster.fetch(cluster.session.sql("select hush"))
     assert "hush" not in "".join(traceback.format_exception(raised.value, limit=0))
