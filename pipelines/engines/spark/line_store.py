@@ -38,6 +38,8 @@ class SparkLineStore(LineStore):
         self._shapes: dict[tuple[str, str], Shape] = {}
         self._errors: dict[str, DataError] = {}
         self._connection.execute("create table if not exists spark_batches (folder text, is_lookup bool, file int)")
+        # What DuckDB stored, if the panel has changed its engine.
+        self._connection.execute("drop table if exists file_lines; drop table if exists file_lookups")
 
     def read_headers(self) -> None:
         known = {row[0] for row in self._connection.execute("select recipe from stored_headers").fetchall()}
