@@ -51,8 +51,8 @@ class Warehouse(Protocol):
     def keep_studies(self, names: list[str]) -> None:
         """Drop the tables of every other study."""
 
-    def drop_segments(self) -> None:
-        """Drop the tables of this study's segments, which are scoped as `STUDY/VALUE`."""
+    def clear(self) -> None:
+        """Drop this study's tables, and those of its segments, which are scoped as `STUDY/VALUE`."""
 
     def export(self, table: Table, studies: list[str], version: int, folder: Path) -> str | None:
         """Write a large table's rows from these studies as Parquet, for the version being staged in `folder`.

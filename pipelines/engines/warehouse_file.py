@@ -71,8 +71,8 @@ class WarehouseFile(Warehouse):
             if schema.removeprefix("study_").partition("/")[0].lower() not in map(str.lower, names):
                 self._drop_schema(schema)
 
-    def drop_segments(self) -> None:
-        for schema in self._schemas(f"{self.schema}/"):
+    def clear(self) -> None:
+        for schema in (self.schema, *self._schemas(f"{self.schema}/")):
             self._drop_schema(schema)
 
     def _schemas(self, prefix: str) -> list[str]:

@@ -94,9 +94,13 @@ class Plan:
         stamp = self.stamps(surveyed(self.panel) if step is self.load else loaded(warehouse))[_id(step)]
         if recorded.get(_id(step)) == stamp:
             return stamp, False
-        # Without its stamp a step counts as never run, which is what an interrupted one must count as.
-        recorded.pop(_id(step), None)
+        # Without its stamp a step counts as never run, as an interrupted one must, and all that follow from it.
+        for undone in (step, *(later for later in self.steps if step in self.upstream(later))):
+            recorded.pop(_id(undone), None)
         _record(warehouse, recorded)
+        if step.study and self.deps(step) == [self.load]:
+            # Other settings, or another release, may have made tables that these do not.
+            warehouse.within(step.study).clear()
         step.run(warehouse.within(step.study))
         stamp = self.stamps(loaded(warehouse))[_id(step)]
         _record(warehouse, {**recorded, _id(step): stamp})

@@ -75,7 +75,6 @@ class SegmentedStudy(Study[Any]):
         """A segment whose data stops a step is left out from there on, and the others carry on."""
         self._steps[name].run(warehouse)
         if name == "base":
-            warehouse.drop_segments()
             self._find_segments(warehouse)
         left_out: dict[str, str] = {}
         _write_left_out(warehouse, name, left_out)

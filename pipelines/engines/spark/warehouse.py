@@ -225,8 +225,9 @@ class SparkWarehouse(WarehouseFile):
         super()._drop(table)
 
     def _drop_schema(self, schema: str) -> None:
-        self._connection.execute("delete from main.spark_tables where scope = lower(?)", [schema])
-        discard(self.panel, f"{self.folder}/{schema}")
+        self._memo.editions = {key: token for key, token in self._memo.editions.items() if key[0] != schema}
+        if self._connection.execute("delete from main.spark_tables where scope = lower(?)", [schema]).fetchall()[0][0]:
+            discard(self.panel, f"{self.folder}/{schema}")
         super()._drop_schema(schema)
 
     def _start_afresh(self) -> None:
