@@ -51,21 +51,22 @@ def lines(category: str, purchases: Ints, random: np.random.Generator) -> pl.Dat
     return pl.DataFrame(columns).with_row_index("trip").with_columns(category=pl.lit(category))
 
 
-def brand_measures(frame: pl.DataFrame, method: str) -> pl.DataFrame:
-    panel = {
-        "files": "lines.parquet",
-        "columns": {name: name for name in frame.columns},
-        "panel_size": HOUSEHOLDS,
-        "studies": {"simulated": {"model": "dirichlet", "methods": [method], "lengths": [1]}},
-    }
+def tables(
+    files: dict[str, pl.DataFrame], panel: dict, study: dict, names: list[str], until: str = "benchmarks"
+) -> list[pl.DataFrame]:
+    """Write `lines` and any other files as Parquet, run a Dirichlet study through the step `until`, and read tables."""
+    columns = {name: name for name in files["lines"].columns}
+    panel = {"files": "lines.parquet", "columns": columns, "studies": {"s": {"model": "dirichlet", **study}}, **panel}
     with tempfile.TemporaryDirectory() as folder:
-        frame.write_parquet(Path(folder, "lines.parquet"))
+        for name, frame in files.items():
+            frame.write_parquet(Path(folder, f"{name}.parquet"))
         Path(folder, "repeatbuy.yaml").write_text(yaml.safe_dump({"panels": {"panel": panel}}))
         plan = Plan(load_project(Path(folder, "repeatbuy.yaml")).panels["panel"])
         with engine_for(plan.panel).open() as warehouse:
-            for step in plan.steps:
+            last = plan.find("s", until)
+            for step in (*plan.upstream(last), last):
                 plan.run(step, warehouse)
-            return warehouse.within("simulated").read("brand_measures")
+            return [warehouse.within("s").read(name) for name in names]
 
 
 def main() -> int:
@@ -81,7 +82,8 @@ def main() -> int:
         if i >= options.categories and (brand := with_excess(purchases, random)) is not None:
             planted.append((name, str(brand)))
         frames.append(lines(name, purchases, random))
-    measures = brand_measures(pl.concat(frames), options.method)
+    study = {"methods": [options.method], "lengths": [1]}
+    (measures,) = tables({"lines": pl.concat(frames)}, {"panel_size": HOUSEHOLDS}, study, ["brand_measures"])
 
     true = measures.filter(pl.col("category").str.starts_with("true"), pl.col("std_error").is_not_null())
     rates = true.group_by("measure", maintain_order=True).agg(

@@ -6,5 +6,6 @@ models at once, and are the pipeline's.
 
 from repeatbuy.models.dirichlet.fitting import NotEstimable
 from repeatbuy.models.dirichlet.interface import Dirichlet, Fit, fit, fit_counts
+from repeatbuy.models.dirichlet.tracking import what_if
 
-__all__ = ["Dirichlet", "Fit", "NotEstimable", "fit", "fit_counts"]
+__all__ = ["Dirichlet", "Fit", "NotEstimable", "fit", "fit_counts", "what_if"]

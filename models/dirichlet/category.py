@@ -16,7 +16,7 @@ import numpy as np
 
 from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.numerics import ratio
-from repeatbuy.models.dirichlet.series import Grid, grid_for
+from repeatbuy.models.dirichlet.series import EXACT, Grid, grid_for
 
 CLASSES = 20
 """Distributions of purchases are reported for 0 to 19, and for 20 or more."""
@@ -57,6 +57,8 @@ class Nbd:
     scale: Floats
     tail: float | None = None
     """Goodhardt's cut-off, or None for the exact distribution."""
+    classes: int = CLASSES
+    """The grid is fine enough for the distribution of a brand's purchases below this count."""
 
     @classmethod
     def from_zeros(cls, penetration: Floats, mean: Floats, tail: float | None = None) -> "Nbd":
@@ -96,8 +98,9 @@ class Nbd:
         mean, scale = self.mean[:, None] * lengths, self.scale[:, None] * lengths
         reach = _TAIL_EXPONENT * (1 + scale)
         largest = mean + np.sqrt(2 * mean * reach) + reach
-        shape = np.minimum(self.shape[:, None] + CLASSES, largest)
-        grid = grid_for(*(np.fmax.reduce(x, axis=None, initial=0) for x in (largest, shape)))
+        shape = np.minimum(self.shape[:, None] + self.classes, largest)
+        end, narrowest = (np.fmax.reduce(x, axis=None, initial=0) for x in (largest, shape))
+        grid = grid_for(end, narrowest, EXACT * self.classes // CLASSES)
 
         log_zero = log_non_buyers(mean, scale)
         m, a, n = mean[..., None], scale[..., None], grid.nodes

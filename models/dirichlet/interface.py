@@ -11,6 +11,7 @@ from repeatbuy.models.common import Floats, Ints, Status, whole_number
 from repeatbuy.models.dirichlet.aggregates import SLACK, Aggregates
 from repeatbuy.models.dirichlet.category import Nbd
 from repeatbuy.models.dirichlet.fitting import FROM_AGGREGATES, Estimator, Method, Samples, log_likelihood
+from repeatbuy.models.dirichlet.heavy_buyers import heavy_buyer_norms
 from repeatbuy.models.dirichlet.likelihood import Histograms
 from repeatbuy.models.dirichlet.theory import Models, Theory, duplication_coefficients
 
@@ -58,6 +59,7 @@ class Dirichlet:
         """Each brand's measures. Those of repeat buying are from one period of this length to the next."""
         theory = self._theory(length, 2 * length)
         measures = {name: values[:, 0] for name, values in theory.brands.items()} | theory.repeat_buying(0, 1)
+        measures |= heavy_buyer_norms(theory, 0, 0)
         return {
             brand: {name: float(values[0, i]) for name, values in measures.items()}
             for i, brand in enumerate(self.shares)

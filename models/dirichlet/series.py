@@ -25,25 +25,25 @@ _BLOCK_SPREADS = 6
 
 
 class Grid:
-    """Nodes and weights that stand for the counts 1, 2, 3, ... up to the last edge."""
+    """Nodes and weights that stand for the counts 1, 2, 3, ... up to the last edge. Below the first, each is a node."""
 
     def __init__(self, edges: tuple[int, ...]) -> None:
         blocks = [(start, *_block(end - start)) for start, end in pairwise(edges)]
-        self.end = edges[-1]
-        self.nodes: Floats = np.concatenate([np.arange(1.0, EXACT), *(b[0] + b[1] for b in blocks)])
-        self.weights: Floats = np.concatenate([np.ones(EXACT - 1), *(b[2] for b in blocks)])
+        self._exact, self.end = edges[0], edges[-1]
+        self.nodes: Floats = np.concatenate([np.arange(1.0, self._exact), *(b[0] + b[1] for b in blocks)])
+        self.weights: Floats = np.concatenate([np.ones(self._exact - 1), *(b[2] for b in blocks)])
         self._edges = np.array(edges, dtype=float)
         self._sums = np.array([b[3] for b in blocks])
 
     def below(self, counts: Floats) -> Floats:
         """One row per count n, such that row @ f(nodes) = f(1) + ... + f(n - 1)."""
         rows: Floats = (self.nodes < counts[:, None]) * self.weights
-        far = np.flatnonzero(counts > EXACT)
+        far = np.flatnonzero(counts > self._exact)
         if far.size:
             block = np.searchsorted(self._edges, counts[far]) - 1
             start, end = self._edges[block], self._edges[block + 1]
             basis = _chebyshev(2 * (counts[far] - start) / (end - start) - 1)
-            columns = EXACT - 1 + _NODES * block[:, None] + np.arange(_NODES)
+            columns = self._exact - 1 + _NODES * block[:, None] + np.arange(_NODES)
             rows[far[:, None], columns] = (basis[:, None] @ self._sums[block])[:, 0]
         return rows
 
@@ -53,16 +53,16 @@ class Grid:
         return np.ascontiguousarray(self.below(self.nodes).T)
 
 
-def grid_for(largest: float, shape: float = 0) -> Grid:
+def grid_for(largest: float, shape: float = 0, exact: int = EXACT) -> Grid:
     """A grid past `largest`, fine enough for peaks as narrow as an NBD of that `shape` can have."""
-    doublings = max(int(largest) // EXACT, 1).bit_length()
-    return _grid(doublings, _blocks(min(shape, EXACT << doublings)))
+    doublings = max(int(largest) // exact, 1).bit_length()
+    return _grid(exact, doublings, _blocks(min(shape, exact << doublings)))
 
 
 @lru_cache(maxsize=32)
-def _grid(doublings: int, most_blocks: int) -> Grid:
-    edges = [EXACT]
-    for start in (EXACT << i for i in range(doublings)):
+def _grid(exact: int, doublings: int, most_blocks: int) -> Grid:
+    edges = [exact]
+    for start in (exact << i for i in range(doublings)):
         blocks = min(_blocks(start), most_blocks)  # no peak is narrower than a Poisson's
         edges.extend(start + start // blocks * (i + 1) for i in range(blocks))
     return Grid(tuple(edges))

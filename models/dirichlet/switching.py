@@ -1,11 +1,12 @@
-"""The parameter S from brands' penetrations (Ehrenberg C.3)."""
+"""Inverting the penetration b(s; S) of Ehrenberg C.5: for S given the shares (C.3), or for a share s given S."""
 
 import numpy as np
+from scipy.special import logit
 
 from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.category import Distribution
 from repeatbuy.models.dirichlet.numerics import positive_root
-from repeatbuy.models.dirichlet.theory import ALMOST_ONE
+from repeatbuy.models.dirichlet.theory import ALMOST_ONE, S_RANGE
 
 _ROUNDING = 1e-11
 
@@ -41,3 +42,34 @@ def match_penetrations(category: Distribution, shares: Floats, penetrations: Flo
         return np.log(gained / left) - target, slope * most / (gained * left)
 
     return np.where(inside, positive_root(equation, np.where(inside, start, np.nan)), limit)
+
+
+def buying_chances(category: Distribution, s: float, shares: Floats) -> Floats:
+    """1 - p(0 | n) for brands of these shares, each capped at 1, with the category's counts n as a last axis."""
+    return -np.expm1(_log_never(category, s, shares)[0])
+
+
+def matched_shares(category: Distribution, s: float, penetrations: Floats) -> Floats:
+    """The shares at which the first model of `category` gives exactly these penetrations. They need not add up to 1."""
+    households = category.probabilities[0, 0]
+    most = households.sum()
+    inside = (penetrations > 0) & (penetrations < most * (1 - _ROUNDING))
+    target = logit(np.where(inside, penetrations / most, np.nan))
+
+    def equation(odds: Floats) -> tuple[Floats, Floats]:
+        """The logit of b / B, which is nearly linear in the logit of the share."""
+        log_never, slope = _log_never(category, s, odds / (1 + odds))
+        buyers, others = -np.expm1(log_never) @ households, np.exp(log_never) @ households + 1e-200
+        gain = (np.exp(log_never) * slope) @ households * odds / (1 + odds) ** 2
+        return np.log(buyers / others) - target, gain * most / (buyers * others)
+
+    odds = positive_root(equation, np.exp(target))
+    return np.where(inside, odds / (1 + odds), penetrations > 0)
+
+
+def _log_never(category: Distribution, s: float, shares: Floats) -> tuple[Floats, Floats]:
+    """ln p(0 | n), and minus its derivative in the share."""
+    share, s = np.minimum(shares, ALMOST_ONE)[..., None], float(np.clip(s, *S_RANGE))
+    fade = s / (s + category.steps)
+    log_never = np.log1p(-share) + category.accumulate(np.log1p(-share * fade))
+    return log_never, 1 / (1 - share) + category.accumulate(fade / (1 - share * fade))

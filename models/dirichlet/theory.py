@@ -11,8 +11,10 @@ Every measure is a sum over n of P(n) times a function of these. To avoid cancel
 conditions on the first purchase: p(0 | n) = (1 - s) `never`, and `later` = 1 - `never`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import count
 
 import numpy as np
 
@@ -42,7 +44,7 @@ class Theory:
 
     def __init__(self, models: Models, lengths: Floats | None = None) -> None:
         self.category = models.category.whole_period if lengths is None else models.category.distribution(lengths)
-        self._models = models
+        self.models, self.lengths = models, np.ones(1) if lengths is None else lengths
         self._s = np.clip(models.s, *S_RANGE)[:, None, None]
         self._shares = np.minimum(models.shares, ALMOST_ONE)
         self._fade = self._s / (self._s + self.category.steps)
@@ -94,7 +96,7 @@ class Theory:
         once_only              p_1 / b, where p_1 = sum of P(n) p(1 | n)
         once_only_sales        p_1 / (s M)
         """
-        share, mean = self._models.shares[:, None], self.category.mean[..., None]
+        share, mean = self.models.shares[:, None], self.category.mean[..., None]
         penetration = self.penetration
         category_purchases = share * mean + (1 - share) * self._purchases(self._later)
         sole = self._sole(self._shares)
@@ -188,7 +190,7 @@ class Theory:
         penetration = self.penetration
         pairs = np.clip(pairs, 0, np.minimum(penetration[..., x], penetration[..., y]))
         both = np.full((*penetration.shape, share.shape[1]), np.nan)
-        both[..., x, y] = both[..., y, x] = pairs * (self._models.s != 0)[:, None, None]
+        both[..., x, y] = both[..., y, x] = pairs * (self.models.s != 0)[:, None, None]
         other_purchases = self._purchases(later)[..., None] * share[:, None, None]
         return duplication_measures(both, penetration, other_purchases)
 
@@ -209,6 +211,16 @@ class Theory:
         np.divide(np.maximum(n - r + 1, 0) / r, self._beta[..., None] + np.maximum(n - r, 0), chances[..., 1:, :])
         chances[..., 1:, :] *= alpha + (r - 1)
         return np.cumprod(chances, axis=-2, out=chances)
+
+    def buyers_by_count(self) -> Iterator[Floats]:
+        """p_1, p_2, ... in turn, each (model, length, brand). They hold below the category's `classes`."""
+        n, share = self.category.purchases, self._shares[..., None]
+        chances = (1 - share) * self._never
+        # From this count on, the recurrence would need values of p(0 | n) that have underflowed.
+        limit = np.where(self._log_never < -650, n * share / 2, np.inf).min(-1)[:, None]
+        for r in count(1):
+            chances *= np.maximum(n - r + 1, 0) / r / (self._beta + np.maximum(n - r, 0)) * (self._s * share + (r - 1))
+            yield np.where(r < limit, self._buyers(chances), np.nan)
 
     def brand_counts(self) -> Floats:
         """(model, length, brand, class): the share of the base by its number of the brand's purchases."""

@@ -2,6 +2,7 @@
 
 from repeatbuy.pipelines.core.tables import OBSERVED, THEORETICAL
 from repeatbuy.pipelines.studies.dirichlet import measures
+from repeatbuy.pipelines.studies.dirichlet.tables import FINDINGS
 
 GENERAL = {term.label: term.meaning for term in (OBSERVED, THEORETICAL)}
 
@@ -10,13 +11,10 @@ FLAGS = (
     "A figure that rests on too few buyers is not tested."
 )
 RANKING = (
-    "Findings are ranked by the size of the gap, less what sampling noise could explain, with more weight for "
-    "brands with more buyers. Gaps under 2% are left out."
+    "Brands are ranked by how far their most telling gap is from the typical one (in a small study, from the norm), "
+    "with more weight for those with more buyers."
 )
-EVIDENCE = (
-    "Chance gives a gap with strong evidence less than once in 1,000 comparisons, and one with moderate evidence "
-    "up to once in 20."
-)
+LEVELS = FINDINGS.terms["level"].meaning
 
 MEASURES = measures.CATEGORY | measures.BRAND
 

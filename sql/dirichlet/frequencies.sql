@@ -1,6 +1,6 @@
 -- The frequency distribution of purchases among buyers (Ehrenberg C.9).
 -- One row per category, brand rank (0: the category), fold and number of purchases.
--- Feeds the category's buyers, penetration and frequency, the table purchase_counts, and every fit.
+-- Feeds the category's buyers, penetration and frequency, pareto_share, the table purchase_counts, and every fit.
 select
     category,
     brand_rank,

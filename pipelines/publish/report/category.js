@@ -13,9 +13,12 @@ function drawCategory(page, shared) {
     jeopardy,
     distribution,
     duplication,
+    partitions,
+    profiles,
     growthChart,
     growthTable,
     repeatTable,
+    heavyTable,
     valueTable,
     methodsTable,
   ];
@@ -45,16 +48,14 @@ function drawVerdict({ page, tested }) {
     page.fit === "poor" && `The model fits poorly: penetrations are ${error} points from their norms on average.`,
     page.fit === "at a limit" && "The model is at one of its limits.",
     page.reason,
-    ...page.misfits,
-    page.misfits.length > 0 && "A gap that brands share is the model not fitting, and no brand's own story.",
   ].filter(Boolean);
-  const finding = ({ subject, sentences, evidence }) =>
+  const finding = ({ subject, sentences, level }) =>
     html(
       "li",
       {},
       html("b", {}, html("bdi", {}, subject)),
       " ",
-      html("span", { class: "tag" }, `${evidence} evidence`),
+      html("span", { class: "tag" }, level),
       html("p", {}, sentences[0], " ", html("span", { class: "muted" }, sentences.slice(1).join(" "))),
     );
   const [first, rest] = [page.findings.slice(0, 3), page.findings.slice(3)];
@@ -69,6 +70,13 @@ function drawVerdict({ page, tested }) {
         html("ol", { class: "findings", start: 4 }, rest.map(finding)),
       ),
     tested.length > 0 && !first.length && html("p", {}, "No brand stands out from what is normal for its size."),
+    page.usual.length > 0 &&
+      html(
+        "details",
+        { class: "more" },
+        html("summary", {}, `Gaps that are real but not unusual: ${sum(page.usual.map((f) => f.sentences.length))}`),
+        html("ul", { class: "findings" }, page.usual.map(finding)),
+      ),
   ];
 }
 
@@ -151,7 +159,15 @@ function classicTable(view) {
 
 function repeatTable(view) {
   const table = measureTable(view, view.shared.tables.repeat);
-  return table && { ...table, title: "Repeat buying", note: "The halves are those of the study's window." };
+  const halved = [...view.brands["new_buyers.o"], ...view.brands["new_buyers.t"]].some(known);
+  const note = halved ? "The halves are those of the study's window." : "The data cannot be cut into halves by time.";
+  return table && { ...table, title: "Repeat buying", note, wide: halved };
+}
+
+function heavyTable(view) {
+  const table = measureTable(view, view.shared.tables.heavy);
+  const note = "The heaviest buyers of one period normally buy less in the next, with no loss of loyalty.";
+  return table && { ...table, title: "Heavy buyers", note, wide: false };
 }
 
 function valueTable(view) {

@@ -9,7 +9,7 @@ import polars as pl
 from xlsxwriter import Workbook
 
 from repeatbuy.pipelines.core.tables import BRAND, CATEGORY
-from repeatbuy.pipelines.publish.glossary import EVIDENCE, FLAGS, GENERAL, RANKING
+from repeatbuy.pipelines.publish.glossary import FLAGS, GENERAL, LEVELS, RANKING
 from repeatbuy.pipelines.publish.preamble import Opening, opening_of
 from repeatbuy.pipelines.publish.sections.section import SHEET_ROWS, Column, Listing, Section
 from repeatbuy.pipelines.publish.sections.segments import side_by_side
@@ -49,13 +49,13 @@ def _listings(section: Section) -> Iterator[Listing]:
             Column("rank", "Rank", "whole", RANKING),
             Column.label("category", CATEGORY),
             Column.label("brand", BRAND),
-            Column("evidence", "Evidence", "text", EVIDENCE),
+            Column("level", "Level", "text", LEVELS),
             Column("finding", "Finding", "text"),
         ]
-        rows = [(rank, f.category, f.brand, f.evidence, " ".join(f.sentences)) for rank, f in enumerate(findings, 1)]
+        rows = [(rank, f.category, f.brand, f.level, " ".join(f.sentences)) for rank, f in enumerate(findings, 1)]
         frame = pl.DataFrame(rows, [column.key for column in columns], orient="row")
         note = f"One line for each brand that stands out. {section.summary()[0]}"
-        yield Listing("Findings", note, frame, columns, "brand_measures", labels=3)
+        yield Listing("Findings", note, frame, columns, "findings", labels=3)
     if section.segments:
         yield side_by_side(section)
     yield from section.listings()

@@ -6,6 +6,8 @@
 from collections.abc import Iterator, Sequence
 from math import nan
 
+import polars as pl
+
 from repeatbuy.pipelines.core.errors import Problem
 from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.warehouse import Warehouse
@@ -13,9 +15,12 @@ from repeatbuy.pipelines.studies.dirichlet import checks
 from repeatbuy.pipelines.studies.dirichlet.benchmarks import Scope
 from repeatbuy.pipelines.studies.dirichlet.figures import SummaryStudy
 from repeatbuy.pipelines.studies.dirichlet.observed import Tabulated
+from repeatbuy.pipelines.studies.dirichlet.partitions import partition_tables
+from repeatbuy.pipelines.studies.dirichlet.profiles import PROFILE_SUMMARIES, profile_table, tabulate_profiles
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.study import OUR_FAULT, BrandStudy
 from repeatbuy.pipelines.studies.dirichlet.summaries import read_summaries
+from repeatbuy.pipelines.studies.dirichlet.tables import BUYER_PROFILES, PARTITION_SHARING, PARTITIONS
 from repeatbuy.pipelines.studies.dirichlet.tabulate import SubWindows, Tabulation, needs_brand
 from repeatbuy.pipelines.studies.study import PurchaseStudy
 
@@ -23,9 +28,30 @@ __all__ = ["DirichletStudy", "SummaryStudy"]
 
 
 class DirichletStudy(BrandStudy, PurchaseStudy[DirichletSettings]):
+    publishes = (*BrandStudy.publishes, PARTITIONS, PARTITION_SHARING, BUYER_PROFILES)
+
     def model_steps(self) -> list[Step]:
         counts, *summaries = Tabulation(self).steps()
-        return [counts, *summaries, *self.fit_steps(tuple(step.name for step in summaries))]
+        inputs = tuple(step.name for step in summaries)
+        profiles = self.step(
+            "profiles",
+            "Buyers of each category and brand, by segment of households.",
+            lambda warehouse: tabulate_profiles(warehouse, self.settings.profiles, f"{self.place}.profiles"),
+            PROFILE_SUMMARIES,
+            (counts.name,),
+            reads=["profiles"],
+        )
+        by_segment = [profiles] if self.settings.profiles else []
+        structure = self.step(
+            "structure",
+            "Which brands compete more closely with one another, and whose buyers differ.",
+            self._structure,
+            (PARTITIONS.name, PARTITION_SHARING.name, BUYER_PROFILES.name),
+            (*inputs, *(step.name for step in by_segment)),
+            "scipy",
+            reads=["drop_brands", "s", "tail", "profiles"],
+        )
+        return [counts, *summaries, *by_segment, *self.fit_steps(inputs, structure)]
 
     def model_checks(self) -> list[Check]:
         holds = "Brand purchases add up to the category's."
@@ -44,10 +70,10 @@ class DirichletStudy(BrandStudy, PurchaseStudy[DirichletSettings]):
     def problems(self) -> list[Problem]:
         return needs_brand(self)
 
-    def categories(self, warehouse: Warehouse) -> Iterator[Tabulated]:
+    def categories(self, warehouse: Warehouse, *more_tables: str) -> Iterator[Tabulated]:
         base, windows = self.base(warehouse), SubWindows(self.calendar(warehouse), self.settings.lengths)
         tables = {table for step in Tabulation(self).steps()[1:] for table in step.tables}
-        tables = tables - {"household_halves"} | {"category_trips"}
+        tables = tables - {"household_halves"} | {"category_trips", *more_tables}
         return (Tabulated(summary, base, self.settings, windows) for summary in read_summaries(warehouse, tables))
 
     def scope(self, warehouse: Warehouse) -> Scope:
@@ -59,3 +85,11 @@ class DirichletStudy(BrandStudy, PurchaseStudy[DirichletSettings]):
 
     def fit_notes(self, warehouse: Warehouse) -> Sequence[str]:
         return self.base(warehouse).notes
+
+    def _structure(self, warehouse: Warehouse) -> None:
+        for name, frame in partition_tables(self.categories(warehouse)).items():
+            warehouse.write(name, frame)
+        profiles = BUYER_PROFILES.conform(pl.DataFrame())
+        if self.settings.profiles:
+            profiles = profile_table(self.categories(warehouse, *PROFILE_SUMMARIES), warehouse.read("profile_segments"))
+        warehouse.write(BUYER_PROFILES.name, profiles)

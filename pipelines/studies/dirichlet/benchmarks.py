@@ -16,7 +16,8 @@ from repeatbuy.pipelines.studies.dirichlet import tables
 from repeatbuy.pipelines.studies.dirichlet.measures import BRAND, CATEGORY, GROWTH, PAIR
 from repeatbuy.pipelines.studies.dirichlet.observed import BUYER_CLASSES, Measures, Observed, Tabulated
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
-from repeatbuy.pipelines.studies.dirichlet.uncertainty import brand_theory, deviations
+from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
+from repeatbuy.pipelines.studies.dirichlet.uncertainty import Deviations, brand_theory, deviations
 
 _COUNTS = np.arange(CLASSES + 1, dtype=np.int16)
 
@@ -64,7 +65,7 @@ class Benchmarks:
         self._models = models
         self._label = tables.Labels()
         self._methods = self._label(settings.methods)
-        self._rows = {table.name: tables.Rows(table, self._label) for table in tables.BENCHMARKS}
+        self._rows = {table.name: tables.Rows(table, self._label) for table in (*tables.BENCHMARKS, tables.GAPS)}
         self._category_measures = tuple(name for name, each in CATEGORY.items() if each.needs in {None, *scope.has})
         self._brand_measures = tuple(name for name, each in BRAND.items() if each.needs in {None, *scope.has})
 
@@ -116,22 +117,44 @@ class Benchmarks:
         theoretical = fitted.gather(
             (brands, len(measures)), lambda theory: _stacked(brand_theory(theory, base), measures)
         )
+        observed = _stacked(category.brand_measures(), measures)
         errors, flags = np.full_like(theoretical, np.nan), np.zeros(theoretical.shape, dtype=int)
         if isinstance(category, Tabulated):
             theoretical[..., measures.index("repeat_rate_nbd")] = category.first_half.repeat_rate()
+            theoretical[..., measures.index("heavy_buyer_retention")] = fitted.gather(
+                (brands,), lambda theory: category.expected_retention(theory.models, self._scope.half)
+            )
             if fitted.headline:
                 position, s = fitted.headline
                 method: Method = self._settings.methods[position]
-                errors[position], flags[position] = deviations(category, method, s, self._lengths[:3], measures)
+                if found := deviations(category, method, s, self._lengths[:3], measures):
+                    errors[position], flags[position] = found.errors, found.flags
+                    self._add_gaps(category, observed, theoretical[position], found)
         self._add(
             tables.BRAND_MEASURES,
             category,
             theoretical,
             brand=self._label(category.brands)[:, None],
             measure=self._label(measures),
-            observed=_stacked(category.brand_measures(), measures),
+            observed=observed,
             std_error=errors,
             flag=self._label([None, "high", "low"])[flags],
+        )
+
+    def _add_gaps(self, category: Observed, observed: Floats, theoretical: Floats, found: Deviations) -> None:
+        measures = self._brand_measures
+        judged = np.outer([brand != OTHER for brand in category.brands], [BRAND[name].judged for name in measures])
+        self._rows[tables.GAPS.name].add(
+            judged & ~np.isnan(found.errors),
+            category=self._label([category.name]),
+            brand=self._label(category.brands)[:, None],
+            measure=self._label(measures),
+            observed=observed,
+            theoretical=theoretical,
+            share=observed[:, measures.index("share"), None],
+            t=(observed - theoretical) / np.maximum(found.errors, 1e-100),
+            gap=found.relative_gaps,
+            gap_error=found.relative_errors,
         )
 
     def _add_duplication(self, category: Observed, fitted: _Fitted) -> Floats:

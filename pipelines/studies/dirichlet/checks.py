@@ -1,12 +1,13 @@
 """The Dirichlet study's checks. Each returns the rows that break it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import polars as pl
 
+from repeatbuy.pipelines.core.tables import Table
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, MEASURES
+from repeatbuy.pipelines.studies.dirichlet.tables import MEASURES
 
 _FIT = ["category", "method"]
 _SIDES = ["observed", "theoretical"]
@@ -26,7 +27,7 @@ def coming_and_going(warehouse: Warehouse) -> pl.DataFrame:
     """
     rows = warehouse.read("household_halves")
     n, households = rows["occasions"].to_numpy(), rows["sample_households"].to_numpy()
-    early, total = rows["first_half_occasions"].sum() or 0, max(n @ households, 1)
+    early, total = float(rows["first_half_occasions"].sum()), max(n @ households, 1)
     p = early / total
     absent = p**n + (1 - p) ** n
     left, joined = int(rows["sample_first_half_only"].sum()), int(rows["sample_second_half_only"].sum())
@@ -75,11 +76,11 @@ def impossible_duplication(warehouse: Warehouse) -> pl.DataFrame:
     )
 
 
-def proportions(warehouse: Warehouse) -> Iterator[pl.DataFrame]:
+def proportions(warehouse: Warehouse, tables: Iterable[Table]) -> Iterator[pl.DataFrame]:
     """Every published figure that must be from 0 to 1."""
-    for table in BENCHMARKS:
+    for table in tables:
         bounded = [name for name, measure in MEASURES.get(table.name, {}).items() if measure.is_proportion]
-        if not (bounded or table.terms["observed"].is_proportion):
+        if not (bounded or ("observed" in table.terms and table.terms["observed"].is_proportion)):
             continue
         frame = warehouse.read(table.name).filter(pl.col("measure").is_in(bounded) if bounded else True)
         for side in _SIDES:

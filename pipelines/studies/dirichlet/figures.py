@@ -35,7 +35,7 @@ class SummaryStudy(BrandStudy):
         cause = "this setting needs purchase records, and the panel has only a `summary`"
         problems = [
             Problem(f"{self.place}.{key}", cause, "Remove it.")
-            for key in ("window", "grain", "where", "panel_size", "top_brands", "min_purchases")
+            for key in ("window", "grain", "where", "panel_size", "top_brands", "min_purchases", "profiles")
             if key in self.settings.model_fields_set
         ]
         if not set(self.settings.methods) & set(FROM_AGGREGATES):

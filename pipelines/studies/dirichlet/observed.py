@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.category import CLASSES, Nbd
 from repeatbuy.models.dirichlet.fitting import Estimator, Samples
+from repeatbuy.models.dirichlet.heavy_buyers import expected_next, of_heaviest
 from repeatbuy.models.dirichlet.likelihood import Histograms
 from repeatbuy.models.dirichlet.numerics import ratio
-from repeatbuy.models.dirichlet.theory import duplication_measures
+from repeatbuy.models.dirichlet.theory import Models, duplication_measures
 from repeatbuy.pipelines.core.matching import match_key
 from repeatbuy.pipelines.studies.base import Base
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
@@ -82,7 +83,11 @@ class Tabulated(Observed):
         self.jackknife_households = np.append(self.households, self.households - base.by_fold)
         self.frequencies = jackknifed(summary.array("frequencies", "households", "fold", "brand_rank", "purchases"))
         """Buyers by jackknife sample, brand rank (0: the category) and number of purchases."""
-        self._first_frequencies = summary.array("first_half_frequencies", "households", "brand_rank", "purchases")
+        self._first_frequencies, later = (
+            summary.array("first_half_frequencies", column, "brand_rank", "purchases")
+            for column in ("households", "second_half_purchases")
+        )
+        self._second_purchases = later[1:]
 
     def samples(self) -> Samples:
         return self._scaled(np.full(2, self.households), np.array([self.frequencies[0], self._first_frequencies]))
@@ -117,6 +122,7 @@ class Tabulated(Observed):
         """The brands' measures, each by jackknife sample and brand."""
         totals, base = self.totals, self.jackknife_households[:, None]
         buyers, purchases = totals["buyers"], totals["purchases"]
+        by_count = self.frequencies[:, 1:]
         repeat_rate = ratio(totals["repeat_buyers"], totals["first_half_buyers"])
         return {
             "buyers": buyers,
@@ -132,6 +138,7 @@ class Tabulated(Observed):
             "new_buyers": ratio(totals["new_buyers"], base) * (1 if self._windows.halved else np.nan),
             "repeat_frequency": ratio(totals["repeat_purchases"], totals["repeat_buyers"]),
             "new_frequency": ratio(totals["new_purchases"], totals["new_buyers"]),
+            "pareto_share": ratio(of_heaviest(by_count, by_count * self.summary.purchases), purchases),
         }
 
     def brand_measures(self) -> Measures:
@@ -141,10 +148,24 @@ class Tabulated(Observed):
             for name in ("unit", "spend")
         )
         return measures | {
+            "heavy_buyer_retention": self._retention(self._second_purchases),
             "units_per_purchase": ratio(units, measures["purchases"]),
             "spend_per_buyer": ratio(spend, measures["buyers"]),
             "value_share": ratio(spend, spend.sum(keepdims=True)),
         }
+
+    def expected_retention(self, models: Models, half: float) -> Floats:
+        """By model and brand: `heavy_buyer_retention` as the heavy buyers' own first-half purchases predict it."""
+        table, axes = "first_half_frequencies", ("brand_rank", "purchases")
+        rows = self.summary.rows[table]
+        each = expected_next(
+            models, half, rows["brand_rank"].astype(int) - 1, rows["purchases"], rows["category_purchases"]
+        )
+        return self._retention(np.array([self.summary.array(table, rows["households"] * e, *axes)[1:] for e in each]))
+
+    def _retention(self, second_purchases: Floats) -> Floats:
+        first = self._first_frequencies[1:]
+        return ratio(of_heaviest(first, second_purchases), of_heaviest(first, first * self.summary.purchases))
 
     def category_measures(self) -> dict[str, float]:
         buyers = self.frequencies[0, 0].sum()
@@ -198,8 +219,9 @@ class Tabulated(Observed):
     def conditional_trend(self) -> Measures:
         """`households`, `observed` and `theoretical`, each by brand and buyer class."""
         buyers, classes = self._first_frequencies[1:], _in_class(self.summary.purchases, _CLASS_STARTS)
-        later = self.summary.array("first_half_frequencies", "second_half_purchases", "brand_rank", "purchases")[1:]
-        households, before, after = np.array([buyers, buyers * self.summary.purchases, later]) @ classes
+        households, before, after = (
+            np.array([buyers, buyers * self.summary.purchases, self._second_purchases]) @ classes
+        )
         rest = self.households - households.sum(-1)
         households[:, 0] = np.where(rest > 1e-9 * self.households, rest, 0)
         after[:, 0] = self.totals["new_purchases"][0]

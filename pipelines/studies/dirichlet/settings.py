@@ -30,3 +30,7 @@ class DirichletSettings(BrandSettings):
     tail: Annotated[float, Field(gt=0, lt=1)] | None = None
     lengths: Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], Listed, _Distinct] = (0.25, 0.5, 1, 2)
     matrix: bool = False
+    profiles: Annotated[tuple[Text, ...], Listed] = ()
+
+    def label_columns(self) -> tuple[str, ...]:
+        return (*super().label_columns(), *self.profiles)

@@ -6,14 +6,15 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from repeatbuy.pipelines.core.steps import Check, Step
-from repeatbuy.pipelines.core.tables import FITS, PARAMETERS
+from repeatbuy.pipelines.core.tables import FITS, PARAMETERS, Table
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.dirichlet import checks
 from repeatbuy.pipelines.studies.dirichlet.benchmarks import Benchmarks, Scope, by_fit
+from repeatbuy.pipelines.studies.dirichlet.findings import find
 from repeatbuy.pipelines.studies.dirichlet.fit import fit_tables
 from repeatbuy.pipelines.studies.dirichlet.observed import Observed
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
-from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, MODELS
+from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, FINDINGS, GAPS, MODELS
 from repeatbuy.pipelines.studies.study import Study
 
 OUR_FAULT = "This is a fault in repeatbuy: please report it with these rows."
@@ -21,7 +22,7 @@ OUR_FAULT = "This is a fault in repeatbuy: please report it with these rows."
 
 class BrandStudy(Study[DirichletSettings]):
     settings_type = DirichletSettings
-    publishes = (FITS, PARAMETERS, *BENCHMARKS)
+    publishes: tuple[Table, ...] = (FITS, PARAMETERS, *BENCHMARKS, FINDINGS)
 
     @abstractmethod
     def categories(self, warehouse: Warehouse) -> Iterable[Observed]:
@@ -34,14 +35,16 @@ class BrandStudy(Study[DirichletSettings]):
         """Notes for every row of `fits`."""
         return ()
 
-    def fit_steps(self, inputs: tuple[str, ...]) -> list[Step]:
-        """`fit` and `benchmarks`, after the steps named in `inputs`."""
+    def fit_steps(self, inputs: tuple[str, ...], *between: Step) -> list[Step]:
+        """`fit` and `benchmarks`, after the steps named in `inputs`, and with any others `between` them."""
         fits = "The NBD-Dirichlet's parameters, for each category by each method."
         norms = "How brands were bought, beside how brands of their size normally are."
-        fitted, compared = (FITS.name, PARAMETERS.name, MODELS.name), tuple(table.name for table in BENCHMARKS)
+        fitted, compared = (FITS.name, PARAMETERS.name, MODELS.name), (*(t.name for t in BENCHMARKS), FINDINGS.name)
+        earlier = ("fit", *inputs, *(step.name for step in between))
         return [
             self.step("fit", fits, self._fit, fitted, inputs, "scipy", reads=["methods", "drop_brands", "s", "tail"]),
-            self.step("benchmarks", norms, self._compare, compared, ("fit", *inputs), "polars", ["lengths", "matrix"]),
+            *between,
+            self.step("benchmarks", norms, self._compare, compared, earlier, "polars", reads=["lengths", "matrix"]),
         ]
 
     def model_checks(self) -> list[Check]:
@@ -49,7 +52,7 @@ class BrandStudy(Study[DirichletSettings]):
         return [self.check("duplication_is_consistent", holds, OUR_FAULT, checks.impossible_duplication, blocking=True)]
 
     def probabilities(self, warehouse: Warehouse) -> Iterable[pl.DataFrame]:
-        return checks.proportions(warehouse)
+        return checks.proportions(warehouse, self.publishes)
 
     def _fit(self, warehouse: Warehouse) -> None:
         for name, frame in fit_tables(self.categories(warehouse), self.settings, self.fit_notes(warehouse)).items():
@@ -58,5 +61,6 @@ class BrandStudy(Study[DirichletSettings]):
     def _compare(self, warehouse: Warehouse) -> None:
         benchmarks = Benchmarks(self.settings, self.scope(warehouse), by_fit(warehouse.read(MODELS.name)))
         rows = benchmarks.rows(self.categories(warehouse))
+        warehouse.write(FINDINGS.name, find(rows.pop(GAPS.name).frame()))
         for name in list(rows):
             warehouse.write(name, rows.pop(name).frame())

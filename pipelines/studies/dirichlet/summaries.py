@@ -25,9 +25,10 @@ class Summary:
         self.purchases = np.union1d(rows["frequencies"]["purchases"], rows["first_half_frequencies"]["purchases"])
         """The numbers of purchases that occur, ascending from 1 or more."""
 
-    def array(self, table: str, column: str, *axes: str, **sizes: int) -> Floats:
-        """A column's totals, with an axis for each of the named columns. `sizes` adds axes of those lengths, last.
+    def array(self, table: str, column: str | Floats, *axes: str, **sizes: int) -> Floats:
+        """The totals of a column, or of a value per row, with an axis for each of the named columns.
 
+        `sizes` adds axes of those lengths, last.
         Along an axis of ranks, 0 is the whole category. The axis `purchases` follows `self.purchases`.
         """
         rows, ranks = self.rows[table], len(self.brands) + 1
@@ -35,7 +36,8 @@ class Summary:
         sizes = {axis: usual[axis] for axis in axes} | sizes
         index = [self.purchases.searchsorted(rows[a]) if a == "purchases" else rows[a].astype(int) for a in sizes]
         shape = tuple(sizes.values())
-        return np.bincount(np.ravel_multi_index(index, shape), rows[column], prod(shape)).astype(float).reshape(shape)
+        values = rows[column] if isinstance(column, str) else column
+        return np.bincount(np.ravel_multi_index(index, shape), values, prod(shape)).astype(float).reshape(shape)
 
 
 def read_summaries(warehouse: Warehouse, tables: Iterable[str]) -> Iterator[Summary]:

@@ -66,6 +66,83 @@ BENCHMARKS = (
     *(BRAND_MEASURES, CATEGORY_MEASURES, DUPLICATION),
     *(PURCHASE_COUNTS, PROPORTIONS, PERIOD_GROWTH, CONDITIONAL_TREND),
 )
+_GAP = {"category": CATEGORY, "brand": BRAND, **_MEASURE}
+FINDINGS = Table(
+    "findings",
+    {
+        **_GAP,
+        "level": Term(
+            "Level",
+            "text",
+            "A real gap is beyond sampling noise, after allowing for the many comparisons made. An unusual one is also "
+            "beyond the gaps that brands of its size typically have, across all the study's categories.",
+        ),
+        "z": Term("z", "rate", "Standard deviations from the typical gap of brands of that size."),
+        "shrunk_gap": Term(
+            "Gap to expect again",
+            "exact",
+            "The gap with its likely noise removed: ln(O / T) or, for sole buyers and the repeat rate, log odds.",
+        ),
+    },
+    meaning="One row per real gap between a brand and its norm.",
+)
+_GROUP = Term("Group", "whole", "Brands in one group share more buyers with one another than with the other groups.")
+PARTITIONS = Table(
+    "partitions",
+    {
+        "category": CATEGORY,
+        "brand": BRAND,
+        "group": _GROUP,
+        "p_value": Term("p-value", "exact", "Of the category's first split, allowing for the search among splits."),
+    },
+    meaning="One row per tested brand of a category that splits into groups.",
+)
+PARTITION_SHARING = Table(
+    "partition_sharing",
+    {
+        "category": CATEGORY,
+        "group": _GROUP,
+        "other_group": Term("Other group", "whole", "The second group of the pair, which may be the same one."),
+        "sharing_index": Term(
+            "Sharing index", "exact", "Buyers that the groups' brands share, over those expected with no partition."
+        ),
+        "psi": Term(
+            "Classic PSI",
+            "exact",
+            "The partition sharing index: the same buyers, over those expected from penetrations alone.",
+        ),
+    },
+    meaning="One row per ordered pair of a category's groups.",
+)
+_PART = Term("", "percent", "", is_proportion=True)
+BUYER_PROFILES = Table(
+    "buyer_profiles",
+    {
+        "category": CATEGORY,
+        "brand": BRAND,
+        "column": Term("Column", "text", "The column of `profiles` that describes the households."),
+        "segment": Term("Segment", "text", "One of that column's values."),
+        "observed": replace(_PART, label="Buyers", meaning="The part of the brand's buyers who are in the segment."),
+        "theoretical": replace(
+            _PART, label="Expected", meaning="The part that the segments' category buying explains."
+        ),
+        "category_buyers": replace(_PART, label="Category buyers", meaning="The segment's part of category buyers."),
+        "p_value": Term("p-value", "exact", "Of the brand's whole profile. Empty where there are too few buyers."),
+        "differs": Term("Differs", "yes_no", "Whether the profile differs, after allowing for the many tests made."),
+    },
+    meaning="One row per named brand, `profiles` column and segment.",
+)
+GAPS = Table(
+    "dirichlet_gaps",
+    {
+        **_GAP,
+        "share": measures.BRAND["share"],
+        "t": Term("t", "exact", "Observed minus theoretical, over its standard error."),
+        "gap": Term("Gap", "exact", "On the scale of `shrunk_gap`."),
+        "gap_error": Term("Its standard error", "exact", "By the jackknife."),
+    },
+    meaning="One row per tested comparison that could be a finding. It is not published.",
+)
 MEASURES = {
     CATEGORY_MEASURES.name: measures.CATEGORY,
     BRAND_MEASURES.name: measures.BRAND,

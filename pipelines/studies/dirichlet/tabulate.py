@@ -15,6 +15,8 @@ from repeatbuy.pipelines.studies.study import PurchaseStudy
 
 OTHER = "(other)"
 SUB_WINDOWS = 400
+LEADING_BRANDS = 20
+"""The brands of a partition are chosen from this many of the largest."""
 
 
 class SubWindows:
@@ -95,6 +97,7 @@ class Tabulation:
             "last": calendar.end,
             "sub_windows": windows.columns,
             "growth_windows": windows.growth,
+            "leading_brands": LEADING_BRANDS,
             "half": len(calendar.halves()[0]),
             "by_trip": calendar.resolution != "day",
             **_weighing(self.study, warehouse),

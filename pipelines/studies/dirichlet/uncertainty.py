@@ -4,12 +4,15 @@ Households are the sampling unit. Each of the 20 folds is left out in turn and t
 standard error allows for the theory having been fitted to the same data.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from repeatbuy.models.common import Floats
 from repeatbuy.models.dirichlet.fitting import Method, NotEstimable
+from repeatbuy.models.dirichlet.heavy_buyers import heavy_buyer_norms
 from repeatbuy.models.dirichlet.numerics import ratio
 from repeatbuy.models.dirichlet.theory import Theory
 from repeatbuy.pipelines.studies.base import FOLDS
@@ -31,21 +34,30 @@ def brand_theory(theory: Theory, households: Floats) -> Measures:
         "buyers": households[:, None] * measures["penetration"],
         "purchases": households[:, None] * theory.category.mean[:, :1] * measures["share"],
         **measures,
+        **heavy_buyer_norms(theory, 0, 1),
     }
+
+
+class Deviations(NamedTuple):
+    """Each by brand and measure."""
+
+    errors: Floats
+    """Of observed minus theoretical. NaN wherever there is no fair test."""
+    flags: NDArray[np.int64]
+    """1 is high, -1 low and 0 none."""
+    relative_gaps: Floats
+    """ln(O / T) or, for a proportion of a group of buyers, the difference in log odds."""
+    relative_errors: Floats
 
 
 def deviations(
     category: Tabulated, method: Method, s: float, lengths: Floats, measures: tuple[str, ...]
-) -> tuple[Floats, NDArray[np.int64]]:
-    """Standard errors of observed minus theoretical, and flags (1 high, -1 low, 0 none), by brand and measure.
-
-    The standard error is NaN wherever no flag could be given.
-    """
-    errors = np.full((len(measures), len(category.brands)), np.nan)
+) -> Deviations | None:
+    """None if the model cannot be refitted."""
     try:
         refits = category.estimator(category.jackknife_samples()).fit(method, s).models
     except (NotEstimable, ArithmeticError):
-        return errors.T, np.zeros(errors.T.shape, dtype=np.int64)
+        return None
     households = category.jackknife_households
     theory = brand_theory(Theory(refits, lengths), households)
 
@@ -57,13 +69,32 @@ def deviations(
     gaps[[BRAND[name].kind == "count" for name in measures]] *= (households[0] / np.maximum(households, 1e-300))[
         :, None
     ]
-    errors = np.sqrt(FOLDS - 1) * gaps[:, 1:].std(axis=1)
+    errors = _jackknife_error(gaps)
 
     gap = gaps[:, 0]
     reproduced = np.abs(gap) <= _REPRODUCED * np.abs(expected[:, 0])  # an input, or fitted exactly
     reproduced &= errors <= _REPRODUCED * np.abs(expected[:, 0])
     errors[reproduced | ~_enough(category, measures, observed[:, 0], expected[:, 0])] = np.nan
-    return errors.T, ((np.abs(gap) > CRITICAL * errors) * np.where(gap > 0, 1, -1)).T
+    errors[[not BRAND[name].tested for name in measures]] = np.nan
+    flags = np.where(gap > 0, 1, -1) * (np.abs(gap) > CRITICAL * errors)
+
+    relative = np.full_like(gaps, np.nan)
+    for i, name in enumerate(measures):
+        if BRAND[name].judged:
+            group = category.totals[BRAND[name].sample] if BRAND[name].cases == "buyers" else None
+            relative[i] = _on_log_scale(observed[i], group) - _on_log_scale(expected[i], group)
+    return Deviations(errors.T, flags.T, relative[:, 0].T, _jackknife_error(relative).T)
+
+
+def _jackknife_error(values: Floats) -> Floats:
+    """The jackknife samples are on the second axis, after the whole one."""
+    return np.asarray(np.sqrt(FOLDS - 1) * values[:, 1:].std(axis=1))
+
+
+def _on_log_scale(values: Floats, group: Floats | None) -> Floats:
+    """The logarithm or, for a proportion of a `group` of households, the empirical logit, which is finite at 0."""
+    odds = values if group is None else (values * group + 0.5) / ((1 - values) * group + 0.5)
+    return np.log(np.where(odds > 0, odds, np.nan))
 
 
 def _enough(category: Tabulated, measures: tuple[str, ...], observed: Floats, expected: Floats) -> NDArray[np.bool_]:
@@ -82,6 +113,7 @@ def _enough(category: Tabulated, measures: tuple[str, ...], observed: Floats, ex
         "purchases": rarer_side * ratio(totals["purchases"], totals["buyers"]),
         "base": most * ratio(category.households, totals["buyers"]),
         "repeats": most - 1,
+        "brand_repeats": np.broadcast_to(most[measures.index("frequency")] - 1, most.shape),
     }
     cases = np.array([per_household[BRAND[name].cases][i] for i, name in enumerate(measures)])
     category_penetration = category.frequencies[0, 0].sum() / category.households

@@ -7,100 +7,60 @@ from repeatbuy.pipelines.core.wording import apart, figure, listed, percent
 from repeatbuy.pipelines.publish.findings import find
 
 
-def row(brand, measure, observed, theoretical, error, category="Tea"):
-    gap = observed - theoretical
-    flag = None if error is None or abs(gap) <= 2.093 * error else "high" if gap > 0 else "low"
-    return category, brand, measure, observed, theoretical, error, flag
+def found(*gaps, tested=10):
+    """From (brand, measure, observed, theoretical, level, z). A penetration is 20% unless it is given."""
+    columns = ["brand", "measure", "observed", "theoretical", "level", "z"]
+    types = [pl.String, pl.String, pl.Float64, pl.Float64, pl.String, pl.Float64]
+    findings = pl.DataFrame(gaps, dict(zip(columns, types, strict=True)), orient="row")
+    rows = {(f"Normal {i}", "sole_buyers"): (0.3, 0.3) for i in range(tested)}
+    rows |= {(gap[0], "penetration"): (0.2, 0.2) for gap in gaps} | {gap[:2]: gap[2:4] for gap in gaps}
+    rows |= {(key[0], "frequency"): (4 * t / o, 4.0) for key, (o, t) in rows.items() if key[1] == "penetration"}
+    measures = pl.DataFrame([(*key, *pair) for key, pair in rows.items()], columns[:4], orient="row")
+    tea = pl.lit("Tea")
+    return find(findings.with_columns(category=tea), measures.with_columns(category=tea, std_error=0.01))
 
 
-def brand(name, ratio, error=0.02, penetration=0.2, category="Tea"):
-    """A brand bought `ratio` times as often as its norm of 4, by as many fewer households."""
-    return [
-        row(name, "frequency", 4.0 * ratio, 4.0, error and 4 * error, category),
-        row(name, "penetration", penetration / ratio, penetration, error and penetration * error, category),
-    ]
-
-
-def found(*groups):
-    schema = dict.fromkeys(("category", "brand", "measure"), pl.String)
-    schema |= dict.fromkeys(("observed", "theoretical", "std_error"), pl.Float64) | {"flag": pl.String}
-    return find(pl.DataFrame([line for group in groups for line in group], schema, orient="row"))
-
-
-def normal(number):
-    return [line for i in range(number) for line in brand(f"Normal {i}", 1 + 0.01 * (-1) ** i)]
-
-
-def test_high_frequency_and_low_penetration_are_one_finding():
-    findings = found(brand("Loyal", 1.18), normal(4))
-    assert (findings.tested, findings.flagged) == (10, 2)
-    (finding,) = findings.ranked
+def test_low_penetration_is_told_as_high_frequency():
+    (finding,) = found(("Loyal", "penetration", 0.17, 0.2, "unusual", -3)).ranked
     assert finding.sentences == (
         "Bought 18% more often than normal for its size (4.7 times per buyer against 4.0), "
         "by fewer households (17% against 20%).",
     )
-    assert finding.evidence == "strong"
 
 
-def test_a_flag_on_penetration_alone_is_told_as_that():
-    wide = [row("Wide", "frequency", 3.6, 4.0, 0.3), row("Wide", "penetration", 0.22, 0.2, 0.008)]
-    (finding,) = found(wide, normal(4)).ranked
-    assert finding.sentences == ("Bought by more households than normal for its size (22% against 20%).",)
-    assert finding.evidence == "moderate"
-
-
-def test_a_brand_has_one_finding_that_leads_with_its_largest_gap():
-    others = [row("69", "sole_buyers", 0.5, 0.1, 0.02), row("69", "category_frequency", 9.0, 10.0, 0.3)]
-    (finding,) = found(brand("69", 0.8), others, normal(4)).ranked
-    assert finding.subject == "Brand 69"
-    assert [sentence.split(" (")[0] for sentence in finding.sentences] == [
-        "More of its buyers than normal buy no other brand",
-        "Bought 20% less often than normal for its size",
-        "Its buyers buy the category 10% less often than normal",
-    ]
-
-
-def test_findings_are_ranked_by_size_and_certainty():
+def test_a_brand_has_one_entry_that_leads_with_its_most_unusual_gap():
     findings = found(
-        brand("Small gap", 1.1),
-        brand("Large gap, barely flagged", 1.6, error=0.28),
-        brand("Large gap, few buyers", 1.4, penetration=0.05),
-        brand("Large gap", 1.4),
-        normal(8),
+        ("69", "category_frequency", 9, 10, "unusual", -2.5),
+        ("69", "sole_buyers", 0.5, 0.1, "unusual", 6),
+        ("69", "repeat_rate", 0.5, 0.6, "real", -0.2),
     )
-    ranked = [finding.brand for finding in findings.ranked]
-    assert ranked == ["Large gap", "Large gap, few buyers", "Small gap", "Large gap, barely flagged"]
+    ((finding,), (usual,)) = findings.ranked, findings.usual
+    assert (finding.subject, finding.level, usual.level) == ("Brand 69", "unusual", "real")
+    assert [sentence.split(" (")[0] for sentence in finding.sentences + usual.sentences] == [
+        "More of its buyers than normal buy no other brand",
+        "Its buyers buy the category 10% less often than normal",
+        "Fewer of its buyers than normal came back in the second half",
+    ]
+    assert "Of 14 comparisons" in findings.summary()[0]
+    assert "3 show a real gap" in findings.summary()[0]
+    assert "the 2 gaps, in 1 brand," in findings.summary()[0]
 
 
-def test_other_untested_brands_and_trifling_gaps_are_not_findings():
-    findings = found(brand("(other)", 2), brand("Tiny", 2, error=None), brand("Giant", 1.004, error=0.0005), normal(4))
-    assert findings.ranked == []
-    assert (findings.tested, findings.flagged) == (10, 2)
-    assert findings.summary()[-1] == "No brand stands out from what is normal for its size."
+def test_brands_are_ranked_by_how_unusual_they_are_and_by_their_buyers():
+    gaps = [("Mild", 0.2, -2.1), ("Tiny", 0.01, -6), ("Striking", 0.2, -4)]
+    findings = found(*((name, "penetration", b, 1.2 * b, "unusual", z) for name, b, z in gaps))
+    assert [finding.brand for finding in findings.ranked] == ["Striking", "Mild", "Tiny"]
 
 
-def test_a_gap_that_brands_share_is_the_models_misfit():
-    shared = [row(name, "repeat_rate", 0.5, 0.6, 0.02) for name in "ABCDE"] + [row("F", "repeat_rate", 0.2, 0.6, 0.02)]
-    sizes = [line for name in "ABCDEF" for line in brand(name, 1)]
-    findings = found(shared, sizes, brand("A", 1.3, category="Coffee"))
-    assert findings.misfits == {"Tea": ["Every brand tested (6 of 6) has a lower repeat rate than the model expects."]}
-    assert [(finding.category, finding.brand) for finding in findings.ranked] == [("Tea", "F"), ("Coffee", "A")]
-    assert findings.ranked[0].sentences[0].endswith("most brands here lean that way, but less far.")
+def test_a_small_study_lists_its_real_gaps_and_says_why():
+    findings = found(("A", "repeat_rate", 0.5, 0.6, "real", None), ("B", "repeat_rate", 0.2, 0.6, "real", None))
+    assert ([finding.brand for finding in findings.ranked], findings.usual) == (["B", "A"], [])
+    assert "It takes 100 tested brands" in findings.summary()[0]
 
 
-def test_neither_of_two_brands_with_the_same_gap_stands_out():
-    findings = found(brand("A", 0.9), brand("B", 0.6))
-    assert findings.ranked == []
-    assert list(findings.misfits) == ["Tea"]
-
-
-def test_flags_are_set_beside_what_chance_would_give():
-    (few,) = found(brand("Lucky", 1.05), normal(49)).summary()
-    assert "Of 100 comparisons" in few
-    assert "2 are flagged as beyond sampling noise. Chance alone would flag about 5. That is within" in few
-    (many,) = found(*(brand(f"Odd {i}", 1 + 0.2 * (-1) ** i) for i in range(20)), normal(30)).summary()
-    assert many.endswith("40 are flagged as beyond sampling noise. Chance alone would flag about 5.")
-    assert "No gap could be tested" in found(brand("Tiny", 2, error=None)).summary()[0]
+def test_nothing_to_report_is_said():
+    assert found().summary()[-1] == "No brand stands out from what is normal for its size."
+    assert "All are typical" in found(("A", "repeat_rate", 0.5, 0.6, "real", 0.1)).summary()[0]
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,19 @@ from repeatbuy.pipelines.core.wording import apart, count, counted, listed
 from repeatbuy.pipelines.publish.findings import Finding, Findings, find
 from repeatbuy.pipelines.publish.glossary import FLAGS, MEASURES, STATUSES
 from repeatbuy.pipelines.publish.plot import Plot
-from repeatbuy.pipelines.publish.sections.dirichlet.frames import CLASSIC, REPEAT, VALUE, Frames, beside, leading_fit
-from repeatbuy.pipelines.publish.sections.dirichlet.sheets import FIT, FIT_TERMS, sheets
+from repeatbuy.pipelines.publish.sections.dirichlet.frames import (
+    CLASSIC,
+    HEAVY,
+    REPEAT,
+    VALUE,
+    Frames,
+    beside,
+    leading_fit,
+)
+from repeatbuy.pipelines.publish.sections.dirichlet.sheets import FIT, FIT_TERMS, headlines, sheets, whole_table
+from repeatbuy.pipelines.publish.sections.dirichlet.structure import Structure
 from repeatbuy.pipelines.publish.sections.section import Category, Listing, Section
+from repeatbuy.pipelines.studies.dirichlet.tables import FINDINGS, PARTITION_SHARING
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 
 _METHODS = {
@@ -23,7 +33,7 @@ _METHODS = {
 }
 _DUPLICATION_COLUMNS = 16
 _DIGITS = 7
-_FINDING = pl.Struct({"subject": pl.String, "sentences": pl.List(pl.String), "evidence": pl.String})
+_FINDING = pl.Struct({"subject": pl.String, "sentences": pl.List(pl.String), "level": pl.String})
 
 
 class DirichletSection(Section):
@@ -52,14 +62,18 @@ class DirichletSection(Section):
 
     @cached_property
     def found(self) -> Findings:
-        return find(self.frames.brand_measures)
+        return find(self.table(FINDINGS.name), self.frames.brand_measures)
+
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure(self.table)
 
     def summary(self) -> list[str]:
         if not self.frames.fits["headline"].any():
             return [f"There are no norms to compare with. {self.frames.fits['reason'][0]}"]
         if "start" not in self.study:
             return ["Summary figures say nothing of sampling noise, so no gap can be tested.", *self._widest_gap()]
-        return self.found.summary()
+        return [*self.found.summary(), *self.structure.summary(self.frames.fits.height)]
 
     def findings(self) -> list[Finding]:
         return self.found.ranked
@@ -92,19 +106,27 @@ class DirichletSection(Section):
         return f"Of {fits.height:,} categories, the model {parts}. Each is marked: treat its norms with care."
 
     def listings(self) -> list[Listing]:
-        return sheets(self.frames)
+        gaps = self.table(FINDINGS.name)
+        note = "Every gap from a norm that is beyond sampling noise, once the number of comparisons is allowed for."
+        real = [whole_table("Real gaps", note, gaps, FINDINGS, 3)] if gaps.height else []
+        return [*real, *sheets(self.frames), *self.structure.listings()]
+
+    def headlines(self) -> Listing:
+        return headlines(self.frames)
 
     def shared(self) -> dict[str, Any]:
         return {
             "scope": self.scope(),
-            "terms": {name: vars(term) for name, term in (MEASURES | FIT_TERMS).items()},
-            "tables": {"classic": CLASSIC, "repeat": REPEAT, "value": VALUE},
+            "terms": {
+                name: {"label": term.label, "kind": term.kind, "meaning": term.meaning}
+                for name, term in {**PARTITION_SHARING.terms, **MEASURES, **FIT_TERMS}.items()
+            },
+            "tables": {"classic": CLASSIC, "repeat": REPEAT, "heavy": HEAVY, "value": VALUE},
             "methods": _METHODS,
             "statuses": STATUSES,
             "fit": FIT,
             "flags": FLAGS,
             "other": OTHER,
-            "weight": self._mean_weight(),
             "classes": self.frames.classes,
             "lengths": self.frames.lengths,
         }
@@ -120,10 +142,6 @@ class DirichletSection(Section):
             pl.struct(pl.all()).struct.json_encode().alias("json"),
         )
         return [Category(*line) for line in lines.iter_rows()]
-
-    def _mean_weight(self) -> float:
-        """About how many weighted households one household of the sample stands for."""
-        return self.study["base"] / self.version.manifest["coverage"]["households"] if self.weighted else 1.0
 
     def _widest_gap(self) -> Iterator[str]:
         brands = self.frames.brands.filter(pl.col("brand") != OTHER, pl.col("frequency.t").is_not_null())
@@ -144,17 +162,22 @@ class DirichletSection(Section):
         methods = frames.methods.select("category", "method", "status", "reason", *FIT_TERMS)
         pages = frames.categories.select("category", "method", "headline", "fit", "reason", "notes", r"^.*\.[ot]$")
         own = (rows.filter(pl.col("brand").is_null()).drop("brand") for rows in (frames.counts, frames.growth))
-        for part in (*map(_short, own), _nested(brands, "brands"), _nested(methods, "methods")):
+        for part in (
+            *map(_short, own),
+            _nested(brands, "brands"),
+            _nested(methods, "methods"),
+            *self.structure.pages(),
+        ):
             pages = pages.join(part, on="category", how="left", maintain_order="left")
-        findings: dict[str, list[dict[str, object]]] = {name: [] for name in pages["category"]}
-        for finding in self.found.ranked:
-            findings[finding.category].append(
-                {"subject": finding.subject, "sentences": list(finding.sentences), "evidence": finding.evidence}
-            )
-        return pages.with_columns(
-            findings=pl.Series(list(findings.values()), dtype=pl.List(_FINDING)),
-            misfits=pl.Series([self.found.misfits.get(name, []) for name in findings], dtype=pl.List(pl.String)),
-        )
+        names = pages["category"]
+        return pages.with_columns(findings=_entries(self.found.ranked, names), usual=_entries(self.found.usual, names))
+
+
+def _entries(findings: list[Finding], categories: pl.Series) -> pl.Series:
+    entries: dict[str, list[dict[str, object]]] = {name: [] for name in categories}
+    for each in findings:
+        entries[each.category].append({"subject": each.subject, "sentences": list(each.sentences), "level": each.level})
+    return pl.Series(list(entries.values()), dtype=pl.List(_FINDING))
 
 
 def _short(rows: pl.DataFrame) -> pl.DataFrame:

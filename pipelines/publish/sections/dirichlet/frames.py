@@ -13,7 +13,7 @@ from repeatbuy.pipelines.studies.dirichlet.measures import CATEGORY, shown
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 from repeatbuy.pipelines.studies.study import POOR_PENETRATION_MAE
 
-CLASSIC, REPEAT, VALUE = shown("classic"), shown("repeat"), shown("value")[::-1]
+CLASSIC, REPEAT, HEAVY, VALUE = shown("classic"), shown("repeat"), shown("heavy"), shown("value")[::-1]
 DUPLICATED_BRANDS = 100
 
 _BRAND = ["category", "brand"]
@@ -72,7 +72,7 @@ class Frames:
         )
         rows = _widened(rows, self.brand_measures, _BRAND, ("buyers", *VALUE), {"o": "observed"})
         sides = _SIDES | {"se": "std_error", "flag": "flag"}
-        rows = _widened(rows, self.brand_measures, _BRAND, ("share", *CLASSIC, *REPEAT), sides)
+        rows = _widened(rows, self.brand_measures, _BRAND, ("share", *CLASSIC, *REPEAT, *HEAVY), sides)
         # Most methods take the shares as given, and then there is no norm for them.
         fitted = ((pl.col("share.t") - pl.col("share.o")).abs() > 1e-9).any().over("category")
         return rows.with_columns(pl.when(fitted).then("share.t"))

@@ -1,14 +1,16 @@
 """A Dirichlet study's sheets."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import polars as pl
 
-from repeatbuy.pipelines.core.tables import FITS, Term
+from repeatbuy.pipelines.core.tables import FITS, Table, Term
 from repeatbuy.pipelines.publish.glossary import MEASURES
 from repeatbuy.pipelines.publish.sections.dirichlet.frames import (
     CLASSIC,
     DUPLICATED_BRANDS,
+    HEAVY,
     REPEAT,
     VALUE,
     Frames,
@@ -53,10 +55,36 @@ def sheets(frames: Frames) -> list[Listing]:
             "brand_measures",
             labels=2,
         ),
+        Listing(
+            "Heavy buyers",
+            f"The heaviest fifth of each brand's buyers. {_FLAGS}",
+            brands,
+            [*_NAMES, *_compared(brands, HEAVY)],
+            "brand_measures",
+            labels=2,
+        ),
         _duplication(frames),
         *([_growth(frames)] if frames.lengths else []),
         _categories(frames.categories),
     ]
+
+
+def whole_table(name: str, note: str, rows: pl.DataFrame, table: Table, labels: int) -> Listing:
+    """A published table as it is, under its columns' own labels."""
+    columns = [(Column.label if i < labels else Column.of)(*each) for i, each in enumerate(table.terms.items())]
+    rows = rows.with_columns(pl.col(pl.Boolean).replace_strict({True: "yes", False: "no"}, return_dtype=pl.String))
+    columns = [replace(column, kind="text") if column.kind == "yes_no" else column for column in columns]
+    return Listing(name, note, rows, columns, table.name, labels)
+
+
+def headlines(frames: Frames) -> Listing:
+    """Each category, and then its brands."""
+    rows = pl.concat([frames.categories, frames.brands], how="diagonal")
+    order = frames.categories.select("category").with_row_index("order")
+    rows = rows.join(order, on="category").sort("order", "brand_rank")
+    columns = [Column.of("share.o", MEASURES["share"]), *_compared(rows, ["penetration", "frequency"])]
+    note = "Each brand's share, penetration and frequency. O is observed, and T is the norm within the segment."
+    return Listing("Segments", note, rows, [*_NAMES, *columns], "brand_measures", labels=2)
 
 
 def _observed(rows: pl.DataFrame, measures: Iterable[str]) -> Iterator[Column]:
