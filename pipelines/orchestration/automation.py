@@ -18,6 +18,8 @@ from repeatbuy.pipelines.project.plan import Plan, digest
 
 RETRIES = 2
 """How often a killed run is started again for the same files. One that runs out of memory would never end."""
+BUSY_LOOKS = 40
+"""After this many looks, a table that keeps changing is read as it is. Unlike a file, it is never half written."""
 _UNWATCHED = " Some inputs cannot be watched: set `schedule`."
 
 
@@ -52,20 +54,24 @@ def sensor_for(project_file: Path, loaded: Panel) -> dg.SensorDefinition:
         except UserError as error:
             return dg.SkipReason(f"An input cannot be looked at. {error}")
         observed = deliveries(panel, polled)
-        now = digest(
-            [event.tags for event in observed], panel.model_dump_json(), str(panel.published), code_version("publish")
-        )
+        of_files = [event.tags for each, event in zip(polled, observed, strict=True) if not each.source]
+        files = digest(of_files, panel.model_dump_json(), str(panel.published), code_version("publish"))
+        now = digest(files, [event.tags for event in observed])
         state = {"seen": None, "requested": None, "retries": 0} | json.loads(context.cursor or "{}")
         killed, is_due = 0, False
         with suppress(dg.DagsterInvariantViolationError):  # A sensor can be evaluated without an instance.
             killed = close_interrupted(context.instance, panel)
             is_due = is_retry_due(context.instance, panel)
         if now != state["seen"]:
-            return dg.SensorResult(
-                skip_reason="Something changed. Waiting for it to stop changing.",
-                cursor=json.dumps({"seen": now}),
-                asset_events=list(observed),
-            )
+            looks = state.get("unsettled", 0) + 1 if files == state.get("files") else 1
+            state = {"seen": now, "files": files, "unsettled": looks, "requested": None, "retries": 0}
+            if looks < BUSY_LOOKS:
+                return dg.SensorResult(
+                    skip_reason="Something changed. Waiting for it to stop changing.",
+                    cursor=json.dumps(state),
+                    # Once is enough to show the assets as stale, and Dagster never deletes an event that has no run.
+                    asset_events=list(observed) if looks == 1 else [],
+                )
         unseen = [None in batches for batches in polled.values()]
         if not (observed[0].metadata["files"].value or unseen[0]):
             return dg.SkipReason("The panel has no input yet.")
@@ -74,7 +80,7 @@ def sensor_for(project_file: Path, loaded: Panel) -> dg.SensorDefinition:
                 return dg.SkipReason(f"Nothing has changed since the last run.{_UNWATCHED * any(unseen)}")
             state["retries"] += 1
         # No run key: Dagster remembers one for ever, and files may come back to an earlier state.
-        return dg.SensorResult([dg.RunRequest()], cursor=json.dumps(state | {"requested": now}))
+        return dg.SensorResult([dg.RunRequest()], cursor=json.dumps(state | {"requested": now, "unsettled": 0}))
 
     return sensor
 

@@ -1,9 +1,11 @@
+import sqlite3
 import time
+from contextlib import closing
 
 import dagster as dg
 import pytest
 
-from repeatbuy.pipelines.orchestration import failures
+from repeatbuy.pipelines.orchestration import automation, failures
 from repeatbuy.pipelines.orchestration.factory import build_definitions
 from repeatbuy.pipelines.orchestration.failures import alive, job_tags
 from repeatbuy.pipelines.project.panels import load_project
@@ -47,6 +49,20 @@ def test_a_run_starts_once_files_have_stopped_changing(tmp_path, tick):
     assert [tick(), tick()] == ["run", IDLE]
     (tmp_path / "incoming/02.csv").unlink()
     assert [tick(), tick()] == [WAIT, "run"]
+
+
+def test_a_table_that_never_stops_changing_is_still_read(tmp_path, tick, monkeypatch):
+    monkeypatch.setattr(automation, "BUSY_LOOKS", 3)
+    write_project(tmp_path, shop=SHOP | {"files": None, "source": {"database": "sqlite:///${TEST_FILE}", "table": "t"}})
+    assert tick() == "An input cannot be looked at"
+    monkeypatch.setenv("TEST_FILE", "a.db")
+    said = []
+    with closing(sqlite3.connect(tmp_path / "a.db", isolation_level=None)) as database:
+        database.execute("create table t (household, week, brand)")
+        for _ in range(6):
+            database.execute("insert into t values (1, 1, hex(zeroblob(9000)))")
+            said.append(tick())
+    assert [*said, tick()] == [WAIT, WAIT, "run", WAIT, WAIT, "run", IDLE]
 
 
 def test_settings_start_a_run_and_comments_do_not(tmp_path, tick):
