@@ -1,8 +1,11 @@
 """When two spellings are the same thing."""
 
+import hashlib
 import re
 import unicodedata
+from functools import lru_cache
 
+LONGEST_NAME = 255
 INVISIBLE = "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"
 """Characters of no width, which never tell two values apart."""
 
@@ -42,13 +45,22 @@ def where_key(text: str) -> str:
     return f"{number[1]}{whole}.{fraction}".removesuffix(".")
 
 
-def published_name(text: str) -> str:
-    """A brand or category as spelled, less stray spaces and the `.0` that a spreadsheet adds to a code."""
+def tidy_name(text: str) -> str:
+    """A name as spelled, less stray spaces and the `.0` that a spreadsheet adds to a code."""
     name = " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
     number = _WHOLE_NUMBER.fullmatch(name)
     return number[1] if number else name
 
 
+def published_name(text: str) -> str:
+    """A brand's or category's name. One that is too long is cut, and ends in a digest that keeps it distinct."""
+    if len(name := tidy_name(text)) <= LONGEST_NAME:
+        return name
+    digest = hashlib.sha256(match_key(name).encode(errors="replace")).hexdigest()[:8]
+    return f"{name[: LONGEST_NAME - 10]}\u2026 {digest}"
+
+
+@lru_cache(4096)
 def column_key(name: str) -> str:
     """The form in which column names are compared: case, spaces, dots, hyphens and underscores do not count."""
     return _NAME_GAP.sub("", _folded(name))

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import polars as pl
 
@@ -15,6 +16,7 @@ UNIT_MARK = rf"(?i:^% *(?:of )?|[ ,_]*(?:[(\[]{_UNIT}[)\]]|(?:in )?[%$€£¥]) 
 """What a header adds to a name to give its unit, as in `Penetration (%)`."""
 
 
+@lru_cache(4096)
 def unitless_key(name: str) -> str:
     return column_key(re.sub(UNIT_MARK, "", name) if len(name) < 200 else name)
 

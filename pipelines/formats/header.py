@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 
 from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import DataError, Problem
-from repeatbuy.pipelines.core.matching import column_key, published_name
+from repeatbuy.pipelines.core.matching import column_key, tidy_name
 from repeatbuy.pipelines.formats.column_names import settle_names, unitless_key
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Reading
 
@@ -16,6 +17,7 @@ LOOK_AHEAD = limits.TITLE_ROWS + 30
 """How many rows to look at: those that may hold the header, and some of the data."""
 
 _VALUE = re.compile(r"[-+($€£]*\d[\d\s.,:/TZ+%)-]*")
+_MAY_BE_NAME = re.compile(r"[^\d\s.,:;/|+-]")
 _COLUMN_NUMBER = re.compile(r"(?i)(?:column|col|field|unnamed:|_c|[cfvx])?[ _]?([0-9]{1,4})")
 
 
@@ -37,18 +39,22 @@ class NoHeaderError(DataError):
 
 def named_row(reading: Reading, rows: Rows) -> tuple[int, int]:
     """The most of the project's column names that one row holds, and the first such row."""
-    hits = []
-    for row in rows[: limits.TITLE_ROWS + 1]:
-        cells = [cell for cell in row[: limits.COLUMNS] if not cell.isdigit()]
-        hits.append(len(reading.wanted & {key(cell) for cell in cells for key in (column_key, unitless_key)}))
-    best = max(hits, default=0)
+    rows = rows[: limits.TITLE_ROWS + 1]
+    cells = filter(_MAY_BE_NAME.search, set(chain.from_iterable(row[: limits.COLUMNS] for row in rows)))
+    named = {cell: keys for cell in cells if (keys := reading.wanted & {column_key(cell), unitless_key(cell)})}
     # A title may hold a column's name, but is narrower than the header.
-    return best, max(range(len(hits)), key=lambda n: (hits[n], _filled(rows[n]) * bool(best), -n), default=0)
+    merits = [
+        (len({key for cell in row for key in named.get(cell, ())}), _filled(row), -index)
+        for index, row in enumerate(rows)
+        if not named.keys().isdisjoint(row)
+    ]
+    hits, _, place = max(merits, default=(0, 0, 0))
+    return hits, -place
 
 
 def usual_width(rows: Rows) -> tuple[int, float]:
     """The commonest number of cells in a row that is not empty, and the share of rows that have it."""
-    widths = Counter(len(row) for row in rows if _filled(row))
+    widths = Counter([len(row) for row in rows if "".join(row).strip()])
     width = max(widths, key=lambda each: (widths[each], each), default=0)
     return width, widths[width] / max(widths.total(), 1)
 
@@ -65,9 +71,9 @@ def find_header(reading: Reading, rows: Rows) -> Header:
         index = _first_full_row(rows)
         if _has_values(rows[index]) and not _heads_periods(rows[index], rows[index + 1 :]):
             raise NoHeaderError(reading, len(rows[index]))
-    names = [published_name(cell) for cell in rows[index]]
+    names = [tidy_name(cell) for cell in rows[index]]
     reading.check_width(len(names))
-    shapes = Counter(map(_shape, rows))
+    shapes = Counter(map(_shape, rows if index else ()))
     for number, row in enumerate(rows[:index], 1):
         if _filled(row) >= max(3, 0.75 * _filled(names)) and any(_shape(row)) and shapes[_shape(row)] > 1:
             if _numbers_columns(row):
@@ -95,7 +101,7 @@ def _given_header(reading: Reading, names: list[str], rows: Rows) -> Header:
 
 
 def _filled(row: list[str]) -> int:
-    return sum(bool(cell.strip()) for cell in row)
+    return sum(map(bool, map(str.strip, row)))
 
 
 def _shape(row: list[str]) -> tuple[bool, ...]:

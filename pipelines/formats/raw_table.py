@@ -66,6 +66,8 @@ class RawTable:
     """The last line, if no line break ends it."""
     last_text: str = ""
     """The last row that is not empty, from its first value on."""
+    types: tuple[str, ...] = ()
+    """Each column's type, in a file that has them."""
     forms: Mapping[int, Form] = field(default_factory=dict)
     zones: Mapping[int, str] = field(default_factory=dict)
     """The time zone of each column of instants."""

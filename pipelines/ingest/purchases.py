@@ -10,7 +10,7 @@ from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Check
 from repeatbuy.pipelines.core.timeline import Resolution, date_of, label, tick_of, unit_of
 from repeatbuy.pipelines.core.warehouse import Warehouse
-from repeatbuy.pipelines.core.wording import percent
+from repeatbuy.pipelines.core.wording import counted, percent
 from repeatbuy.pipelines.engines.line_store import Stored
 from repeatbuy.pipelines.formats.dates import looks_like_calendar
 from repeatbuy.pipelines.formats.fields import Layout
@@ -109,8 +109,8 @@ class PurchaseLoader(Loader):
         if "brand" in layout.roles and (lines := unlabelled["brand"]):
             share = percent(float(lines) / float(activity["lines"].sum()))
             notes.append(
-                f"{share} of the purchase lines ({lines:,}) have no brand. In a category they count as (other). "
-                "If they are tips, fees or postage, leave them out with `exclude`."
+                f"The data has {counted(float(lines), 'purchase line')} ({share}) without a brand, counted as (other). "
+                "Leave out any that are tips, fees or postage with `exclude`."
             )
         if twins:
             notes.append(
@@ -206,7 +206,7 @@ def _write_attributes(warehouse: Warehouse, layout: Layout) -> None:
     rows = []
     for slot, (column, field) in enumerate(layout.where.items()):
         part = layout.owner(field)
-        steady = part.number == 0 and is_steady(slot)
+        steady = not part.of_household and is_steady(slot)
         is_key = any(column_key(each.column) == column and each.roles & {"household", "key"} for each in part.fields)
         rows.append((column, slot, part.of_household, steady, part.of_household or steady or is_key))
     schema = {"column": pl.String, "slot": pl.Int64} | dict.fromkeys(("of_household", "steady", "personal"), pl.Boolean)

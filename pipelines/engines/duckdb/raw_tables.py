@@ -114,7 +114,8 @@ def _parquet(connection: duckdb.DuckDBPyConnection, reading: Reading) -> RawTabl
         schema = _arrow_schema(reading)
         names = schema.names
         zones = {index: getattr(schema.types[index], "tz", None) or "UTC" for index in instants}
-    return RawTable("parquet", reading.path, settle_names(reading, names)[0], rows, forms=forms, zones=zones)
+    names, types = settle_names(reading, names)[0], tuple(column[1] for column in described)
+    return RawTable("parquet", reading.path, names, rows, types=types, forms=forms, zones=zones)
 
 
 def _arrow_schema(reading: Reading) -> Any:

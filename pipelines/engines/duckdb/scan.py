@@ -31,8 +31,23 @@ class Target:
     file: int
 
 
+@contextmanager
+def transaction(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    connection.begin()
+    try:
+        yield
+    except Exception:  # An interrupt ends the connection, which rolls back.
+        connection.rollback()
+        raise
+    connection.commit()
+
+
 class Scan:
-    def __init__(self, target: Target, reading: Reading, table: RawTable, part: Part) -> None:
+    def __init__(
+        self, target: Target, reading: Reading, table: RawTable, part: Part, files: dict[int, RawTable] | None = None
+    ) -> None:
+        """`files`, by number, are `table` and others of its shape, which the fast path is to read with it."""
+        self.files = files or {target.file: table}
         self.target, self.connection = target, target.connection
         self.reading, self.table, self.role = reading, table, part.source.role
         self.columns = [Column.find(each, table, reading) for each in part.fields]
@@ -42,7 +57,8 @@ class Scan:
         self.household, self.trip = self._column("household"), self._column("trip")
         self.time = self._column("date") or self._column("period")
         self._temporary: dict[str, str] = {}
-        self.connection.execute("set variable raw_path = $path", {"path": table.pattern})
+        paths = [each.pattern for each in self.files.values()]
+        self.connection.execute("set variable raw_path = $paths", {"paths": paths})
         self.connection.execute("set variable raw_separator = $separator", {"separator": table.separator})
 
     @property
@@ -92,16 +108,6 @@ class Scan:
             if name not in present:
                 self.connection.execute(f"alter table {self.target.table} add column {name} {types[name]}")
 
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
-        self.connection.begin()
-        try:
-            yield
-        except Exception:  # An interrupt ends the connection, which rolls back.
-            self.connection.rollback()
-            raise
-        self.connection.commit()
-
     def _column(self, role: str) -> Column | None:
         return next((column for column in self.columns if role in column.field.roles), None)
 
@@ -116,6 +122,8 @@ class Scan:
             "separator": table.separator,
             "longest": 8 * limits.LINE_BYTES,
             "number": self.target.file,
+            "numbers_in_order": list(self.files),
+            "together": len(self.files) > 1,
             "columns": self.columns,
             "ids": self.ids,
             "measures": self.measures,

@@ -7,16 +7,21 @@ from repeatbuy.pipelines.formats.columns import Column
 from repeatbuy.pipelines.formats.order_exports import is_from_shopify, is_on_every_trip, reuses_trips
 
 
-def given_once_a_trip(scan: Scan, table: Sql, file: int | None) -> list[Column]:
-    """The columns whose blanks, among a file's typed lines, are to take the trip's value."""
+def given_once_a_trip(scan: Scan, table: Sql, files: list[int] | None) -> list[Column]:
+    """The columns whose blanks, among the typed lines of any of these files, are to take the trip's value."""
     identifying = [column for column in (scan.household, scan.time) if column]
     wheres = [column for column in scan.columns if column.field.roles == {"where"}]
     if not scan.trip or not (identifying or wheres) or scan.role != "files" or scan.reading.format.wide:
         return []
-    lines = {"table": table, "number": file, "columns": [*identifying, *wheres]}
-    if not scan.row("any_blank", **lines)["found"]:
-        return []
-    found = scan.row("trip_gaps", **lines)
+    lines = {"table": table, "columns": [*identifying, *wheres]}
+    for file in scan.row("files_with_blanks", files=files, **lines)["files"] or ():
+        found = scan.row("trip_gaps", number=file if files else None, **lines)
+        if columns := _to_fill(scan, found, identifying, wheres):
+            return columns
+    return []
+
+
+def _to_fill(scan: Scan, found: dict[str, int], identifying: list[Column], wheres: list[Column]) -> list[Column]:
     is_shopify = is_from_shopify(scan.table.columns)
     if reuses_trips(found) and not is_shopify:
         return []

@@ -14,37 +14,35 @@ import duckdb
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.engines.duckdb.raw_tables import faults, raw_tables
-from repeatbuy.pipelines.engines.duckdb.scan import Scan, Target
+from repeatbuy.pipelines.engines.duckdb.scan import Scan, Target, transaction
 from repeatbuy.pipelines.engines.duckdb.trip_blanks import given_once_a_trip
 from repeatbuy.pipelines.engines.duckdb.wide_files import refuse_repeated_households, unpivot
 from repeatbuy.pipelines.engines.line_store import Parsed
 from repeatbuy.pipelines.formats.cells import PERHAPS_MISSING, TOTAL
 from repeatbuy.pipelines.formats.columns import WHOLE, WITH_POINT
 from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, without_time
-from repeatbuy.pipelines.formats.delimited import OPEN_QUOTE, TOO_FEW
 from repeatbuy.pipelines.formats.fields import Part
-from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Reading
+from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, RawTable, Reading
+from repeatbuy.pipelines.formats.records import OPEN_QUOTE, TOO_FEW
 
 _MOST_TEXTS = 2_000_000
 """How many different dates or odd numbers of one column are read in Python. Rarer ones are rejected."""
 
 
-class _IrregularError(Exception):
+class IrregularError(Exception):
     """DuckDB did not find one row of the right width on each line."""
 
 
 def parse(target: Target, reading: Reading, part: Part, scratch: Path) -> Parsed:
     """Add a file's lines to the target, and its unreadable rows to `stored_rejects`."""
     with faults(reading):
-        is_wide = reading.format.wide is not None
-        tables = (
-            [unpivot(target, reading, part, scratch)] if is_wide else raw_tables(target.connection, reading, scratch)
-        )
+        is_wide, connection = reading.format.wide is not None, target.connection
+        tables = [unpivot(target, reading, part, scratch)] if is_wide else raw_tables(connection, reading, scratch)
         for table in tables:
             with closing(Scan(target, reading, table, part)) as scan:
                 try:
-                    parsed = _fast_path(scan) or _slow_path(scan)
-                except _IrregularError:
+                    parsed = fast_path(scan).get(target.file) or _slow_path(scan)
+                except IrregularError:
                     continue
                 if is_wide:
                     refuse_repeated_households(scan)
@@ -52,10 +50,11 @@ def parse(target: Target, reading: Reading, part: Part, scratch: Path) -> Parsed
     raise reading.error("its rows cannot be told apart", COPY_AGAIN)
 
 
-def _fast_path(scan: Scan) -> Parsed | None:
-    """Load the file in one pass, or store nothing and return None."""
-    if scan.role == "summary" or (scan.may_sum_times and re.match(TOTAL, scan.table.last_text)):
-        return None
+def fast_path(scan: Scan) -> dict[int, Parsed]:
+    """Load all the scan's files in one pass, and return each by its number, or else store and return nothing."""
+    ends_in_total = any(re.match(TOTAL, table.last_text) for table in scan.files.values())
+    if scan.role == "summary" or (scan.may_sum_times and ends_in_total):
+        return {}
     scan.make("view", "raw", numbered=False)
     scan.make("view", "cells", careful=False)
     # An empty row must end the pass, so one column at least may not be blank.
@@ -63,21 +62,22 @@ def _fast_path(scan: Scan) -> Parsed | None:
     try:
         _look_ahead(scan)
         scan.add_columns()
-        with scan.transaction():
+        with transaction(scan.connection):
             _check_count(scan, scan.insert(scan.target.table, "plain_lines", required=required))
-            if given_once_a_trip(scan, scan.target.table, scan.target.file):
+            if given_once_a_trip(scan, scan.target.table, list(scan.files)):
                 raise duckdb.InvalidInputException("not plain")
     except (duckdb.InvalidInputException, duckdb.ConversionException) as error:
         if scan.table.kind == "csv" and "CSV" in str(error):
-            raise _IrregularError from None
-        return None
-    return _parsed(scan, {}, [])
+            raise IrregularError from None
+        return {}
+    return {number: _parsed(scan, table, {}, []) for number, table in scan.files.items()}
 
 
 def _look_ahead(scan: Scan) -> None:
     """Sample the first rows to choose the id and number formats that the fast path accepts.
 
     Once a decimal point has been seen (2.5), 1.234 is accepted too, because a decimal comma would end the fast path.
+    One file's points say nothing about another's, so that does not hold for files that are read together.
     """
     ids = [column for column in scan.ids if column.is_text]
     numbers = [column for column in scan.measures if column.is_text and column.kind == "number"]
@@ -86,7 +86,7 @@ def _look_ahead(scan: Scan) -> None:
         for column in ids:
             column.has_text = bool(found[column.name])
         for column in numbers:
-            column.seen_point = bool(found[column.name])
+            column.seen_point = bool(found[column.name]) and len(scan.files) == 1
 
 
 def _slow_path(scan: Scan) -> Parsed:
@@ -107,13 +107,13 @@ def _slow_path(scan: Scan) -> Parsed:
     for column in scan.ids:
         column.has_text = bool(found[f"{column.name}_has_text"])
     scan.add_columns()
-    with scan.transaction():
+    with transaction(scan.connection):
         if "rejected" in counts:
             scan.insert(Sql("stored_rejects"), "rejects")
             _refuse_if_cut_short(scan)
         scan.insert(scan.target.table, "kept_lines", with_line=scan.role == "summary")
     counts.pop("kept", None)
-    return _parsed(scan, counts, notes)
+    return _parsed(scan, scan.table, counts, notes)
 
 
 def _stage(scan: Scan) -> None:
@@ -126,17 +126,17 @@ def _stage(scan: Scan) -> None:
     try:
         scan.make("table", "cells", careful=True, searched=range(len(scan.table.columns)))
     except duckdb.InvalidInputException:
-        raise _IrregularError from None
+        raise IrregularError from None
     _check_count(scan, scan.connection.execute("select count(*) from cells").fetchall()[0][0])
 
 
 def _check_count(scan: Scan, scanned: int) -> None:
-    if scan.table.kind == "csv" and scanned + scan.table.empty_rows != scan.table.rows:
-        raise _IrregularError
+    # A scan never finds more rows than a file has lines, so the sum is right only if each file's count is.
+    if scan.table.kind == "csv" and scanned != sum(table.rows - table.empty_rows for table in scan.files.values()):
+        raise IrregularError
 
 
-def _parsed(scan: Scan, skipped: dict[str, int], notes: list[str]) -> Parsed:
-    table = scan.table
+def _parsed(scan: Scan, table: RawTable, skipped: dict[str, int], notes: list[str]) -> Parsed:
     skipped["empty"] = skipped.get("empty", 0) + table.empty_rows
     return Parsed(table.rows, skipped, scan.time.resolution if scan.time else None, [*table.notes, *notes])
 

@@ -24,10 +24,10 @@ from repeatbuy.pipelines.engines.spark.file_shapes import Shape, columns_of, ref
 from repeatbuy.pipelines.engines.spark.work_folder import save
 from repeatbuy.pipelines.formats.columns import Column
 from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, without_time
-from repeatbuy.pipelines.formats.delimited import named_width
 from repeatbuy.pipelines.formats.fields import Part
 from repeatbuy.pipelines.formats.order_exports import is_from_shopify, is_on_every_trip, reuses_trips
 from repeatbuy.pipelines.formats.raw_table import COPY_AGAIN, Form, RawTable, Reading
+from repeatbuy.pipelines.formats.records import named_width
 from repeatbuy.pipelines.sources.source import CHANGED
 
 LISTED_REJECTS = 1_000

@@ -1,5 +1,8 @@
 -- The cells that the project uses, each as <field>_cell. One row per row of the file.
 select
+    {% if together %}
+    file_index,
+    {% endif %}
     {% if careful or has_row_id %}
     line,
     {% endif %}

@@ -13,7 +13,7 @@ with spelled as (
 )
 
 select
-    {{ number }} as file,
+    {% if together %}$numbers_in_order[file_index::integer + 1]{% else %}{{ number }}{% endif %} as file,
     {% if has_row_id %}
     {{ first_row_id }} + line as row_id,
     {% endif %}

@@ -1,6 +1,9 @@
 -- A file's cells as c0, c1, ... One row per row of the file. DuckDB only, as is all of this folder.
 {% if kind == "parquet" %}
 select
+    {% if together %}
+    file_index,
+    {% endif %}
     {% if numbered %}
     file_row_number + 1 as line,
     null::varchar as flaw,
@@ -18,6 +21,9 @@ from read_parquet(getvariable('raw_path'), hive_partitioning = false, can_have_n
     as cells({% for n in range(width) %}c{{ n }}{% if not loop.last %}, {% endif %}{% endfor %})
 {% else %}
 select
+    {% if together %}
+    file_index,
+    {% endif %}
     {% if kind == "tidy" %}
     *
     {% else %}

@@ -51,3 +51,9 @@ def test_column_names():
     assert {column_key(name) for name in ("Household ID", "household_id", "Household.ID", "\ufeffHOUSEHOLD-ID ")} == {
         "householdid"
     }
+
+
+def test_very_long_names_are_cut_and_stay_apart():
+    one, other = (published_name("x" * 40_000 + end) for end in "ab")
+    assert len(one) == len(other) == 255
+    assert one != other

@@ -102,7 +102,7 @@ def test_ids_that_differ_in_case_stay_apart_with_a_note(load):
     load(HEAD + "aB1,2024-03-05,A,1\nAb1,2024-03-06,A,1\nx,2024-03-06,,1\n")
     assert load.column("household") == ["Ab1", "aB1", "x"]
     assert "2 household ids differ from another only in letter case" in load.notes
-    assert "33% of the purchase lines (1) have no brand" in load.notes
+    assert "1 purchase line (33%) without a brand" in load.notes
 
 
 @pytest.mark.parametrize("strays", [["2024-12-05"], ["2013-05-06"], ["2024-02-20", "2032-01-01", "1970-01-01"]])
