@@ -1,21 +1,26 @@
 """The two launch models against real holdouts, through the pipeline.
 
     REPEATBUY_REFERENCE_DATA=FOLDER python benchmarks/launches.py
+    python benchmarks/launches.py simulated
 
 The cases are Kiwi Bubbles' two test markets, and the grocery items first sold during Complete Journey's year at 12, 16,
 20 and 24 weeks, wherever depth of repeat can be fitted. The error is that of cumulative trips at the end. The script
-fails if `trial_repeat` misses a target.
+fails if `trial_repeat` misses a target. `simulated` gives the coverage of its intervals where the model is true.
 """
 
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import yaml
+from interval_coverage import Hits, coverage, hits
 
+from repeatbuy.models import trial_repeat
 from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.project.panels import load_project
 from repeatbuy.pipelines.project.plan import Plan
@@ -95,6 +100,28 @@ def summary(cases: pl.DataFrame, *keys: str) -> pl.DataFrame:
     return cases.group_by(*keys, maintain_order=True).agg(**figures)
 
 
+def simulated_launch(model: trial_repeat.Model, base: int, seed: int) -> Hits:
+    plan = {name: np.arange(52) % 5 == 1 for name in model.beta}
+    trips = model.simulate(base, 52, plan, seed=seed)
+    fit = trial_repeat.fit(trial_repeat.Launch.of(trips[:, :24]), plan)
+    counts = trial_repeat.Launch.of(trips).by_period.cumsum(axis=1)
+    forecasts = zip(fit.forecast(52).items(), [*counts, counts.sum(axis=0)], strict=True)
+    return {name: hits(forecast, actual, 24) for (name, forecast), actual in forecasts} if fit.model else {}
+
+
+def simulated(runs: int = 150) -> int:
+    cases = {
+        "Like Kiwi Bubbles, 1,499 households": (trial_repeat.Model.of(0.05, 55, 0.89, 1.66), 1499),
+        "With a promotion, 30,000 households": (trial_repeat.Model.of(0.15, 200, 0.95, 0.9, {"display": 0.7}), 30_000),
+    }
+    missed = False
+    for name, (model, base) in cases.items():
+        shares = {part: each.mean() for part, each in coverage(partial(simulated_launch, model, base), runs).items()}
+        print(name, *(f"{part} {share:.1%}" for part, share in shares.items()), sep="; ", flush=True)
+        missed |= not all(0.85 <= share <= 0.95 for share in shares.values())
+    return int(missed)
+
+
 def main() -> int:
     data = Path(os.environ["REPEATBUY_REFERENCE_DATA"]).absolute()
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
@@ -118,4 +145,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(simulated() if sys.argv[1:] == ["simulated"] else main())

@@ -78,7 +78,7 @@ def fit(
     if not prior > 0:
         raise ValueError(f"prior must be above 0, or math.inf for none, not {prior}")
     scale, given = sample_scale(launch.base, sample_size), dict({} if covariates is None else covariates)
-    data, names = Launches.of(launch, scale), list(given)
+    data, names = Launches.single(launch, scale), list(given)
     raw, lengths = as_columns(given, data.periods), as_days(days, data.periods)
     reached = np.array([data.households[data.trips > depth].sum() for depth in range(3)])
     if reason := obstacle(data.periods, reached) or _unidentified(raw[: data.periods], names):

@@ -2,7 +2,9 @@
 
 Launches are simulated from the fit. Each is refitted on its calibration periods and forecast, so the errors include
 both estimation error and sampling noise. A large launch is simulated with m of its n households, and the errors are
-multiplied by sqrt(m / n) (the m-out-of-n bootstrap), so the cost does not grow with the panel.
+multiplied by sqrt(m / n) (the m-out-of-n bootstrap), so the cost does not grow with the panel. Each error
+is counted with both signs (the symmetric bootstrap), so a bias of the estimator widens the interval and cannot shift it
+the wrong way.
 
 Real sales also move with shocks that all households share. So after calibration the errors are multiplied by
 sqrt(phi), as in quasi-likelihood. The overdispersion phi, at least 1, is the Freeman-Tukey statistic of calibration's
@@ -58,7 +60,7 @@ def bootstrap_errors(estimator: Estimator, data: Launches, estimate: Floats, hor
     so_far = with_total(by_period.cumsum(axis=2).swapaxes(0, 1))
     actual = so_far[..., periods - 1] - so_far[..., calibration - 1, None] * (periods > calibration)
     # On the square-root scale an error's size does not depend on m, which is the rescaling by sqrt(m / n).
-    errors = error_quantiles(forecast.swapaxes(1, 2), actual.swapaxes(1, 2))
+    errors = error_quantiles(np.hstack([forecast, actual]).swapaxes(1, 2), np.hstack([actual, forecast]).swapaxes(1, 2))
     fitted = periods <= calibration
     observed = data.by_period.sum(axis=1).cumsum(axis=1)[:, periods[fitted] - 1]
     misfit = _freeman_tukey(observed, curves(values[None], data, estimator.design, periods[fitted])[-1])

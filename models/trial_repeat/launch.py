@@ -36,17 +36,11 @@ class Launch:
 
 
 @dataclass(frozen=True)
-class Launches:
-    """Several launches, one per row, with their patterns padded to one length by patterns of no households."""
-
-    base: float
-    trips: Ints
-    last: Ints
-    households: Floats
-    by_period: Floats
+class Launches(Launch):
+    """Launches with one base, along a new first axis. Patterns of no households pad them to one length."""
 
     @classmethod
-    def of(cls, launch: Launch, scale: float) -> "Launches":
+    def single(cls, launch: Launch, scale: float) -> "Launches":
         """A single launch, with every count times `scale`."""
         households, by_period = scale * launch.households[None], scale * launch.by_period[None]
         return cls(scale * launch.base, launch.trips[None], launch.last[None], households, by_period)

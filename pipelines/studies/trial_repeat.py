@@ -20,6 +20,8 @@ from repeatbuy.pipelines.studies.forecasting import ForecastSettings, few_repeat
 from repeatbuy.pipelines.studies.launches import LAUNCH_FORECAST, LaunchStudy, published_count
 
 _RELIABLE_WEEKS = 24
+_FREQUENT, _MANY_FREQUENT = 4, 0.25
+"""Above so many trips per period, for such a share of trips, a period's midpoint is a poor time for its last trip."""
 _TELLING_ABSENCE = 3
 """Where this many trips would be expected, an established product has none only 5% of the time."""
 
@@ -98,12 +100,8 @@ class TrialRepeatStudy(LaunchStudy[TrialRepeatSettings]):
         fit = trial_repeat.fit(launch, covariates, days=days, sample_size=base.sample)
 
         notes = [*found.problems, *found.notes]
-        if fit.model and round(days[: split.calibration].sum()) < 7 * _RELIABLE_WEEKS:
-            notes.append(
-                f"Calibration is under {_RELIABLE_WEEKS} weeks. No launch forecast is reliable so early, and this "
-                f"one tends to run high: fit it again at {_RELIABLE_WEEKS} weeks."
-            )
         if fit.model:
+            notes += _caveats(launch, days[: split.calibration].sum())
             notes += few_repeaters(launch.by_period[1:].sum() * base.sample / base.households)
         self.write_fits(warehouse, {"mle": fit}, "mle", log_likelihood=[fit.log_likelihood], notes=[" ".join(notes)])
         forecasts = fit.forecast(split.horizon)
@@ -126,6 +124,20 @@ class TrialRepeatStudy(LaunchStudy[TrialRepeatSettings]):
                 "the product may have been on sale before, and earlier buyers would pass for triers. If it is new, "
                 "set `starts_at_launch: true`."
             )
+
+
+def _caveats(launch: trial_repeat.Launch, days: float) -> Iterator[str]:
+    if round(days) < 7 * _RELIABLE_WEEKS:
+        yield (
+            f"Calibration is under {_RELIABLE_WEEKS} weeks. No launch forecast is reliable so early, and this "
+            f"one tends to run high: fit it again at {_RELIABLE_WEEKS} weeks."
+        )
+    frequent = np.average(launch.trips > _FREQUENT * launch.last, weights=launch.trips * launch.households)
+    if frequent > _MANY_FREQUENT:
+        yield (
+            f"Households with over {_FREQUENT} trips per period make {frequent:.0%} of the trips. The model can take "
+            "such buyers to have stopped, so the forecast may be too low: use a finer `grain`."
+        )
 
 
 def _by_period(warehouse: Warehouse, periods: int) -> Floats:

@@ -166,17 +166,17 @@ def test_the_units_of_covariates_time_and_weights_change_no_forecast(small):
     assert np.array(trial_repeat.fit(weighted, PLAN, sample_size=250).forecast(30)["total"]) == approx(30.1 * plain)
 
 
-def test_intervals_narrow_with_the_square_root_of_the_panel():
-    def width(times):
-        grown = Launch(
-            times * launch.base, launch.trips, launch.last, times * launch.households, times * launch.by_period
-        )
-        expected, lower, upper = trial_repeat.fit(grown).forecast(100)["total"]
+@pytest.mark.slow
+def test_intervals_narrow_with_the_panel_unless_its_households_share_shocks():
+    def width(model, base):
+        shocks = {"shock": np.random.default_rng(0).normal(size=24)}
+        expected, lower, upper = trial_repeat.fit(Launch.of(model.simulate(base, 24, shocks))).forecast(100)["total"]
         assert lower[23] == approx(expected[23]) == upper[23]
         return (upper - lower)[-1] / expected[-1]
 
-    launch = Launch.of(KIWI_BUBBLES.simulate(3000, 24, seed=2))
-    assert width(10**4) == approx(width(1) / 100, rel=0.25)
+    large = width(KIWI_BUBBLES, 200_000)
+    assert large == approx(width(KIWI_BUBBLES, 2_000) / 10, rel=0.3)
+    assert width(replace(KIWI_BUBBLES, beta={"shock": 0.2}), 200_000) > 5 * large
 
 
 models = st.builds(

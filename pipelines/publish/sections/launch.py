@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import polars as pl
 
-from repeatbuy.pipelines.core.tables import FITS, Term
+from repeatbuy.pipelines.core.tables import Term
 from repeatbuy.pipelines.core.wording import count, counted, listed, percent
-from repeatbuy.pipelines.publish.sections.forecast import ForecastSection, columns_of
-from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing
+from repeatbuy.pipelines.publish.sections.forecast import ForecastSection
+from repeatbuy.pipelines.publish.sections.section import Block
 from repeatbuy.pipelines.studies.launches import COMPONENTS
+
+_TRIAL_RATE = Term("Trial rate", "percent", "The share of households forecast to have tried by the horizon.")
+_REPEAT_RATE = Term("Triers who repeat", "percent", "The share of those triers forecast to have bought again.")
 
 
 class LaunchSection(ForecastSection):
@@ -48,21 +51,12 @@ class LaunchSection(ForecastSection):
         missed = f"By {self.period} {last:,}, {listed(misses)}: outside the 90% range."
         return [*super().summary(), f"{missed} The model does not describe this launch's parts well."]
 
-    def headlines(self) -> Listing:
-        end = {name: self.forecast(name)["theoretical"].tail(1) for name in self.components}
-        rows = pl.DataFrame(end).with_columns(
-            trial_rate=pl.col("trial") / self.study["base"],
-            repeat_rate=pl.col("first_repeat") / pl.col("trial"),
-            holdout_error=pl.lit(self.fit["holdout_error"], pl.Float64),
-        )
-        columns = [
-            Column.of("total", self.components["total"]),
-            Column.of("trial", self.components["trial"]),
-            Column("trial_rate", "Trial rate", "percent", "Triers, as a share of all households."),
-            Column("repeat_rate", "Triers who repeat", "percent", "First repeaters, as a share of triers."),
-            *columns_of(FITS, "holdout_error"),
-        ]
-        return Listing("Segments", "The forecast at the horizon.", rows, columns, self.source, labels=0)
+    def headline_figures(self) -> dict[str, tuple[Term, Any]]:
+        triers, repeaters = (self.forecast(name)["theoretical"][-1] for name in ("trial", "first_repeat"))
+        return super().headline_figures() | {
+            "trial_rate": (_TRIAL_RATE, triers and triers / self.study["base"]),
+            "repeat_rate": (_REPEAT_RATE, triers and repeaters / triers),
+        }
 
     def charts(self) -> list[Block]:
         charts = [self.tracking(name, f"{term.label}, cumulative") for name, term in self.components.items()]

@@ -86,6 +86,22 @@ def test_a_first_purchase_just_after_the_data_starts_is_not_taken_for_a_launch(t
     assert "may have been on sale before" in fit_row(build(tmp_path, shop(tmp_path, since=1)), "mle")["notes"]
 
 
+def test_many_trips_per_period_call_for_a_finer_grain(tmp_path):
+    trips = TRIPS.copy()
+    trips[:10] = 5
+    assert "use a finer `grain`" in fit_row(build(tmp_path, shop(tmp_path, trips)), "mle")["notes"]
+
+
+def test_each_segment_starts_with_its_own_first_purchase(tmp_path):
+    rows = pl.DataFrame(purchases(TRIPS)).filter(product="new")
+    later = rows.with_columns(pl.col("date") + timedelta(10), product=pl.lit("newer"))
+    study = {"model": "trial_repeat", "by": "product", "calibration": 16, "horizon": 20}
+    tables = build(tmp_path, panel(tmp_path, pl.concat([rows, later]), {"launch": study}, panel_size=500))
+    assert parameters(tables, "mle", study="launch/newer") == parameters(tables, "mle", study="launch/new")
+    starts = component(tables, "total").filter(period=1)["period_start"]
+    assert starts.to_list() == ["2024-03-07", "2024-03-07", "2024-03-17"]
+
+
 def test_a_first_month_that_is_partly_covered_counts_for_its_days(tmp_path):
     tables = build(tmp_path, shop(tmp_path, grain="month", calibration=5, horizon=6))
     rows = pl.DataFrame(purchases(TRIPS)).filter(product="new")
