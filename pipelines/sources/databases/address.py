@@ -5,7 +5,7 @@ import re
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -86,7 +86,7 @@ _FAULTS: tuple[tuple[str, type[DataError], str, str], ...] = (
     ),
     ("permission denied", DataError, "refused access", "Grant this user the right, or connect as another."),
     (
-        "not a (valid duckdb )?database|malformed|corrupt",
+        "not a (valid duckdb )?database|malformed|corrupt|sqlite_scanner",
         DataError,
         "is damaged, or is another kind of file",
         "Check the path, and that the URL starts with the right one of `sqlite` and `duckdb`.",
@@ -176,10 +176,12 @@ def _open_duckdb(path: Path, writable: bool) -> duckdb.DuckDBPyConnection:
     deadline = time.monotonic() + LOCK_SECONDS
     while True:
         try:
-            return duckdb.connect(path, read_only=not writable)
+            return duckdb.connect(path, read_only=not writable, config={"autoinstall_known_extensions": False})
         except duckdb.ConnectionException:
             # This process has it open already, as an asset upstream may, and DuckDB allows one mode per process.
-            return duckdb.connect(path)
+            with suppress(duckdb.ConnectionException):
+                return duckdb.connect(path)
+            return duckdb.connect(path, read_only=True)
         except duckdb.IOException as error:
             if "lock" not in str(error) or time.monotonic() > deadline:
                 raise

@@ -94,19 +94,9 @@ class PostgresTable(SqlTable):
 
     def parts(self, columns: list[str]) -> Parts:
         """Each month's row count and the sum of its rows' hashes, which any insert, update or delete changes."""
-        hashed = "0"
-        for name in columns:
-            # Each hash seeds the next, so values that swap rows or columns change the sum.
-            kind, value = self._types[name], f"source.{quote(name)}"
-            if kind in _INTEGERS:
-                call = f"hashint8extended(coalesce({value}, 0)"
-            elif kind in _TIMES:
-                instant = f"{value} at time zone 'UTC'" if kind == _TIMES[2] else value
-                call = f"timestamp_hash_extended(coalesce({instant}, 'epoch')::timestamp"
-            else:
-                # As text, since the hash of a numeric ignores its sign, and a collation may ignore letter case.
-                call = f"hashtextextended(coalesce({value}::text, '') collate \"C\""
-            hashed = f"{call}, {hashed} # ({value} is null)::int)"
+        cells = " # ".join(f"coalesce({self._hash(name, n)}, {n << 32})" for n, name in enumerate(columns, 1))
+        # Mixed again per row, so that values which swap rows change the sum.
+        hashed = f"hashint4extended(0, {cells})"
         query = f"select {self._part}, count(*), sum({hashed})::text from {self.relation} group by 1"
         return {str(part): f"{rows} {total}" for part, rows, total in self.snapshot.rows(query)}
 
@@ -126,6 +116,21 @@ class PostgresTable(SqlTable):
             for part, count in sorted((each["values"], each["counts"]) for each in counts):
                 yield str(part), rows.slice(start, count)
                 start += count
+
+    def _hash(self, name: str, seed: int) -> str:
+        """A cell's 64-bit hash. Text serves for any type, but making it is most of the cost of a scan."""
+        kind, value = self._types[name], f"source.{quote(name)}"
+        if kind in _INTEGERS:
+            return f"hashint8extended({value}, {seed})"
+        if kind in _TIMES:
+            return f"timestamp_hash_extended({value}::timestamp, {seed})"
+        if kind in ("real", "double precision"):
+            return f"hashfloat8extended({value}, {seed})"
+        if kind == "numeric" and column_key(name) in self.needs.numbers:
+            # This hash ignores the sign.
+            return f"(hash_numeric_extended({value}, {seed}) * case when {value} < 0 then -1 else 1 end)"
+        # A column's own collation may ignore letter case.
+        return f'hashtextextended({value}::text collate "C", {seed})'
 
     def _value(self, name: str) -> str:
         """A column in a type that arrives unchanged. The driver would give `money` in cents, and instants in UTC."""

@@ -12,7 +12,9 @@ from repeatbuy.pipelines.core.errors import TransientError
 from repeatbuy.pipelines.sources import local_files
 from repeatbuy.pipelines.sources.databases import address, embedded
 from repeatbuy.pipelines.sources.tables import copy_table, table_names
-from support.tables import InDuckDB, InSQLite, lines, loaded, refusal
+from support.tables import COLUMNS, InDuckDB, InSQLite, lines, loaded, refusal
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)
@@ -72,7 +74,12 @@ def test_the_file_is_neither_made_nor_changed(kind, tmp_path):
     assert "is damaged, or is another kind of file" in refusal(tmp_path, source=store.source("lines"))
 
 
-@pytest.mark.slow
+def test_duckdb_downloads_no_extension(tmp_path):
+    InDuckDB(tmp_path).append("lines", lines(0, 1))
+    query = "select current_setting('autoinstall_known_extensions') as brand, household, day, spend from lines"
+    assert loaded(tmp_path, source={"database": "duckdb:///shop.duckdb", "query": query})[0][2] == "false"
+
+
 @pytest.mark.parametrize(("kind", "module"), [(InSQLite, "sqlite3"), (InDuckDB, "duckdb")])
 def test_a_lock_is_waited_for_and_then_reported(kind, module, tmp_path, monkeypatch):
     monkeypatch.setattr(address, "LOCK_SECONDS", 0.3)
@@ -84,3 +91,18 @@ def test_a_lock_is_waited_for_and_then_reported(kind, module, tmp_path, monkeypa
         writer.stdout.readline()
         assert "locked by another program" in refusal(tmp_path, TransientError, source=store.source("lines"))
         writer.communicate(b"\n")
+
+
+def test_tables_joined_on_id_and_a_wide_table(tmp_path):
+    store = InDuckDB(tmp_path)
+    store.run(
+        "create schema raw; create table raw.items as select 1 id, 7 order_id, 'Ash' brand, 1.234 spend",
+        "create table raw.orders (id, household, day) as values (1, 5, date '2024-01-01'), (7, 9, '2024-01-02')",
+        "create table counts as select 3 household, 2 Ash, 1 Birch",
+    )
+    lookup = {"source": store.source("raw.orders"), "key": {"order_id": "id"}}
+    settings = {"source": store.source("raw.items"), "lookups": [lookup]}
+    found = loaded(tmp_path, columns=COLUMNS | {"household": "orders.household"}, **settings)
+    assert found == [("9", "2024-01-02", "Ash", 1.234)]
+    wide = {"source": store.source("counts"), "columns": {"household": "household"}, "format": {"wide": "brand"}}
+    assert [row[2] for row in loaded(tmp_path, **wide)] == ["Ash", "Ash", "Birch"]

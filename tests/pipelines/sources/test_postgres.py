@@ -83,14 +83,16 @@ def test_the_bytes_on_the_wire_are_those_of_the_months_that_changed(postgres, tm
     assert week - rebuilt < whole / 11
 
 
-def test_every_kind_of_correction_is_mirrored(postgres, tmp_path):
+@pytest.mark.parametrize("kind", ["numeric", "float8"])
+def test_every_kind_of_correction_is_mirrored(postgres, tmp_path, kind):
     postgres.run(
-        "create table lines (household int, day date, brand text, spend numeric)",
+        f"create table lines (household int, day date, brand text, spend {kind})",
         "insert into lines values (1, '2024-01-05', 'A', 5), (2, '2024-01-06', 'B', 0), (3, '2024-02-05', 'A', 1)",
     )
     panel = panel_of(tmp_path, PANEL | {"source": table(postgres)})
     for change in (
         "update lines set spend = -spend",
+        "update lines set spend = spend * 10000",
         "update lines set spend = nullif(spend, 0)",
         "update lines set household = 3 - household where household < 3",
         "update lines set brand = lower(brand)",
