@@ -8,11 +8,13 @@ import polars as pl
 
 
 def panel(folder, rows, studies, **settings):
-    """Settings for purchases with the columns `household`, `date` or `period`, and perhaps `trip` and `units`."""
+    """Settings for purchases with the columns `household`, `date` or `period`, and perhaps `trip`, `units`, `spend`."""
     frame = pl.DataFrame(rows)
     folder.mkdir(parents=True, exist_ok=True)
     frame.write_csv(folder / "purchases.csv")
-    columns = {name: name for name in frame.columns if name in ("household", "date", "period", "trip", "units")}
+    columns = {
+        name: name for name in frame.columns if name in ("household", "date", "period", "trip", "units", "spend")
+    }
     return {"files": "purchases.csv", "columns": columns, "studies": studies, **settings}
 
 

@@ -10,6 +10,7 @@ from pytest import approx
 
 from repeatbuy.models import bg_bb, cohort_sales
 from repeatbuy.pipelines.core.errors import DataError, ProjectError
+from repeatbuy.pipelines.studies.one_time_buyers import missing_one_time_buyers
 from support import build, built
 from support.forecasts import exact_scores, fit_row, lines, panel, parameters
 
@@ -38,7 +39,9 @@ def test_one_customers_pattern(tmp_path, days, units, grain, calibration, patter
 
 
 def test_data_that_ends_early_in_a_month_fits_as_if_it_had_ended_before(tmp_path):
-    rows = lines(DONORS.simulate([200, 100, 50], 9)).select("household", date=pl.date(2024, "period", 2 + pl.col("household") % 2))
+    rows = lines(DONORS.simulate([200, 100, 50], 9)).select(
+        "household", date=pl.date(2024, "period", 2 + pl.col("household") % 2)
+    )
     studies = {model: {"model": model, "grain": "month"} for model in MODELS}
     whole = rows.filter(pl.col("date") < date(2024, 9, 1))
     partial = build(tmp_path / "a", panel(tmp_path / "a", rows, studies, panel_size=900))
@@ -135,6 +138,7 @@ def test_bad_settings_are_named_with_their_remedy(tmp_path, model, study, error,
     [
         ("bg_bb", {"grain": None}, "Set `grain`"),
         ("bg_bb", {"discount_rate": 10}, "0.10 for 10%"),
+        ("bg_bb", {"margin": 35}, "0.35 for 35%"),
         ("cohort_sales", {"max_units": 2}, "max_units"),
         ("depth_of_repeat", {"max_depth": 1}, "max_depth"),
         ("depth_of_repeat", {"horizon": 10**6}, "horizon"),
@@ -207,3 +211,49 @@ def test_the_totals_check_catches_a_miscount(tmp_path, model, table):
         assert check.offending(study).is_empty()
         study.write(table, study.read(table).with_columns(pl.col("observed") + 1))
         assert check.offending(study).height == 1
+
+
+def test_a_purchase_in_the_unfinished_last_period_updates_only_that_customers_p_alive(tmp_path):
+    bought = DONORS.simulate(400, 9)
+    rows = lines(bought).select("household", date=pl.date(2024, "period", 2 + pl.col("household") % 9))
+    studies = {
+        "newest": {"model": "bg_bb", "grain": "month"},
+        "fixed": {"model": "bg_bb", "grain": "month", "calibration": 8},
+    }
+    tables = build(tmp_path, panel(tmp_path, rows, studies))
+    scores = tables["customer_scores"].sort(pl.col("household").cast(int))
+    newest, fixed = (scores.filter(study=name).drop("study") for name in studies)
+    assert_frame_equal(newest.drop("p_alive"), fixed.drop("p_alive"), check_exact=True)
+    model = bg_bb.Model.bg_bb(*parameters(tables, "bg_bb", study="newest").values())
+    updated = model.p_alive(bg_bb.Patterns.of(bought[bought[:, 8]][:1])).item()
+    assert newest["p_alive"].to_numpy() == approx(np.where(bought[:, 8], updated, fixed["p_alive"]))
+    assert f"that {bought[:, 8].sum()} customers made in period 9" in fit_row(tables, "bg_bb", study="newest")["notes"]
+
+
+def test_ids_are_also_published_as_spelled(tmp_path):
+    rows = {"household": ["00001003", "00001003", "77"], "period": [1, 3, 2]}
+    scores = one(tmp_path, rows, "bg_bb")["customer_scores"]
+    assert scores.select("household", "household_id").rows() == [("1003", "00001003"), ("77", "77")]
+
+
+@pytest.mark.parametrize("fewest", [1, 2, 3])
+def test_an_export_without_its_one_time_buyers_is_warned_of(tmp_path, fewest):
+    bought = bg_bb.Model.bg_bb(0.9, 5, 0.6, 6).simulate([60] * 10, 26)
+    rows = lines(bought[bought.sum(axis=1) >= fewest])
+    studies = {model: {"model": model, "grain": "week", "calibration": 12} for model in ("bg_bb", "cohort_sales")}
+    with built(tmp_path, panel(tmp_path, rows, studies)) as (plan, warehouse):
+        checks = [check for check in plan.checks if check.name == "one_time_buyers"]
+        found = [(check.blocking, check.offending(warehouse.within(check.study)).height) for check in checks]
+    assert found == [(False, fewest > 1)] * 2
+
+
+def test_clean_bases_seldom_seem_to_lack_one_time_buyers():
+    rng, warned = np.random.default_rng(0), 0
+    for seed in range(40):
+        model = bg_bb.Model.bg_bb(*np.exp(rng.uniform([-0.5, -1, -2, 1], [2, 2, 0.5, 4])))
+        patterns = bg_bb.Patterns.of(
+            model.simulate([rng.integers(5, 500)] * rng.integers(1, 4), rng.integers(5, 20), seed)
+        )
+        summary = pl.DataFrame({"x": patterns.x, "t_x": patterns.t_x, "n": patterns.n, "sample": patterns.customers})
+        warned += missing_one_time_buyers(summary).height
+    assert warned == 0

@@ -37,6 +37,7 @@ def cdnow(tmp_path_factory):
         "day": {"model": "bg_bb", "grain": "day", "horizon": 576},
         "week": {"model": "bg_bb", "calibration": 39, "horizon": 78},
         "month": {"model": "bg_bb", "grain": "month", "calibration": 9, "horizon": 18},
+        "season": {"model": "bg_bb", "calibration": 65, "horizon": 78, "season": True},
     }
     return publish(tmp_path_factory.mktemp("cdnow"), {**CDNOW, "studies": studies})
 
@@ -149,3 +150,46 @@ def test_donors_holdout(donors):
     assert fit_row(donors, "bg_bb")["holdout_error"] == approx(12_884.2 / 13_260 - 1, abs=1e-5)
     assert donors["customer_fit"].filter(method="bg_bb")["theoretical"].sum() == approx(11_104)
     assert inside(forecast, "model_") == (0, 5)
+
+
+def first_and_total(tables, study):
+    where = {"study": study, "method": "bg_bb"}
+    total = tables["forecast_totals"].filter(measure="transactions", span="holdout", **where)
+    first = tables["customer_forecast"].filter("holdout", **where).head(1)
+    return *first.select("theoretical", "lower", "upper").row(0), *total.select("lower", "upper", "observed").row(0)
+
+
+def test_cdnow_intervals_with_shocks_and_drift(cdnow):
+    assert first_and_total(cdnow, "week") == approx((487.09, 321.07, 738.94, 12_992.9, 19_079.3, 18_469), rel=2e-5)
+
+
+def test_donors_intervals_with_shocks_and_drift(donors):
+    assert first_and_total(donors, "donors") == approx((2893.4, 2468.4, 3391.7, 10_749.2, 15_442.9, 13_260), rel=1e-4)
+
+
+def test_cdnow_cohort_intervals_with_shocks_and_drift(cdnow):
+    def score(prefix):
+        actual, lower, upper = holdout.select("observed", f"{prefix}lower", f"{prefix}upper").to_numpy().T
+        return (upper - lower + 20 * np.abs(actual - actual.clip(lower, upper))).mean() / actual.mean()
+
+    holdout = cdnow["cohort_forecast"].filter("holdout", component="total")
+    print(inside(holdout), score(""), score("model_"), cdnow["forecast_totals"].filter(study="cohort").rows())
+    assert inside(holdout)[0] >= 32
+    assert score("") < score("model_")
+
+
+def test_cdnow_revenue(cdnow):
+    expected = {"spend_p": 10.8200, "spend_q": 3.15916, "spend_gamma": 6.79879, "spend_scale": 0.994980}
+    assert parameters(cdnow, "gamma_gamma", study="week") == approx(expected, rel=1e-5)
+    total = cdnow["forecast_totals"].filter(study="week", method="bg_bb", measure="revenue", span="holdout")
+    assert total.select("theoretical", "observed").row(0) == (approx(627_400, rel=2e-4), approx(776_961, abs=0.5))
+
+
+def test_cdnow_season(cdnow):
+    found = parameters(cdnow, "bg_bb_calendar", study="season")
+    expected = {"alpha": 0.550075, "beta": 13.1799, "gamma": 0.372054, "delta": 10.4996}
+    assert {name: found[name] for name in expected} == approx(expected, rel=5e-6)
+    assert [found[f"season_{month}"] for month in (1, 2, 3)] == approx([-0.06013, 0.18509, 0.24148], abs=5e-6)
+    assert fit_row(cdnow, "bg_bb_calendar")["log_likelihood"] == approx(-142_436.898, abs=5e-4)
+    total = cdnow["forecast_totals"].filter(method="bg_bb_calendar", measure="transactions", span="holdout")
+    assert total.select("theoretical", "observed").row(0) == (approx(5585.68, abs=5e-3), 5325)
