@@ -26,6 +26,9 @@ from repeatbuy.pipelines.engines import engine_for
 from repeatbuy.pipelines.project.panels import load_project
 from repeatbuy.pipelines.project.plan import Plan
 
+COHORT_UNITS = {"CDNOW": "number_of_cds", "Online grocer": None, "Online Retail": None, "Edible grocery": "units"}
+"""The bases on which `cohort_sales` is tried too, with their column of units."""
+
 
 def bases(data, folder):
     """By name: the panel's settings, the study's, and each case's calibration and holdout."""
@@ -144,21 +147,44 @@ def bg_nbd_expectation(model, ahead, x, t_x, age):
 
 
 def fitted(fitter, *columns):
-    """With no penalty or, where that does not converge, the small one that `lifetimes` then advises."""
+    """With no penalty or, where that does not converge, a larger and larger one, as `lifetimes` then advises."""
     from lifetimes.utils import ConvergenceError
 
-    try:
-        return fitter().fit(*columns)
-    except ConvergenceError:
-        return fitter(penalizer_coef=0.001).fit(*columns)
+    for penalty in (0, 0.001, 0.01, 0.1):
+        with contextlib.suppress(ConvergenceError):
+            return fitter(penalizer_coef=penalty).fit(*columns)
+    return fitter(penalizer_coef=1).fit(*columns)
+
+
+def plan_of(folder, panel, studies):
+    folder.mkdir()
+    path = folder / "repeatbuy.yaml"
+    path.write_text(yaml.safe_dump({"panels": {"base": panel | {"studies": studies}}}))
+    return Plan(load_project(path).panels["base"])
+
+
+def run_cohorts(folder, name, panel, study):
+    """A line for `cohort_sales` on each of two splits of the base's first 52 weeks."""
+    studies = {f"s{t}": {"model": "cohort_sales", "calibration": t, "horizon": 52, **study} for t in (12, 26)}
+    units = {"units": COHORT_UNITS[name]} if COHORT_UNITS[name] else {}
+    plan = plan_of(folder / f"{name} cohort", panel | {"columns": panel["columns"] | units}, studies)
+    with engine_for(plan.panel).open() as warehouse:
+        for step in plan.steps:
+            plan.run(step, warehouse)
+        for own in map(warehouse.within, studies):
+            forecast = own.read("cohort_forecast").filter("holdout", component="total")
+            total = own.read("forecast_totals").row(0, named=True)
+            wide, model = scored(forecast, total), scored(forecast, total, "model_")
+            yield (
+                f"Cohort of {name} {52 - forecast.height}+{forecast.height}: {wide['inside']} weeks inside, score "
+                f"{wide['score']:.2f} (by the model alone {model['inside']} and {model['score']:.2f}); "
+                f"total {wide['error']:+.0%}, {'inside' if wide['total_inside'] else 'outside'}"
+            )
 
 
 def run_base(folder, name, panel, study, cases):
     studies = {f"s{t}": {"model": "bg_bb", "calibration": t, "horizon": t + more, **study} for t, more in cases}
-    path = folder / name / "repeatbuy.yaml"
-    path.parent.mkdir()
-    path.write_text(yaml.safe_dump({"panels": {"base": panel | {"studies": studies}}}))
-    plan = Plan(load_project(path).panels["base"])
+    plan = plan_of(folder / name, panel, studies)
     with engine_for(plan.panel).open() as warehouse:
         seconds = dict.fromkeys([None, *studies], 0.0)
         for step in plan.steps:
@@ -207,14 +233,14 @@ def compare():
         return ["Real customer bases: skipped, because REPEATBUY_REFERENCE_DATA is not set."]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        rows = [
-            row for name, base in bases(Path(data).absolute(), folder).items() for row in run_base(folder, name, *base)
-        ]
+        settings = bases(Path(data).absolute(), folder)
+        rows = [row for name, base in settings.items() for row in run_base(folder, name, *base)]
+        cohorts = [line for name in COHORT_UNITS for line in run_cohorts(folder, name, *settings[name][:2])]
     results = pl.DataFrame(rows).fill_nan(None)
     shown = ("case", "periods", "inside", "total_inside", "score", "^.*error$", "seconds", "peer_seconds")
     with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=3, tbl_formatting="NOTHING"):
         print(results.select(shown).drop("model_error"))
-    return judge(results)
+    return [*judge(results), *cohorts]
 
 
 if __name__ == "__main__":

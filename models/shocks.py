@@ -9,7 +9,8 @@ where mu and v are the model's mean and variance, s2 is the variance of a shock 
 the error in the level, which is an offset plus a random walk. The constants are judgement. See docs/intervals.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -32,12 +33,25 @@ class Shocks:
     calibration: int
     scale: float = 1.0
     """Converts the figures to counts in the sample, where they are weighted or in money."""
+    parameter_error: Floats | float = 0.0
+    """Per period, the forecast's relative standard error from its parameters, where that is to be added."""
+
+    def with_parameter_error(self, moments: Moments, by_model: Forecast) -> Self:
+        """Also allow for the part of the model's own interval that sampling variance does not explain.
+
+        This is for a forecast that extrapolates a fitted trend far beyond the few periods that a backtest can check.
+        """
+        excess = ((by_model.upper - by_model.lower) / (2 * _Z)) ** 2 - moments.variance / self.scale
+        known = (excess > 0) & (moments.mean > 0) & (np.arange(len(excess)) >= self.calibration)
+        squared = np.divide(excess, moments.mean**2, out=np.zeros(len(excess)), where=known)
+        return replace(self, parameter_error=np.sqrt(np.minimum(squared, 1)))
 
     def periods(self, moments: Moments, most: float = np.inf) -> Forecast:
         """Per period from 1 to the horizon. Calibration has shocks but no drift. No bound exceeds `most`."""
         ahead = np.arange(len(moments.mean), dtype=float) + 1 - self.calibration
         drift = np.where(ahead > 0, _level_variance(ahead, self.calibration), 0)
-        return self._interval(moments, self.shock_variance + self.drift_variance * drift, most)
+        common = self.shock_variance + self.drift_variance * drift + self.parameter_error**2
+        return self._interval(moments, common, most)
 
     def total(self, moments: Moments, last: int, most: float = np.inf) -> Forecast:
         """The total from the end of calibration to period `last`, as arrays of one value.
@@ -50,6 +64,9 @@ class Shocks:
         if 0 < mean.sum() < np.inf:
             weights = mean / mean.sum()
             common = self.shock_variance * weights @ weights + self.drift_variance * _drift(mean, self.calibration)
+            common += (
+                weights @ np.broadcast_to(self.parameter_error, moments.mean.shape)[self.calibration : last]
+            ) ** 2
         return self._interval(Moments(mean.sum(keepdims=True), variance.sum(keepdims=True)), np.array([common]), most)
 
     def _interval(self, moments: Moments, common: Floats, most: float) -> Forecast:

@@ -182,8 +182,8 @@ def limit_messages(model: Model, method: str) -> list[str]:
         )
     elif dropout.spread == 0 and method != "g_bb":
         limits.append(
-            "Customers do not differ in how soon they leave, so one dropout rate serves for all, as in G/BB. "
-            "No change is needed."
+            "Customers do not differ in how soon they leave, so one dropout rate serves for all, as in G/BB, "
+            "which does the forecast no harm."
         )
     elif dropout.spread == beta.WIDEST:
         limits.append(

@@ -22,7 +22,7 @@ from repeatbuy.models.beta import Runs
 from repeatbuy.models.bg_bb.patterns import Patterns
 from repeatbuy.models.common import Floats, Ints
 
-_LOWEST_NODE, _HIGHEST_NODE = -12, 7
+_LOWEST_NODE, _HIGHEST_NODE = -12, 10
 _LEAST_MEAN = 1e-9
 _LEAST_LIKELIHOOD = 1e-250
 

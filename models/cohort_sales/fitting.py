@@ -132,7 +132,7 @@ def fit(cohort: Cohort, *, sample_size: float | None = None, start: Model | None
     estimates["gamma"] = model.gamma, maximum.std_error(np.eye(6)[4])
     slopes = search.delta_slopes(maximum.values[4], maximum.values[5])
     estimates["delta"] = model.delta, maximum.std_error(np.append(np.zeros(4), slopes))
-    limits = _quantity_limit(model.trial, "T") + _quantity_limit(model.repeat, "R")
+    limits = []
     if maximum.values[4:].max() == _SHARE.high:
         limits.append(
             "Customers come back more often than the model can describe, so it may forecast too few repeat units. "
@@ -143,6 +143,7 @@ def fit(cohort: Cohort, *, sample_size: float | None = None, start: Model | None
             "Repeat buying is all at one end of calibration, so its trend cannot be measured and the forecast is "
             "unreliable. Lengthen calibration, and check the data for missing periods."
         )
+    limits += _quantity_limit(model.trial, "T") + _quantity_limit(model.repeat, "R")
     # The oldest triers' period has no class of 0 units; each later one has all of them.
     cells = (search.longest_lag + 1) * cohort.max_units - 1
     report = _report(maximum, estimates, limits, cohort.customers, model.customers(cohort), cells, search.scale)
@@ -228,8 +229,8 @@ def _quantity_limit(stopping: Beta, part: str) -> list[str]:
         return [f"Too many {what} orders are in the top class for their size to be estimated. Raise `max_units`."]
     if stopping.is_limit:
         return [
-            f"Customers do not differ in the size of their {what} orders, so one distribution serves for all. "
-            "No change is needed."
+            f"Customers do not differ in the size of their {what} orders, so one distribution serves for all, "
+            "which does the forecast no harm."
         ]
     return []
 

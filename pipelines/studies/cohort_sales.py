@@ -133,8 +133,9 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
         period, units = np.indices(expected.shape).reshape(2, -1)
         table = pl.DataFrame({"period": period + 1, "units": units, "theoretical": expected.ravel()})
         warehouse.write("expected_customers", table)
-        allowance, by_model = self._shocks(warehouse, cohort, full), full.forecast(horizon)
-        parts = {name: Projection(each, by_model[name], allowance) for name, each in full.moments(horizon).items()}
+        moments, by_model = full.moments(horizon), full.forecast(horizon)
+        allowance = self._shocks(warehouse, cohort, full).with_parameter_error(moments["repeat"], by_model["repeat"])
+        parts = {name: Projection(each, by_model[name], allowance) for name, each in moments.items()}
         warehouse.write("expected_units", pl.concat(each.by_period(component=name) for name, each in parts.items()))
         warehouse.write("expected_totals", parts["total"].totals(self.split(warehouse), "mle", "units"))
 

@@ -26,7 +26,7 @@ FORECAST_COLUMNS = {
     "observed": OBSERVED,
     "theoretical": THEORETICAL,
     "lower": Term("90% from", "count", "The lower end of the 90% prediction interval."),
-    "upper": Term("90% to", "count", "Its upper end."),
+    "upper": Term("90% to", "count", "The upper end of the 90% prediction interval."),
     "holdout": Term("Holdout", "yes_no", "Whether the phase is holdout."),
     "phase": Term("Phase", "text", "Calibration is fitted. The holdout tests the forecast. The future has no data."),
     "period_start": Term("Starts", "text", "The period's first day, or its number in the data."),

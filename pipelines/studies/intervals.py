@@ -15,8 +15,9 @@ from repeatbuy.pipelines.studies.forecasting import FORECAST_COLUMNS
 INTERVAL_COLUMNS = {
     **FORECAST_COLUMNS,
     "lower": Term("90% from", "count", "The lower end of the 90% interval, which allows for common shocks and drift."),
+    "upper": Term("90% to", "count", "The upper end of the 90% interval, which allows for common shocks and drift."),
     "model_lower": Term("90% from, by the model", "count", "The lower end of the interval that assumes the model."),
-    "model_upper": Term("90% to, by the model", "count", "Its upper end."),
+    "model_upper": Term("90% to, by the model", "count", "The upper end of the interval that assumes the model."),
 }
 FORECAST_TOTALS = Table(
     "forecast_totals",
@@ -29,7 +30,7 @@ FORECAST_TOTALS = Table(
         "lower": INTERVAL_COLUMNS["lower"],
         "upper": INTERVAL_COLUMNS["upper"],
     },
-    meaning="A forecast's total after calibration, with its own interval: the periods' bounds do not add up.",
+    meaning="The forecast's total after calibration. Its interval is narrower than the periods' added up.",
 )
 
 

@@ -62,8 +62,7 @@ def test_with_no_effects_it_is_bg_bb(plain):
         lambda m: np.array(m.moments(patterns, 30, 40)),
         lambda m: np.array(m.posterior_moments(patterns, 30)),
     ):
-        # The grid lumps p above 0.999 together, which shows in the smallest scores where beta is under 1.
-        assert score(model) == approx(score(plain), rel=1e-4, abs=1e-7)
+        assert score(model) == approx(score(plain), rel=1e-4, abs=1e-9)
 
 
 def test_det_discounts_each_periods_own_forecast():

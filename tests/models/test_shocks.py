@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.stats import poisson
 
 from repeatbuy.models import shocks
-from repeatbuy.models.forecasting import Moments
+from repeatbuy.models.forecasting import Forecast, Moments
 
 
 def counts(mean):
@@ -22,6 +22,14 @@ def test_a_total_follows_the_double_sum_and_is_narrower_than_its_periods_added_u
     total = allowance.total(moments, 30)
     assert np.ravel(total) == approx(mean.sum() * np.array([1, 1 / factor, factor]))
     assert total.upper < allowance.periods(moments).upper[20:].sum()
+
+
+def test_parameter_error_adds_to_a_period_and_does_not_average_out_of_a_total():
+    moments = counts([1e4] * 9)
+    half = 1.645 * np.hypot(100, 0.2 * moments.mean)
+    allowance = shocks.Shocks(0, 0, 1).with_parameter_error(moments, Forecast(moments.mean, 1e4 - half, 1e4 + half))
+    assert allowance.periods(moments).upper[:2] == approx(1e4 * np.exp(1.645 * np.hypot(0.01, [0, 0.2])))
+    assert allowance.total(moments, 9).upper == approx(8e4 * np.exp(1.645 * np.sqrt(1 / 8e4 + 0.04)))
 
 
 def test_a_simulated_shock_is_recovered():

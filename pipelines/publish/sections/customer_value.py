@@ -1,5 +1,7 @@
 """What a customer base's section says of money: revenue, what customers are worth, and how well they are ranked."""
 
+import re
+
 import polars as pl
 
 from repeatbuy.pipelines.core.tables import Term
@@ -46,9 +48,10 @@ class CustomerValue:
     def notes(self) -> list[str]:
         """The spend model's own notes. Its row ends with those that every method of the study shares."""
         shared = self._section.fit["notes"] or ""
-        own = [each for each in (self._fit["notes"] or "").split(". ") if each and each.rstrip(".") not in shared]
-        limit = [self._fit["reason"]] * (self._fit["status"] == "boundary")
-        return [*limit, *[". ".join(own).rstrip(".") + "."] * bool(own)]
+        own = [each for each in re.split(r"(?<=\.) ", self._fit["notes"] or "") if each not in shared]
+        if self._fit["status"] == "boundary":
+            own.insert(0, self._fit["reason"])
+        return [" ".join(own)] * bool(own)
 
     def charts(self) -> list[Block]:
         blocks = [self._section.tracking("revenue", f"Repeat revenue per {self._section.period}")]

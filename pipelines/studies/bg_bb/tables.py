@@ -11,9 +11,22 @@ PATTERN = {
     "n": Term("Age (n)", "whole", "Periods from the customer's first purchase to the end of calibration."),
 }
 SCORES = {
-    "p_alive": Term("P(alive)", "percent", "The chance of being active after calibration.", _NOTE + "section 4", True),
-    "expected_transactions": Term("Expected transactions", "rate", "From then to the horizon.", _NOTE + "section 5"),
-    "det": Term("Discounted transactions (DET)", "rate", "All future ones, at present value.", _NOTE + "equation 4"),
+    "p_alive": Term(
+        "P(alive)",
+        "percent",
+        "The chance that the customer is still active just after calibration.",
+        _NOTE + "section 4",
+        True,
+    ),
+    "expected_transactions": Term(
+        "Expected transactions", "rate", "From the end of calibration to the horizon.", _NOTE + "section 5"
+    ),
+    "det": Term(
+        "Discounted transactions (DET)",
+        "rate",
+        "All future transactions, discounted to the present.",
+        _NOTE + "equation 4",
+    ),
 }
 RECENCY_FREQUENCY = Table(
     "recency_frequency",
@@ -24,7 +37,7 @@ RECENCY_FREQUENCY = Table(
         **{name: SCORES[name] for name in ("p_alive", "expected_transactions")},
         "observed_transactions": Term("In the holdout", "rate", "Transactions per customer in the holdout."),
         "det": SCORES["det"],
-        "expected_in_holdout": Term("Expected in the holdout", "rate", "The forecast of those transactions."),
+        "expected_in_holdout": Term("Expected in the holdout", "rate", "Transactions forecast per customer there."),
     },
     meaning="Each purchase history that occurs, and what to expect of one customer who has it.",
 )
@@ -70,8 +83,10 @@ NEW_CUSTOMER_VALUE = Table(
         "method": METHOD,
         "first_spend": Term("First purchase", "money", "The mean spend in a customer's first period."),
         "det": SCORES["det"],
-        "repeat_spend": Term("Spend per repeat transaction", "money", "Its mean in calibration."),
-        "lifetime_value": Term("Lifetime value", "money", "The first purchase plus DET times that, times the margin."),
+        "repeat_spend": Term(
+            "Spend per repeat transaction", "money", "Repeat revenue over repeat transactions, in calibration."
+        ),
+        "lifetime_value": Term("Lifetime value", "money", "(First purchase + DET x spend per repeat) x the margin."),
     },
     meaning="What a customer who joins at the end of calibration is worth, before the cost of acquiring them.",
 )

@@ -173,7 +173,6 @@ def test_cdnow_cohort_intervals_with_shocks_and_drift(cdnow):
         return (upper - lower + 20 * np.abs(actual - actual.clip(lower, upper))).mean() / actual.mean()
 
     holdout = cdnow["cohort_forecast"].filter("holdout", component="total")
-    print(inside(holdout), score(""), score("model_"), cdnow["forecast_totals"].filter(study="cohort").rows())
     assert inside(holdout)[0] >= 32
     assert score("") < score("model_")
 
