@@ -197,6 +197,24 @@ def future_transactions(parameters: Floats, patterns: Patterns, periods: int) ->
     return Moments(mean, np.maximum(variance, 0))
 
 
+def total_variance(model: Model, patterns: Patterns, periods: int) -> float:
+    """The variance of all the transactions in the next `periods` periods, given the patterns and no calendar effects.
+
+    It exceeds the sum of the periods' variances, because a customer's p and lifetime are common to their periods:
+    E[X (X - 1)] = 2 P(alive) E(p^2) sum((h - 1) S_h), with S_h the probability of surviving from period n + 1 to n + h.
+    """
+    posterior, runs = Histories(patterns).posterior(model.column), model.purchase.runs(patterns.longest + 2)
+    staying = retention(model.dropout.runs(patterns.longest + periods + 1))[:, 0]
+    ages, age = np.unique(patterns.n, return_inverse=True)
+    lifetime, pairs = np.zeros((2, len(ages)))
+    for ahead in range(periods, 0, -1):
+        lifetime, pairs = 1 + staying[ages + ahead] * lifetime, staying[ages + ahead] * (pairs + lifetime)
+    chance = (posterior.alive * posterior.rate)[:, 0]
+    again = runs.factors[0, patterns.x + 1, 0] / runs.factors[2, patterns.n + 1, 0]
+    mean = chance * lifetime[age]
+    return max(float(patterns.customers @ (2 * chance * again * pairs[age] + mean - mean**2)), 0)
+
+
 def retention(dropout: Runs) -> Floats:
     """The retention rate from period t = 0, 1, ... to the next: (delta + t) / (gamma + delta + t)."""
     return np.asarray(dropout.factors[1] / dropout.factors[2])

@@ -1,6 +1,7 @@
 """Publishes forecasts with intervals that allow for common shocks and drift, by period and in total."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -52,6 +53,8 @@ class Projection:
     """The most that a period can have."""
     unit: float = 1.0
     """What 1 of the figures above is, in the published measure."""
+    model_totals: Mapping[int, Forecast] = field(default_factory=dict)
+    """By a span's last period, the total's interval that assumes the model, where it is known."""
 
     @classmethod
     def none(cls, split: Split) -> Self:
@@ -75,7 +78,10 @@ class Projection:
     def totals(self, split: Split, method: str, measure: str) -> pl.DataFrame:
         rows = []
         for span, last in _spans(split).items():
-            expected, lower, upper = self.shocks.total(self.moments, last, self.most * (last - split.calibration))
+            most = self.most * (last - split.calibration)
+            expected, lower, upper = self.shocks.total(self.moments, last, most)
+            if by_model := self.model_totals.get(last):
+                lower, upper = np.minimum(lower, by_model.lower), np.maximum(upper, np.minimum(by_model.upper, most))
             if np.isnan(self.by_model.upper[split.calibration : last]).any():
                 upper = upper * np.nan
             rows.append((method, measure, span, None, *(self.unit * each.item() for each in (expected, lower, upper))))

@@ -11,6 +11,7 @@ from repeatbuy.models import bg_bb
 from repeatbuy.models.beta import Beta
 from repeatbuy.models.bg_bb import Model, Patterns
 from repeatbuy.models.bg_bb.histories import Histories
+from repeatbuy.models.bg_bb.model import total_variance
 from support import package_file
 from support.forecasts import exact_scores, numeric_errors
 
@@ -218,3 +219,11 @@ def test_any_base_gives_probabilities_and_a_likelihood_above_the_truths(purchase
         assert np.all((fit.model.p_alive(patterns) >= 0) & (fit.model.p_alive(patterns) <= 1))
         assert np.isfinite(fit.model.det(patterns, 0.01)).all()
         assert np.isfinite(fit.forecast(periods, 2 * periods)).all()
+
+
+def test_the_variance_of_a_total_is_that_of_every_continuation():
+    model, past = Model.bg_bb(1.3, 3, 0.7, 4), [1, 0, 1, 0]
+    futures = np.array(list(np.ndindex(2, 2, 2, 2)))
+    chances = np.exp([model.log_likelihood(Patterns.of([[*past, *future]])) for future in futures])
+    expected = np.cov(futures.sum(axis=1), aweights=chances, ddof=0)
+    assert total_variance(model, Patterns.of([past] * 3), 4) == approx(3 * expected)

@@ -1,12 +1,13 @@
 """Fits each method to calibration and to the backtest, and makes its scores and forecasts."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from repeatbuy.models import bg_bb, shocks
-from repeatbuy.models.bg_bb.model import retention
+from repeatbuy.models.bg_bb.model import retention, total_variance
 from repeatbuy.models.forecasting import Moments, predict
 from repeatbuy.pipelines.studies.bg_bb.calendar_effects import CalendarEffects
 from repeatbuy.pipelines.studies.bg_bb.money import Money
@@ -56,8 +57,8 @@ class Method:
         allowance = shocks.estimate(
             self._shock, self._split.calibration, self._earlier.transactions[start:], backtest, scale
         )
-        by_model = predict(self._moments.mean, *self._draws, scale)
-        return Projection(self._moments, by_model, allowance, most=float(self._patterns.customers.sum()))
+        projection = self._projection(self._moments, self._draws, allowance)
+        return replace(projection, most=float(self._patterns.customers.sum()))
 
     def revenue(self, money: Money, earlier: Money) -> Projection:
         """Worked in units of an average transaction, so that the intervals do not depend on the currency."""
@@ -70,9 +71,28 @@ class Method:
         actual = self._earlier.revenue[start:] / unit
         allowance = shocks.estimate(self._shock, self._split.calibration, actual, backtest, scale)
         values = money.per_transaction(self.fit.model, self._moments) / unit
-        moments = money.revenue(self._moments, values)
-        by_model = predict(moments.mean, *money.revenue(self._draws, values[:, None]), scale)
-        return Projection(moments, by_model, allowance, unit=unit)
+        moments, draws = money.revenue(self._moments, values), money.revenue(self._draws, values[:, None])
+        return replace(self._projection(moments, draws, allowance), unit=unit)
+
+    def _projection(self, moments: Moments, draws: Moments, allowance: shocks.Shocks) -> Projection:
+        scale, start, totals = self._summaries.scale, self._split.calibration, {}
+        for last, inflation in self._inflation.items():
+            expected, means, variances = (
+                each[start:last].sum(axis=0, keepdims=True) for each in (moments.mean, *draws)
+            )
+            totals[last] = predict(expected, means, variances * inflation, scale)
+        return Projection(moments, predict(moments.mean, *draws, scale), allowance, model_totals=totals)
+
+    @cached_property
+    def _inflation(self) -> dict[int, float]:
+        """By a span's last period, the variance of its total over the sum of its periods' variances."""
+        plain, split = bg_bb.Model(self._model.purchase, self._model.dropout), self._split
+        summed = plain.moments(self._patterns, split.calibration, split.horizon).after(split.calibration).variance
+        ahead = {last: last - split.calibration for last in (split.observed, split.horizon) if last > split.calibration}
+        return {
+            last: total_variance(plain, self._patterns, periods) / max(summed[:periods].sum(), 1e-9)
+            for last, periods in ahead.items()
+        }
 
     def _fit(self, summaries: Summaries) -> bg_bb.Fit:
         patterns, sample, effects = summaries.patterns, summaries.sample, self._effects
