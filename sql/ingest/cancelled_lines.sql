@@ -1,5 +1,5 @@
 -- The lines of the purchases that refunds cancel. One row per file and tick.
-select lines.file, lines.tick, count(*) as lines
-from kept as lines
+select own.file, own.tick, count(*) as lines
+from kept as own
 inner join cancelled_purchases as other on {% include "ingest/same_purchase.sql" %}
-group by lines.file, lines.tick
+group by own.file, own.tick

@@ -7,10 +7,10 @@ with refunded as (
 )
 
 select other.household, other.tick, other.trip, other.category, other.brand
-from kept as lines
+from kept as own
 inner join refunded as other on {% include "ingest/same_purchase.sql" %}
 group by other.household, other.tick, other.trip, other.category, other.brand
 having case
-    when min(other.units) < 0 then sum(lines.units) + min(other.units) < 1e-9
-    else sum(lines.spend) + min(other.spend) < 1e-9
+    when min(other.units) < 0 then sum(own.units) + min(other.units) < 1e-9
+    else sum(own.spend) + min(other.spend) < 1e-9
 end

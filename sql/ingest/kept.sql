@@ -1,11 +1,11 @@
 -- The lines that are purchases, less those that a newer file also has or a refund cancels. One row per line.
-select * from candidates as lines
+select * from candidates as own
 where true
 {% if newest_only %}
 and not exists (
     select 1
     from shared_purchases as other
-    where other.is_superseded and other.file = lines.file and {% include "ingest/same_purchase.sql" %}
+    where other.is_superseded and other.file = own.file and {% include "ingest/same_purchase.sql" %}
 )
 {% endif %}
 {% if net %}

@@ -10,7 +10,7 @@ select
     , where_{{ slot }}
     {% endfor %}
 {% if subtracted %}
-from refund_lines as lines
+from refund_lines as own
 where
     spend is not null
     and not exists (select 1 from cancelled_purchases as other where {% include "ingest/same_purchase.sql" %})

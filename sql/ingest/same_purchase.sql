@@ -1,7 +1,7 @@
-{# The condition that the rows called `lines` and `other` are of the same brand on the same trip. #}
-lines.household = other.household
-and lines.tick = other.tick
-and lines.trip = other.trip
-and coalesce(lines.category, 0) = coalesce(other.category, 0)
-and coalesce(lines.brand, 0) = coalesce(other.brand, 0)
+{# The condition that the rows called `own` and `other` are of the same brand on the same trip. #}
+own.household = other.household
+and own.tick = other.tick
+and own.trip = other.trip
+and coalesce(own.category, 0) = coalesce(other.category, 0)
+and coalesce(own.brand, 0) = coalesce(other.brand, 0)
 

@@ -4,6 +4,8 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
+from support import build
+
 BRANDS = {"columns": {"household": "id"}, "format": {"wide": "brand"}}
 PERIODS = {"columns": {"household": "id"}, "format": {"wide": "period"}}
 COUNTS = "id,Ash,Birch\n001,2,1\n2,0,0\n3,,1\n"
@@ -99,3 +101,15 @@ def test_stops_and_names_the_cause(load, content, words):
 def test_no_other_column_may_be_mapped(load):
     with pytest.raises(ValidationError, match="remove `date`"):
         load.panel(columns={"household": "id", "date": "day"}, format={"wide": "brand"})
+
+
+@pytest.mark.slow
+def test_the_donors_matrix_gives_the_published_estimates(tmp_path, reference):
+    """Fader, Hardie and Shang (2010)."""
+    study = {"model": "bg_bb", "grain": "year", "starts_at_launch": True, "calibration": 7}
+    format = {"wide": "period", "header": ["id", *range(1995, 2007)]}
+    panel = {"files": reference / "1995_cohort_binary.csv", "columns": {"household": "id"}, "format": format}
+    tables = build(tmp_path, panel | {"studies": {"donors": study}})
+    assert tables["row_counts"].select("outcome", "rows").rows() == [("used", 11_104)]
+    estimates = dict(tables["parameters"].select("parameter", "value").iter_rows())
+    assert [round(estimates[name], 3) for name in ("alpha", "beta", "gamma", "delta")] == [1.204, 0.750, 0.657, 2.783]

@@ -129,9 +129,9 @@ STOPPED = {
 }
 
 
-def read_all(folder, engine):
+def read_all(folder, engine, **settings):
     """Each file's lines, counts and rejects, or else the message about it."""
-    panel = panel_of(folder, SETTINGS | {"engine": engine})
+    panel = panel_of(folder, SETTINGS | {"engine": engine} | settings)
     with engine_for(panel).open() as warehouse:
         store = engine_for(panel).line_store(warehouse, take_inventory(panel, remember=False).files)
         store.read_headers()
@@ -199,3 +199,22 @@ def test_unreadable_rows_are_all_counted_but_not_all_fetched(results):
     assert counted == counts == {"rejected": typed_lines.LISTED_REJECTS + 5}
     assert listed == every[: typed_lines.LISTED_REJECTS]
     assert "more unreadable rows" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("format", "periods", "ticks"),
+    [({}, ["2022Q4", "Q1 2023"], [8091, 8092]), ({"periods_per_year": 13}, [202213, 202301], [26298, 26299])],
+)
+def test_periods_within_a_year(spark, cluster, tmp_path, format, periods, ticks):
+    (tmp_path / "in").mkdir()
+    pl.DataFrame({"card": [1, 2], "when": periods}).write_parquet(tmp_path / "in" / "a.parquet")
+    settings = {"columns": {"household": "card", "period": "when", "brand": "card"}, "format": format}
+    lines = read_all(tmp_path, {"spark": spark}, **settings)["a.parquet"][3]
+    assert [line[-1] for line in lines] == ticks
+
+
+def test_a_wide_file_is_refused(spark, cluster, tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "a.csv").write_text("card,Ash,Birch\n1,2,0\n")
+    found = read_all(tmp_path, {"spark": spark}, columns={"household": "card"}, format={"wide": "brand"})
+    assert "`format.wide`), which only the DuckDB engine reads" in found["a.csv"]
