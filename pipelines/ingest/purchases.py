@@ -12,9 +12,7 @@ from repeatbuy.pipelines.core.timeline import Resolution, date_of, label, tick_o
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted, percent
 from repeatbuy.pipelines.engines.line_store import Stored
-from repeatbuy.pipelines.formats.dates import looks_like_calendar
 from repeatbuy.pipelines.formats.fields import Layout
-from repeatbuy.pipelines.formats.year_periods import count_periods
 from repeatbuy.pipelines.ingest.joins import join_values
 from repeatbuy.pipelines.ingest.labels import (
     TABLES,
@@ -28,6 +26,7 @@ from repeatbuy.pipelines.ingest.loader import Loader
 from repeatbuy.pipelines.ingest.meaning_checks import meaning_checks
 from repeatbuy.pipelines.ingest.overlap import settle_overlap
 from repeatbuy.pipelines.ingest.refunds import settle_refunds
+from repeatbuy.pipelines.ingest.resolution import are_quarters, resolution_of, week_notes
 from repeatbuy.pipelines.ingest.time_span import find_stamps, without_strays
 
 _TALLY = pl.Schema({"file": pl.Int32(), "tick": pl.Int32(), "outcome": pl.String(), "lines": pl.Int64()})
@@ -68,8 +67,9 @@ class PurchaseLoader(Loader):
         if (used := tallies.filter(outcome="used")).is_empty():
             raise DataError(_nothing_used(panel, tallies))
         ticks = sorted(used["tick"].unique())
-        resolution = _resolution(panel, stored, ticks)
-        if resolution == "period" and _are_quarters(ticks):
+        resolution = resolution_of(panel, stored, ticks)
+        notes += week_notes(resolution, ticks)
+        if resolution == "period" and are_quarters(ticks):
             tallies, resolution = _restamp(warehouse, tallies, lambda tick: tick // 10 * 4 + tick % 10 - 1), "quarter"
             values["restamped"] = True
             notes.append(f"Periods such as {ticks[0]} are read as a year and a quarter.")
@@ -148,43 +148,6 @@ def _write_coverage(warehouse: Warehouse, activity: pl.DataFrame, resolution: Re
     row = {"resolution": resolution, "first_tick": first, "last_tick": last, "lines": activity["lines"].sum()}
     row |= {"households": shoppers, "earliest_tick": activity["tick"][0], "latest_tick": activity["tick"][-1]}
     warehouse.write("coverage", pl.DataFrame([row]))
-
-
-def _resolution(panel: Panel, stored: list[Stored], ticks: list[int]) -> Resolution:
-    if not panel.has_time:
-        return "period"
-    found = {
-        each.parsed.resolution: each.input.name
-        for each in stored
-        if each.parsed.resolution and each.parsed.rows > sum(each.parsed.skipped.values())
-    }
-    if len(found) > 1:
-        cause = " and ".join(f"{name} gives time by the {resolution}" for resolution, name in found.items())
-        raise DataError(Problem(panel.place("files"), cause, "Deliver every file with the same kind of date."))
-    resolution = next(iter(found))
-    if resolution != "period" or _are_quarters(ticks):
-        return resolution
-    if count := count_periods(ticks):
-        kind, remedy = f"one of {count} periods", f"Set `format.periods_per_year: {count}`."
-    elif pattern := looks_like_calendar(ticks):
-        kind = "a month, week or day"
-        remedy = (
-            f"Set `format.date_format`, probably to '{pattern}'. Months are '%Y%m', and ISO weeks '%G%V'. "
-            "For four-week periods, set `format.periods_per_year: 13` instead."
-        )
-    else:
-        return resolution
-    assert panel.columns is not None
-    cause = (
-        f"`{panel.columns.period}` in {found[resolution]} runs from {ticks[0]} to {ticks[-1]}: it looks like "
-        f"a year with {kind}, and as a period number it would jump at New Year"
-    )
-    raise DataError(Problem(panel.place("columns", "period"), cause, remedy))
-
-
-def _are_quarters(ticks: list[int]) -> bool:
-    """Whether sorted period numbers are written like 20221."""
-    return ticks[-1] < 100_000 and count_periods(ticks) == 4
 
 
 def _write_households(warehouse: Warehouse, panel: Panel, values: dict[str, object]) -> tuple[int, int]:

@@ -17,7 +17,9 @@ from repeatbuy.pipelines.formats.wide import WideHeader, labels_of, may_be_sum, 
 WIDE_PURCHASES = 100_000_000
 """How many purchases the counts in one file may add up to."""
 
-_NO = sorted({word.lower() for word in ("", "false", "no", "n", "f", *MISSING, *PERHAPS_MISSING)})
+_BLANKS = [word for word in (*MISSING, *PERHAPS_MISSING) if not word.startswith("#")]
+"""What a pivot writes where there is nothing to count. An error such as #REF! may hide a count."""
+_NO = sorted({word.lower() for word in ("", "false", "no", "n", "f", "#N/A", *_BLANKS)})
 _YES = ["true", "yes", "y", "t", "x"]
 _TRIPS_PER_CELL = 100_000
 

@@ -93,6 +93,14 @@ def test_thirteen_periods_are_not_taken_for_weeks_or_months(load, shape, format)
     assert "`format.periods_per_year: 13`" in load.refusal(content, columns=PERIODS, format=format)
 
 
+def test_thirteen_periods_that_are_declared_to_be_weeks_get_a_note(load):
+    assert (
+        "periods_per_year"
+        in load(in_periods(202212, 202213, 202301), columns=PERIODS, format={"date_format": "%G%V"}).notes
+    )
+    assert load(in_periods(202213, 202214, 202301), columns=PERIODS, format={"date_format": "%G%V"}).notes == ""
+
+
 def test_a_period_past_the_years_last_is_rejected_in_parquet_too(load):
     pl.DataFrame({"household": 1, "period": [202213, 202214]}).write_parquet(load.write("in/a.parquet", b""))
     assert load(columns=PERIODS, format={"periods_per_year": 13}, max_rejected=0.5).column("time") == ["202213"]

@@ -26,10 +26,22 @@ def test_counts_are_that_many_purchases_and_zeros_are_a_non_buyer(load, kind):
 
 
 def test_every_row_has_one_outcome(load):
-    rows = ["", "id,Ash,Birch", ",2,2", "NA,3,0", "4,1.5,1", "5,-1,0", "6,1,1,1", "7,TRUE,no", "8,1,1", "Total,9,9"]
+    rows = [
+        "",
+        "id,Ash,Birch",
+        ",2,2",
+        "NA,3,0",
+        "4,1.5,1",
+        "5,-1,0",
+        "9,#REF!,1",
+        "6,1,1,1",
+        "7,TRUE,no",
+        "8,1,1",
+        "Total,9,9",
+    ]
     load(COUNTS + "\n".join(rows) + "\n", **BRANDS, max_rejected=0.5, exclude={"id": ["8"]})
     others = dict.fromkeys(("not_a_purchase", "empty", "header", "total", "excluded"), 1)
-    assert load.outcomes == {"used": 3, "no_household": 2, "rejected": 3, **others}
+    assert load.outcomes == {"used": 3, "no_household": 2, "rejected": 4, **others}
     assert load.rejected[0] == (9, "Ash is '1.5', not a count of purchases", "4,1.5,1")
     assert base(load) == ["001", "2", "3", "7"]
 
@@ -106,10 +118,10 @@ def test_no_other_column_may_be_mapped(load):
 @pytest.mark.slow
 def test_the_donors_matrix_gives_the_published_estimates(tmp_path, reference):
     """Fader, Hardie and Shang (2010)."""
-    study = {"model": "bg_bb", "grain": "year", "starts_at_launch": True, "calibration": 7}
+    study = {"model": "bg_bb", "grain": "year", "calibration": 7}
     format = {"wide": "period", "header": ["id", *range(1995, 2007)]}
     panel = {"files": reference / "1995_cohort_binary.csv", "columns": {"household": "id"}, "format": format}
     tables = build(tmp_path, panel | {"studies": {"donors": study}})
     assert tables["row_counts"].select("outcome", "rows").rows() == [("used", 11_104)]
-    estimates = dict(tables["parameters"].select("parameter", "value").iter_rows())
+    estimates = dict(tables["parameters"].filter(method="bg_bb").select("parameter", "value").iter_rows())
     assert [round(estimates[name], 3) for name in ("alpha", "beta", "gamma", "delta")] == [1.204, 0.750, 0.657, 2.783]
