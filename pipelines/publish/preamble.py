@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from repeatbuy.pipelines.core.wording import counted, percent
+from repeatbuy.pipelines.core.wording import counted, listed, percent
 from repeatbuy.pipelines.publish.glossary import OUTCOMES
 from repeatbuy.pipelines.publish.sections.section import Section
 from repeatbuy.pipelines.publish.versions import Version
@@ -77,9 +77,15 @@ def opening_of(version: Version, sections: Sequence[Section]) -> Opening:
 
 
 def _warning(warning: dict[str, Any], section: Section | None) -> str:
-    if section and warning["check"] == "fits_well" and (why := section.poor_fit()):
-        return why
-    if sentences := [row["problem"] for row in warning["examples"][:_EXAMPLES] if "problem" in row]:
+    rows = warning["examples"]
+    if section and warning["check"] == "fits_well":
+        segments = list(dict.fromkeys(row["in_segment"] for row in rows if row.get("in_segment")))
+        why = ["" if rows[0].get("in_segment") else section.poor_fit()]  # The whole's rows come first.
+        why += [f"The fit is poor or missing in segments such as {listed(segments[:_EXAMPLES])}."] * bool(segments)
+        if any(why):
+            return " ".join(why).strip()
+    if "problem" in rows[0]:
+        sentences = [": ".join(filter(None, (row.get("in_segment"), row["problem"]))) for row in rows[:_EXAMPLES]]
         rest = [f"There are {warning['rows'] - _EXAMPLES:,} more."] * (warning["rows"] > _EXAMPLES)
         return " ".join([*sentences, *rest, warning["remedy"]])
     opening, case = _PLAIN.get(warning["check"], (f"The check “{warning['description'].rstrip('.')}” failed", None))

@@ -31,7 +31,13 @@ MARKET = {
     "refunds": "net",
     "accept": "ids_are_households",
     "studies": {
-        "brands": {"model": "dirichlet", "top_brands": 3, "matrix": True, "where": {"region": ["North East", "south"]}},
+        "brands": {
+            "model": "dirichlet",
+            "top_brands": 3,
+            "matrix": True,
+            "profiles": "region",
+            "where": {"region": ["North East", "south"]},
+        },
         "quarters": {"model": "tracking", "length": 6, "lag": 2, "top_brands": 3},
         "launch": {"model": "depth_of_repeat", "where": {"shop": "007"}, "calibration": 18},
         "promoted": {
@@ -42,7 +48,12 @@ MARKET = {
             "covariates": {"file": "plan.csv", "key": "day", "columns": "display"},
         },
         "cohort": {"model": "cohort_sales", "calibration": 12, "by": {"first_purchase": "quarter"}},
-        "customers": {"model": "bg_bb", "calibration": 16, "by": "region", "where": {"region": {"not": ["west", "north east"]}}},
+        "customers": {
+            "model": "bg_bb",
+            "calibration": 16,
+            "by": "region",
+            "where": {"region": {"not": ["west", "north east"]}},
+        },
     },
 }
 

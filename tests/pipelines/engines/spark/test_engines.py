@@ -37,7 +37,8 @@ def market(spark, cluster, tmp_path_factory):
 
 def test_the_tables_are_the_same(market):
     expected = tables_of(market.duckdb)
-    assert all(table.height for table in expected.values())
+    # So few households show no partition. Its inputs, by fold, are compared through the standard errors.
+    assert {name for name, table in expected.items() if table.is_empty()} <= {"partitions", "partition_sharing"}
     assert expected["brand_measures"]["std_error"].count() > 0
     assert expected["rejected_rows"]["line"].to_list() == [41, 44, 401, 78]
     assert_same_tables(tables_of(market.spark), expected, weighted=True)
