@@ -11,6 +11,7 @@ from repeatbuy.pipelines.formats.cells import doubt_about
 
 _OF = "line/product/order/sale/invoice/transaction/basket/paid"
 UNITS = (f"quantity {_OF}?", f"quantity total/net/done {_OF}?", "unit")
+_PERHAPS_UNITS = (f"quantity {_OF}? *",)
 SPEND = (
     "line/product amount/revenue/total net? price? sale/order?",
     f"net amount/revenue/total/sale {_OF}?",
@@ -18,10 +19,11 @@ SPEND = (
     f"total price? {_OF}?",
     f"gross amount/revenue/total/sale? {_OF}?",
     "sale/net/paid",
-    f"amount/revenue/total {_OF}/net? *",
 )
+_PERHAPS_SPEND = (f"amount/revenue/total {_OF}/net/gross? *",)
 _PRICE = (f"price unit? net/gross? {_OF}? *", "unit amount net/gross?")
 _PRODUCT = ("product/variant id? name? line?",)
+_QUESTION = "the money paid for the whole line"
 
 
 def find_amounts(draft: Draft) -> None:
@@ -39,7 +41,9 @@ def find_amounts(draft: Draft) -> None:
         draft.columns["units"] = units
     if candidates := _spend_candidates(draft, [each for each in numbers if each is not units], units, products):
         _choose_spend(draft, candidates, numbers)
-    if not draft.columns.keys() & {"units", "spend"} and (signed := list(filter(_has_refunds, unnamed))):
+    if not draft.columns.keys() & {"units", "spend"} and (
+        signed := list(filter(_has_refunds, all_named(numbers, _PERHAPS_UNITS) + unnamed))
+    ):
         draft.ask("columns", "units", "the quantity, negative on a return. If there is none, delete this", signed)
     for column in (draft.columns[role] for role in ("units", "spend") if role in draft.columns):
         if doubt_about(column.distinct, "number") and (doubt := doubt_about(pl.Series(list(column.counts)), "number")):
@@ -48,8 +52,8 @@ def find_amounts(draft: Draft) -> None:
 
 def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | None, list[Column]]:
     """The quantity, and the columns that are it times a price, whatever the three are called."""
-    by_name, amounts, prices = (all_named(numbers, rules) for rules in (UNITS, SPEND, _PRICE))
-    counts = by_name[:1] or list(filter(_is_count, amounts + unnamed))[:5]
+    by_name, amounts, prices = (all_named(numbers, rules) for rules in (UNITS, SPEND + _PERHAPS_SPEND, _PRICE))
+    counts = by_name[:1] or list(filter(_is_count, all_named(numbers, _PERHAPS_UNITS) + amounts + unnamed))[:5]
     proven = [
         (count, amount)
         for count in counts
@@ -68,20 +72,25 @@ def _spend_candidates(
         if own := [each for each in tier if each in products] or [e for e in tier if _is_lines_own(draft, e, units)]:
             return own
     prices = all_named(numbers, _PRICE)
-    if products:
-        found, reason = products, "it is the quantity times a price"
-    elif units and (units.numbers.abs() != 1).any():
-        found, reason = [each for each in prices if _grows(draft, each, units)], f"it grows with {units.label}"
-    elif prices:
-        found, reason = [each for each in prices if not _is_trip_total(draft, each)], "each line is one unit"
-    else:
-        found = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional and _has_refunds(each)]
-        reason = "some values undo others, as refunds do"
-    if found:
-        draft.assume(f"{found[0].label} is the line's amount, since {reason}.")
-    elif prices:
+    perhaps = [each for each in all_named(numbers, _PERHAPS_SPEND) if not _is_trip_total(draft, each)]
+    unnamed = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional]
+    plain = all_named(prices, [f"price unit? net/gross? {_OF}?", _PRICE[1]])
+    has_several = units and (units.numbers.abs() != 1).any()
+    evidence = {
+        "it is the quantity times a price": products,
+        "it grows with the quantity": [each for each in perhaps + prices if units and _grows(draft, each, units)],
+        "each line is one unit": [each for each in plain if not has_several and not _is_trip_total(draft, each)],
+        "some values undo others, as refunds do": list(filter(_has_refunds, perhaps + unnamed * (not has_several))),
+    }
+    for reason, found in evidence.items():
+        if found:
+            draft.assume(f"{found[0].label} is the line's amount, since {reason}.")
+            return found[:1]
+    if prices:
         draft.assume(f"{prices[0].label} is the price of one unit, so there is no `spend`.")
-    return found[:1]
+    elif perhaps:
+        draft.ask("columns", "spend", f"{_QUESTION}. If there is none, delete this", perhaps)
+    return []
 
 
 def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column]) -> None:
@@ -94,7 +103,7 @@ def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column])
     else:
         candidates = [first, *(other for other in candidates if share(other.numbers != first.numbers) > 0.02)]
     if candidates:
-        draft.settle("spend", candidates, "the money paid for the whole line")
+        draft.settle("spend", candidates, _QUESTION)
 
 
 def _is_count(column: Column) -> bool:

@@ -35,11 +35,20 @@ def find_brands(draft: Draft) -> None:
     # A shop that sells only its own goods gives its name as every product's brand or vendor.
     brand = next((each for each in brands + all_named(columns, _MAKER) if each.distinct.len() > 1), None)
     brand = brand or _stand_in(draft, columns, category) or next(iter(brands), None)
-    if brand and brand not in brands:
-        draft.assume(f"No column names the brands, so {brand.label} stands in for them.")
-    if category and brand and brand not in brands and not varies(brand.values, category.values):
+    is_stand_in = brand and brand not in brands
+    if category and brand and is_stand_in and not varies(brand.values, category.values):
         category = None
-    draft.columns |= {role: column for role, column in (("category", category), ("brand", brand)) if column}
+    chosen = {"category": category, "brand": brand}
+    draft.columns |= {role: _by_name(draft, column) for role, column in chosen.items() if column}
+    if is_stand_in:
+        draft.assume(f"No column names the brands, so {draft.columns['brand'].label} stands in for them.")
+
+
+def _by_name(draft: Draft, code: Column) -> Column:
+    """The names that a code looks up, or else the code."""
+    tables = [join.table for join in draft.lines.joins if code in join.keys]
+    names = (each for each in draft.lines.columns if each.table in tables and "name" in each.concepts)
+    return next((each for each in names if each.filled == code.filled and are_equivalent(each, code)), code)
 
 
 def _stand_in(draft: Draft, columns: list[Column], category: Column | None) -> Column | None:

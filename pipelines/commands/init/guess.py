@@ -7,7 +7,7 @@ from repeatbuy.pipelines.commands.init.brands import BRAND, find_brands
 from repeatbuy.pipelines.commands.init.columns import all_named
 from repeatbuy.pipelines.commands.init.draft import Draft, Members
 from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, TRIP, find_household, find_trip
-from repeatbuy.pipelines.commands.init.joins import OCCASIONS, PEOPLE, Lines, join_all
+from repeatbuy.pipelines.commands.init.joins import OCCASIONS, PEOPLE, UNDONE, Lines, join_all
 from repeatbuy.pipelines.commands.init.statuses import find_statuses
 from repeatbuy.pipelines.commands.init.studies import choose_studies
 from repeatbuy.pipelines.commands.init.tables import Table, merged
@@ -16,7 +16,7 @@ from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown, r
 from repeatbuy.pipelines.commands.init.wide import read_as_wide
 from repeatbuy.pipelines.core.matching import column_key
 
-_ASIDE = {"related", "refunded", "cancelled"}
+_ASIDE = {"related", *UNDONE}
 _WEIGHT = ("weight household? *",)
 
 
@@ -35,8 +35,12 @@ def guess(tables: list[Table]) -> Draft:
     if read_as_wide(draft):
         return draft
 
-    # Returns and reviews lie beside the purchases, and say nothing of what those were.
-    lines.columns = [each for each in lines.columns if each.table is lines.table or not each.table.subject & _ASIDE]
+    # Returns and reviews lie beside the purchases, and say nothing of those but that one came back.
+    lines.columns = [
+        column
+        for column in lines.columns
+        if column.table is lines.table or not column.table.subject & _ASIDE or concepts(column.name) <= UNDONE
+    ]
     find_time(draft)
     find_trip(draft)
     find_household(draft)
@@ -44,6 +48,9 @@ def guess(tables: list[Table]) -> Draft:
     find_statuses(draft)
     find_brands(draft)
     _ask_about_unjoined(draft)
+    for table in rest:
+        if table is not lines.table and table.subject & UNDONE and all(c.table is not table for c in draft.exclude):
+            draft.assume(f"A purchase counts even if it is listed in {table}.")
     if not (draft.clock or "date" in draft.questions.get("columns", ())):
         if "brand" in draft.columns and not draft.unused:
             draft.assume("No column holds dates, so the measures that need time are left empty.")

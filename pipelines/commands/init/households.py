@@ -42,8 +42,11 @@ def find_trip(draft: Draft) -> None:
         candidates += [column for column in all_named(columns, ["id"]) if column.values.is_unique().all()]
     # An id that is new on every line numbers the lines, if another groups them.
     grouping = [column for column in candidates if column.distinct.len() < column.values.count()]
-    if candidates:
-        draft.columns["trip"] = (grouping or candidates)[0]
+    # Whatever its name, the key to a table of dated documents is the trip.
+    join = draft.lines.join_of(draft.columns["date"]) if "date" in draft.columns else None
+    documents = list(join.keys) if join and len(join.keys) == 1 and "date" not in join.subject else []
+    if found := grouping or documents or candidates:
+        draft.columns["trip"] = found[0]
 
 
 def find_household(draft: Draft) -> None:
@@ -56,6 +59,10 @@ def find_household(draft: Draft) -> None:
         rivals = [column for column in repeating[0][1:] if not are_equivalent(column, first)]
         # A guest has an e-mail address but no customer id, and may well come back.
         rivals += [other for tier in repeating[1:] for other in tier if _known(other) > _known(first) + 0.1]
+        # A user or an account may be the seller's, and the customer an id with more values.
+        if not first.concepts & {"household", "customer", "email"}:
+            ids = [each for each in _unnamed_ids(draft, columns) if "id" in each.concepts]
+            rivals += [each for each in ids if each.distinct.len() > 2 * first.distinct.len()]
         skipped = [column.label for column in listed[: listed.index(first)] if column in per_order]
         if draft.settle("household", [first, *rivals], _QUESTION) and skipped:
             draft.assume(f"The customer is {first.label}: no value of {' or '.join(skipped)} has a second trip.")
@@ -93,16 +100,21 @@ def _repeats(draft: Draft, column: Column) -> bool:
     return bool(pairs["k0"].is_duplicated().any() if pairs.width == 3 else pairs["n"].max() != 1)
 
 
-def _by_values(draft: Draft, columns: list[Column], per_order: list[Column]) -> None:
-    """An id that comes back on other dates, never changes within a trip, and has no name that says otherwise."""
+def _unnamed_ids(draft: Draft, columns: list[Column]) -> list[Column]:
+    """Values that come back on other dates, never change within a trip, and have no name that says otherwise."""
     trip = draft.columns.get("trip")
-    candidates = [
+    return [
         column
         for column in columns
         if (is_unknown(column.concepts) or column.matches(_EMAIL))
+        and not column.matches(r"^\d\d?:\d\d")
         and _repeats(draft, column)
         and not (trip and varies(column.values, trip.values) > 0.05)
     ]
+
+
+def _by_values(draft: Draft, columns: list[Column], per_order: list[Column]) -> None:
+    candidates = _unnamed_ids(draft, columns)
     many = [each for each in candidates if each.distinct.len() >= _ENOUGH and _commonest(each) < 0.2]
     # Under a name that is not understood, one of several columns could be a store or a product.
     is_blind = "header" in draft.lines.table.format and all(column.matches(r"\d") for column in many)
@@ -135,7 +147,7 @@ def _exclude_guests(draft: Draft, household: Column) -> None:
     numbers = others["id"].cast(pl.Float64, strict=False).drop_nulls().to_list()
 
     def is_guest(text: str, count: int) -> bool:
-        is_comparable = len(numbers) >= _ENOUGH and re.fullmatch(r"-1|0|9{4,}", text)
+        is_comparable = len(numbers) >= _ENOUGH and re.fullmatch(r"-1|0+|9{4,}", text)
         is_apart = is_comparable and not min(numbers) // 1000 <= int(text) <= 10 * max(numbers)
         heaviest = np.array([count, *others["count"].head(100)], float)
         return bool(re.fullmatch(_GUEST, text) or is_apart or count_outliers(heaviest, is_placeholder=True) == 1)

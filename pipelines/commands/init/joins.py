@@ -14,6 +14,7 @@ from repeatbuy.pipelines.core.matching import column_key
 
 OCCASIONS = frozenset({"basket", "order", "invoice", "transaction", "sale", "paid"})
 PEOPLE = frozenset({"household", "customer", "account"})
+UNDONE = frozenset({"refunded", "cancelled"})
 _SUBJECTS = (
     OCCASIONS
     | PEOPLE
@@ -45,7 +46,9 @@ class Join:
 
     @property
     def is_sure(self) -> bool:
-        return self.evidence > _CHANCE and self.found >= 0.5 and not self.rivals
+        # A table of returns lists few of the orders, and nothing else.
+        is_covered = (self.reached if self.table.subject & UNDONE else self.found) >= 0.5
+        return self.evidence > _CHANCE and is_covered and not self.rivals
 
     @property
     def is_complete(self) -> bool:
@@ -129,7 +132,15 @@ def _best_join(lines: Lines, table: Table) -> Join | None:
     if not joins:
         return None
     best = joins[0]
-    best.rivals = [join for join in joins[1:] if _merit(join) == _merit(best) and not _agree(join, best)]
+    # A table's first column is its key, unless another finds more rows.
+    is_first = table.names[0] in best.keys.values()
+    best.rivals = [
+        join
+        for join in joins[1:]
+        if _merit(join) == _merit(best)
+        and not (is_first and table.names[0] not in join.keys.values() and join.found <= best.found)
+        and not _agree(join, best)
+    ]
     return best
 
 
@@ -181,8 +192,9 @@ def _evidence(column: Column, table: Table, name: str) -> int | None:
         return None
     if column_key(column.name) == column_key(name) and _is_key_name(theirs):
         return _NAME
-    subject = theirs - {"id", "name"} or table.subject
-    referred = ours - {"id", "name"}
+    referred, subject = ours - {"id", "name"}, theirs - {"id", "name"}
+    if is_unknown(subject) and not subject & referred:
+        subject = table.subject
     if (theirs & {"id", "name"} or theirs == ours) and _is_same_subject(referred, subject):
         spelled = column_key(column.name)
         stem = spelled.removesuffix(column_key(name))

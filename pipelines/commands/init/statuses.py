@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.columns import Column, share
+from repeatbuy.pipelines.commands.init.columns import Column
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.vocabulary import concepts, rank
 
@@ -44,7 +44,7 @@ def _judge_flag(draft: Draft, column: Column) -> bool:
         # An order that is not yet paid or shipped may still be a purchase. One whose payment was not taken is not.
         voiding = _YES if kind == 0 else _NO if "paid" in column.concepts else set()
         _exclude(draft, column, [text for text, answer in answers.items() if answer in voiding])
-    elif kind == 0 and not any(map(_is_void, answers)):
+    elif kind == 0 and not any(map(_is_void, answers)) and "number" not in column.kinds:
         _ask(draft, column, [])
     else:
         return False
@@ -62,9 +62,13 @@ def _judge_status(draft: Draft, column: Column) -> None:
     said = {text: concepts(text) for text in counts if text not in void and "not" not in concepts(text)}
     bought = [text for text, found in said.items() if found & _BOUGHT]
     under_way = [text for text, found in said.items() if found & _UNDER_WAY]
-    is_status = is_status or sum(counts[text] for text in bought) > half
-    # Whatever most rows say is taken to be an ordinary purchase.
-    if is_status and any(count <= half and text not in void + bought + under_way for text, count in counts.items()):
+    # A type is a status if one of its values says just that, or if a document's types are codes.
+    is_coded = column.concepts & {"transaction", "invoice"} and column.matches("^.{1,3}$")
+    is_status |= is_type and bool(is_coded or any(said[text] <= _BOUGHT and len(text) > 2 for text in bought))
+    is_status |= sum(counts[text] for text in bought) > half
+    # If no value says that it is a purchase, whatever most rows say is taken to be one.
+    unknown = [text for text in counts if text not in void + bought + under_way and (bought or counts[text] <= half)]
+    if is_status and (unknown or len(void) == len(counts)):
         _ask(draft, column, void)
     elif is_status or is_type:
         _exclude(draft, column, void)
@@ -84,9 +88,7 @@ def _ask(draft: Draft, column: Column, void: list[str]) -> None:
 
 
 def _exclude(draft: Draft, column: Column, values: list[str]) -> None:
-    if share(column.values.is_in(values).fill_null(False)) > 0.5 and len(column.values) > _MOST_VALUES:
-        _ask(draft, column, values)
-    elif values:
+    if values:
         draft.exclude[column] = values
         draft.assume(f"Lines whose {column.label} is {' or '.join(values)} are not purchases, and are left out.")
 

@@ -6,7 +6,6 @@ from repeatbuy.pipelines.commands.init.columns import Column, all_named, share, 
 from repeatbuy.pipelines.commands.init.draft import Clock, Draft
 from repeatbuy.pipelines.commands.init.statuses import kept_lines
 from repeatbuy.pipelines.core.timeline import YEAR_DAYS, days_in, plural
-from repeatbuy.pipelines.studies import MODELS
 
 _TWO_YEARS = 104 * 7
 _FEWEST_PERIODS = 3
@@ -27,15 +26,15 @@ def choose_studies(draft: Draft) -> None:
     grain = _grain(draft, clock)
     lines = _lines(draft, clock).with_columns(period=pl.col("day") // days_in(grain))
     periods = clock.span / days_in(grain)
+    is_dated = "date" in draft.columns or "date_format" in draft.format
     if periods >= _FEWEST_PERIODS or not brand:
         draft.studies["customers"] = {"model": "bg_bb", "grain": grain}
         draft.assume(f"The grain is {grain}: the data covers about {periods:,.0f} {plural(grain)}.")
-        has_season = "season" in MODELS["bg_bb"].settings_type.model_fields
-        if has_season and clock.span >= _TWO_YEARS and grain != "year" and "date" in draft.columns:
+        if clock.span >= _TWO_YEARS and grain in ("week", "month", "quarter") and is_dated:
             draft.studies["customers"]["season"] = True
     if periods >= 2 * _FEWEST_PERIODS and _has_few_whole_units(draft, lines):
         draft.studies["cohort"] = {"model": "cohort_sales", "grain": grain}
-    if brand and "tracking" in MODELS and (tracked := _tracked(clock)):
+    if brand and (tracked := _tracked(clock)):
         draft.studies["trends"] = {"model": "tracking", **tracked} | _large_categories(draft)
     if clock.finest in ("day", "week") and (launch := _launch(draft, clock)):
         column, value = launch

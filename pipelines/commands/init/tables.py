@@ -165,8 +165,8 @@ def _copy(path: Path, format: Format, first: pl.DataFrame, scratch: Path) -> pl.
             connection.execute("set variable raw_separator = $separator", {"separator": raw.separator})
             shape = {"kind": raw.kind, "width": len(raw.columns), "padding": raw.padding}
             binary = [place for place, form in raw.forms.items() if form == "binary"]
-            options = {"header_line": raw.header_line, "longest": 4 * limits.LINE_BYTES, "numbered": False}
-            cells = render("read/duckdb/raw", **shape, **options, binary=binary).text
+            options = {"header_line": raw.header_line, "longest": 8 * limits.LINE_BYTES}
+            cells = render("read/duckdb/raw", **shape, **options, binary=binary, numbered=False, together=False).text
             places = {name: raw.columns.index(name) for name in first.columns}
             columns = ", ".join(f"c{place}::varchar as {quote(str(place))}" for place in places.values())
             # Irregular text fails as it stands, and its tidy copy comes next.

@@ -9,25 +9,26 @@ Concepts = frozenset[str]
 
 # English, then German, French, Spanish, Portuguese, Italian, Dutch, the Nordic languages and Polish, without accents.
 _WORDS = {
-    "": "de del della di da do du des der d of the la le el van is has was utc gmt local eur euro usd gbp chf sek cents"
-    " billing bill dim fact fct tbl stg raw export header master olist dataset csv",
-    "id": "id ids key code no n nr num number ref reference cd uc uuid guid pk fk sk hash nummer numero nro codigo cod"
-    " codice identifier identifiant identificador kod numer",
+    "": "de del della di da do du des der d of the la le el van is has was utc gmt local eur euro usd gbp chf sek"
+    " cents billing bill dim fact fct tbl stg raw export header master olist dataset csv",
+    "id": "id ids key code no n nr nbr num number ref reference cd uc uuid guid pk fk sk hash nummer numero nro codigo"
+    " cod codice identifier identifiant identificador kod numer",
     "unique": "unique unified global",
     "name": "name fullname title label desc descr description bezeichnung nom libelle designation nombre descripcion"
     " nome descricao descrizione naam omschrijving namn navn nazwa",
     # Who
     "household": "household hh hshd panelist panellist panel pan haushalt menage foyer hogar famiglia huishouden",
-    "customer": "customer cust client shopper member consumer buyer purchaser payer donor constituent supporter patron"
-    " debtor debitor subscriber respondent"
-    " guest patient kunde kd kaufer kaeufer mitglied spender acheteur adherent donateur cliente"
-    " comprador socio donante doador donatore klant lid kund medlem asiakas klient klienta",
-    "account": "account acct user loyalty card loyaltycard contact person konto benutzer karte compte utilisateur carte"
-    " fidelite usuario cuenta tarjeta utente tessera gebruiker",
+    "customer": "customer cust client shopper member consumer buyer purchaser payer donor constituent supporter"
+    " patron partner debtor debitor subscriber respondent guest patient kunde kd kaufer kaeufer mitglied spender"
+    " acheteur adherent donateur cliente comprador socio donante doador donatore clienti klant lid kund medlem asiakas"
+    " klient klienta",
+    "account": "account acct user loyalty lylty card loyaltycard contact person konto benutzer karte compte utilisateur"
+    " carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart kort karta",
     "email": "email emailaddress mail emailadresse emailadres courriel correo correoelectronico epost",
     "phone": "phone mobile telephone telefon telefono telefoon",
     # When
-    "date": "date closedate datetime timestamp ts dt at on time datum zeitpunkt am fecha data dato",
+    "date": "date closedate datetime timestamp ts dt at on time datum zeitpunkt zeit uhrzeit tijd heure hora ora am"
+    " fecha data dato",
     "created": "created creation placed erstellt creado",
     "day": "day tag jour dia giorno dag",
     "week": "week wk yyyyww woche kw kalenderwoche semaine semana settimana vecka uge tydzien",
@@ -40,7 +41,7 @@ _WORDS = {
     "order": "order bestellung bestell auftrag commande cde pedido orden encomenda ordine ordini bestelling bestel"
     " ordre zamowienie zamowienia booking",
     "invoice": "invoice receipt ticket rechnung beleg bon facture factura fatura fattura scontrino factuur faktura"
-    " faktury kvitto paragon paragonu",
+    " document documento doc faktury kvitto paragon paragonu",
     "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji",
     "sale": "sale purchase shop sold bought gift donation contribution kauf einkauf verkauf spende achat vente don"
     " compra venta venda donacion acquisto vendita aankoop verkoop kop zakupu sprzedazy",
@@ -48,16 +49,16 @@ _WORDS = {
     " paiement pagado pago pagamento pagato betaald betaling betald",
     "line": "line lineitem detail row position pos zeile ligne linea linha riga righe regel",
     # What
-    "product": "product prod article sku upc colupc ean gtin barcode stockcode cds produkt produktu artikel"
-    " produit producto articulo produto artigo prodotto prodotti articolo vara",
+    "product": "product prod article sku upc colupc ean gtin barcode stockcode cds produkt produktu artikel produit"
+    " producto articulo produto artigo prodotto prodotti articolo articoli vara",
     "variant": "variant variation",
     "item": "item",
     "brand": "brand l5 marke marque marca marchio merk varumarke marka",
     "maker": "manufacturer vendor maker supplier hersteller lieferant fabricant fournisseur fabricante proveedor"
     " fornecedor produttore fornitore fabrikant leverancier producent",
     "choice": "choice chosen",
-    "category": "category categories cat commodity module kategorie warengruppe categorie famille categoria familia"
-    " kategori kategoria",
+    "category": "category class categories cat commodity module kategorie warengruppe categorie famille categoria"
+    " familia kategori kategoria",
     "sub": "sub unter sous sotto",
     "group": "group gruppe groupe grupo gruppo groep",
     "market": "market",
@@ -67,9 +68,9 @@ _WORDS = {
     "amount": "amount amt value betrag wert montant valeur importe monto valor importo valore bedrag waarde belopp"
     " belob belop kwota wartosc",
     "revenue": "revenue spend spent expenditure dollar turnover umsatz ca ingresos receita ricavo omzet",
-    "total": "total subtotal grand sum extended ext gesamt summe totale totaal summa suma",
-    "net": "net netto neto ht excltax exclvat liquido",
-    "gross": "gross brutto bruto ttc incltax inclvat",
+    "total": "total tot subtotal grand sum extended ext gesamt summe totale totaal summa suma",
+    "net": "net netto neto ht excltax exclvat exclbtw exklmwst siniva liquido",
+    "gross": "gross brutto bruto ttc incltax inclvat inclbtw inklmwst coniva",
     "converted": "converted",
     "price": "price rate preis prix precio preco prezzo prijs pris cena",
     "unit": "unit each per einzel unitaire unitario stuk jednostkowa",
@@ -86,26 +87,26 @@ _WORDS = {
     "refunded": "refund return reversed reversal chargeback chargedback creditnote creditmemo restocked retoure"
     " retourniert erstattet erstattung gutschrift ruckgabe rembourse remboursee remboursement retour retourne avoir"
     " reembolso reembolsado devuelto devolucion abono devolvido devolucao estornado rimborsato rimborso reso"
-    " terugbetaald geretourneerd retur returnerad aterbetald zwrot",
-    "failed": "lost pledged cart quote quotation proforma angebot devis presupuesto preventivo offerte"
-    " failed failure declined denied rejected bounced expired abandoned draft unavailable fraud blocked error"
-    " trash unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado"
-    " fallito rifiutato mislukt",
+    " notadicredito notadecredito creditnota kreditnota terugbetaald geretourneerd retur returnerad aterbetald zwrot",
+    "failed": "lost pledge uncollectible view pageview click impression wishlist cart quote quotation proforma"
+    " angebot devis presupuesto preventivo offerte failed failure declined denied rejected bounced expired abandoned"
+    " draft unavailable fraud blocked error trash unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec"
+    " refuse refusee fallido rechazado recusado fallito rifiutato mislukt",
     "test": "test",
     "reason": "reason grund motif motivo reden",
     "ledger": "payout transfer withdrawal adjustment",
     "partial": "partial partially partly teilweise partiel partiellement parcial parcialmente parziale",
-    "not": "not nicht non pas niet",
-    "done": "complete completed fulfilled shipped delivered dispatched success succeeded successful approved confirmed"
-    " posted cleared ok done valid active finished won abgeschlossen versendet versandt geliefert livre livree expedie"
-    " expediee termine terminee valide validee completado entregado enviado entregue concluido completato consegnato"
-    " spedito voltooid verzonden geleverd afgerond levererad zrealizowane",
+    "not": "not nicht non niet",
+    "done": "complete completed fulfilled shipped delivered dispatched success succeeded successful approved"
+    " confirmed posted cleared ok done valid active finished won abgeschlossen versendet versandt geliefert livre"
+    " livree expedie expediee termine terminee valide validee completado entregado enviado entregue concluido"
+    " completato consegnato spedito voltooid verzonden geleverd afgerond levererad zrealizowane",
     "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress offen bearbeitung"
     " attente cours pendiente pendente attesa behandeling",
     # Words that make a column, or a table, about something other than the purchase
-    "aside": "ship shipping delivery birth dob join signup registered registration updated modified due expiry"
-    " start end first last since launch tax vat discount fee cost margin profit balance tip store staff employee"
-    " cashier seller parent liefer lieferung versand geburt mwst rabatt"
+    "aside": "freight postage commission lifetime remaining ship shipping delivery birth dob join signup registered"
+    " registration updated modified due expiry start end first last since launch tax vat discount fee cost margin"
+    " profit balance tip store staff employee cashier seller parent liefer lieferung versand geburt mwst rabatt"
     " livraison naissance tva remise envio entrega nacimiento iva descuento spedizione consegna nascita sconto btw",
     "related": "review rating inventory coupon promotion campaign shipment",
 }
@@ -163,4 +164,4 @@ def _is_part(word: str) -> bool:
 
 
 def _unknown(word: str) -> tuple[str, ...]:
-    return ("?" + re.sub(r"(?<=..)(ies|y|e?s|e)$", "", word),)
+    return ("?" + re.sub(r"(?<=..)(ies|[aeo]?s|en|[aeioy])$", "", word),)

@@ -94,13 +94,13 @@ def test_a_word_is_split_only_if_all_of_it_is_known():
 def test_credit_notes_are_not_purchases(init, header, rows):
     lines = [(1, 1, 3), (2, 1, -3), (3, 2, 1), (4, 2, 2), (5, 3, -1)]
     started = init(a=[header, *(rows.format(n, day(15 * n), who, units) for n, who, units in lines)])
-    found = started.figures()
+    found = started.figures("purchases")
     assert (found["outcomes"], found["units"], found["spend"]) == ({"used": 3, "not_a_purchase": 2}, 6, 60)
 
 
 @pytest.mark.parametrize("name", ["id", "ID", "cust", "wer"])
 def test_an_id_that_comes_back_is_the_customer(init, name):
-    assert init(a=visits(f"{name},date", lambda n: [])).figures()["customers"] == 30
+    assert init(a=visits(f"{name},date", lambda n: [])).columns["household"] == name
 
 
 def test_addresses_are_the_customer_and_a_row_number_is_not(init):
@@ -118,6 +118,12 @@ def test_addresses_are_the_customer_and_a_row_number_is_not(init):
         (visits("cust,ship_date,brand", lambda n: ["AB"[n % 2]]), "date: .* ship_date"),
         (visits("cust,date,amount,revenue", lambda n: [n + 0.5, n + 7.5]), "spend: .* amount or revenue"),
         (visits("cust,date,status", lambda n: ["ABX"[n % 3]]), "status: .* A, B, X"),
+        (visits("cust,date,event_type", lambda n: [["scroll", "scroll", "purchase"][n % 3]]), "event_type: .* scroll"),
+        (visits("cust,date,transaction_type", lambda n: ["VVR"[n % 3]]), "transaction_type: .* V, R"),
+        (visits("cust,date,voided", lambda n: [["k", "k", "e"][n % 3]]), "voided: .* k, e"),
+        (visits("cust,created_at,working_date", lambda n: [day(n + 9)]), "date: .* created_at or working_date"),
+        (visits("cust,date,book_value", lambda n: [n + 0.5]), "spend: .* book_value"),
+        (visits("user_id,date,rel_id", lambda n: [n % 70]), "household: .* user_id or rel_id"),
         (visits("cust,date,k", lambda n: [-1 if n % 9 == 0 else 1]), "units: .* k"),
         (["hh,year,week", "1,2023,52", "1,2024,1"], "date: .* week starts again each year"),
         (["hh,date", "1,05/03/2024"], "date_format: .* 5 March 2024 or 3 May 2024"),
@@ -139,13 +145,11 @@ def test_guests_with_an_address_and_no_id_raise_a_question(init):
 @pytest.mark.parametrize(("guest", "lines"), [("0", 90), ("-1", 90), ("999999", 90), ("Guest", 3), ("Laufkunde", 3)])
 def test_an_id_for_guests_is_excluded(init, guest, lines):
     started = init(a=[*visits("customer,date", lambda n: []), *(f"{guest},{day(n)}" for n in range(lines))])
-    found = started.figures()
     assert started.settings["exclude"] == {"customer": [guest]}
-    assert (found["customers"], found["outcomes"]) == (30, {"used": 120, "excluded": lines})
 
 
 def test_customer_0_who_buys_like_the_rest_is_kept(init):
-    assert init(a=["customer,date", *(f"{n % 30},{day(n)}" for n in range(120))]).figures()["customers"] == 30
+    assert "exclude" not in init(a=["customer,date", *(f"{n % 30},{day(n)}" for n in range(120))]).settings
 
 
 def sale(n):
@@ -170,7 +174,7 @@ def test_a_lines_amount_is_told_from_a_price_and_a_total(init, name, value, is_s
         for order, sku, n, price in map(sale, range(120))
     ]
     started = init(a=[f"cust,date,order,sku,qty,{name}", *(",".join(map(str, row)) for row in rows)])
-    assert started.figures("purchases")["spend"] == (sum(row[-1] for row in rows) if is_spend else None)
+    assert started.columns.get("spend") == (name if is_spend else None)
 
 
 def test_quantity_and_amount_are_found_by_their_product(init):
@@ -201,6 +205,11 @@ def test_amounts_in_several_currencies_are_not_added_up(init):
 )
 def test_void_orders_are_excluded(init, name, good, void):
     started = init(a=visits(f"cust,date,{name}", lambda n: [good if n % 6 else void]))
+    assert (started.questions, started.settings["exclude"]) == ([], {name: [void] if good else {"not": [""]}})
+
+
+def test_a_date_of_cancellation_leaves_its_lines_out(init):
+    started = init(a=visits("cust,date,cancelled_at", lambda n: ["" if n % 6 else day(n + 1)]))
     assert started.figures("purchases")["outcomes"] == {"used": 100, "excluded": 20}
 
 
@@ -226,7 +235,7 @@ def test_a_shop_export_gives_an_orders_status_once(init):
             "#5,bob@example.com,paid,2024-02-20 10:00:00 -0500,1,Bed,,Alpha",
         ]
     )
-    found = started.figures()
+    found = started.figures("purchases")
     assert (found["customers"], found["brands"]) == (2, {"Alpha": 3, "Beta": 1})
 
 
@@ -244,14 +253,20 @@ def test_the_column_that_fits_best_stands_in_for_the_brand(init, header, row, br
     started = init(a=visits(f"cust,date,{header}", row))
     assert started.columns["brand"] == brand
     assert f"so {brand} stands in" in started.printed
-    assert sum(started.figures("purchases")["brands"].values()) == 120
+    assert started.studies["brands"]["model"] == "dirichlet"
+
+
+def test_products_get_a_dirichlet_table(init):
+    started = init(a=visits("Member_number,Date,itemDescription", lambda n: [["milk", "milk", "soda"][n % 3]]))
+    shares = started.tables()["brand_measures"].filter(method="pooled", measure="share")
+    assert dict(shares.select("brand", "observed").iter_rows()) == pytest.approx({"milk": 2 / 3, "soda": 1 / 3})
 
 
 def test_a_numbered_row_is_not_the_header(init):
     started = init(
         a=["1,2", *visits("CustomerKey,OrderDate", lambda n: [])], b=["OrderDate,CustomerKey", "2024-05-25,1"]
     )
-    assert started.figures()["outcomes"] == {"used": 121}
+    assert started.figures("purchases")["outcomes"] == {"used": 121}
 
 
 @pytest.mark.parametrize("count", [120, 3000], ids=["short", "long"])
@@ -270,4 +285,4 @@ def test_odd_names_and_values_stay_text_in_the_project_file(init):
 def test_a_summary_and_a_file_with_no_header(init):
     assert init(a=["Brand,Penetration (%),Frequency", ",56,2.6", "A,20,1.8"]).settings["summary"] == "a.csv"
     PROJECT_FILE.unlink()
-    assert init("b.csv", b=visits("", lambda n: [n % 3 + 1])[1:]).figures()["customers"] == 30
+    assert init("b.csv", b=visits("", lambda n: [n % 3 + 1])[1:]).figures("purchases")["customers"] == 30

@@ -9,6 +9,6 @@ from support.exports import EXPORTS, Shop
 @pytest.mark.parametrize("name", EXPORTS)
 def test_init_then_run_is_right(init, tmp_path, name):
     right = EXPORTS[name](Shop(seed=1), tmp_path)
-    found = init().figures()
+    found = init().figures("purchases")
     assert {key: found[key] for key in right} == right
     assert found["spend"] == right.get("spend")

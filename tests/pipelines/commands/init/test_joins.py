@@ -28,7 +28,7 @@ def frame(lines):
 def test_plain_ids_are_joined_to_the_columns_that_refer_to_them(init):
     started = init(order_items=ITEMS, orders=ORDERS, products=PRODUCTS)
     assert [lookup["key"] for lookup in started.settings["lookups"]] == [{"order_id": "id"}, {"product_id": "id"}]
-    assert started.figures()["brands"] == RIGHT
+    assert started.figures("purchases")["brands"] == RIGHT
 
 
 def test_tables_with_the_same_columns_are_told_apart_by_name(init):
@@ -40,7 +40,7 @@ def test_tables_with_the_same_columns_are_told_apart_by_name(init):
         categories=["id,name", "1,Tea", "2,Soap", "3,Jam"],
     )
     assert (started.columns["brand"], started.columns["category"]) == ("brands.name", "categories.name")
-    assert started.figures()["brands"] == RIGHT
+    assert started.figures("purchases")["brands"] == RIGHT
 
 
 def test_codes_are_joined_by_their_values(init):
@@ -77,7 +77,7 @@ def test_an_id_per_order_gives_way_to_the_customers_own(init):
         *(f"o{n},c{n},{date(2024, 1, 1) + timedelta(6 * n)}" for n in range(36)),
     ]
     started = init(orders=orders, customers=["customer_id,email", *(f"c{n},u{n % 8}@example.com" for n in range(36))])
-    assert started.figures()["customers"] == 8
+    assert started.figures("purchases")["customers"] == 8
     assert "no value of customer_id has a second trip" in started.printed
 
 
@@ -122,7 +122,7 @@ def write_workbook(**sheets):
 
 def test_a_workbooks_sheets_are_joined(init):
     write_workbook(products=PRODUCTS, orders=ORDERS, items=ITEMS)
-    assert init().figures()["brands"] == RIGHT
+    assert init().figures("purchases")["brands"] == RIGHT
 
 
 def test_purchases_on_two_sheets_raise_a_question(init):
@@ -140,7 +140,7 @@ def test_a_database(init):
     with pytest.raises(ProjectError, match="The tables are: order_items, orders, products"):
         init("sqlite:///shop.db")
     started = init("sqlite:///shop.db", "products", "orders", "order_items")
-    assert started.figures()["brands"] == RIGHT
+    assert started.figures("purchases")["brands"] == RIGHT
     assert started.text.startswith(f"# yaml-language-server: $schema={SCHEMA_FILE}\n")
     assert "panels" in json.loads(SCHEMA_FILE.read_text())["properties"]
 
@@ -158,7 +158,7 @@ def test_a_password_is_neither_written_nor_shown(init, postgres, monkeypatch, va
     assert started.settings["source"]["database"] == postgres.url.replace("TEST_PASSWORD", variable)
     assert ("environment variable REPEATBUY_PASSWORD" in started.printed) == (variable != "TEST_PASSWORD")
     monkeypatch.setenv(variable, PASSWORD)
-    assert started.figures()["customers"] == 8
+    assert started.figures("purchases")["customers"] == 8
 
 
 def test_a_url_that_cannot_be_read_is_shown_without_its_password(init):
