@@ -9,12 +9,12 @@ TABLES.segments = ({ title, labels, columns, subjects }) => {
     const change = columns.findIndex((column) => column.group === group && column.heading === "Change");
     return kind === "flag" ? [change, observed, j - 1].find((index) => index >= 0) : null;
   });
-  const shown = columns.flatMap(({ kind }, j) => (kind === "flag" ? [] : [j]));
-  const heads = shown.map((j) => {
+  const figures = columns.flatMap(({ kind }, j) => (kind === "flag" ? [] : [j]));
+  const head = (j) => {
     const unit = columns[j].kind === "percent" ? ",\u00a0%" : "";
     const { heading, group } = columns[j];
     return { ...columns[j], ...(group ? { group: group + unit } : { heading: heading + unit }) };
-  });
+  };
   const cell = (row, j) => {
     const mark = row[flagged.indexOf(j)];
     return { value: row[j], mark, shade: mark, signed: columns[j].heading === "Change" };
@@ -32,13 +32,14 @@ TABLES.segments = ({ title, labels, columns, subjects }) => {
       const texts = names.map((name) => name ?? "The whole category");
       return chooser(label, texts, names.indexOf(chosen[level]), (i) => ((chosen[level] = names[i]), draw()));
     });
-    const numeric = shown.filter((j) => columns[j].kind !== "text");
+    const shown = figures.filter((j) => matching[0].rows.some((row) => known(row[j])));
+    const numeric = figures.filter((j) => columns[j].kind !== "text");
     const orders = ["Segment", ...numeric.map((j) => [columns[j].group, columns[j].heading].filter(Boolean).join(" "))];
     const key = (row) => (row[0] === WHOLE ? Number.MAX_VALUE : (row[numeric[order - 1]] ?? -Number.MAX_VALUE));
     const sorted = [...matching[0].rows].sort((a, b) => key(b) - key(a));
     const rows = sorted.map((row) => ({ role: row[0] === WHOLE && "average", cells: shown.map((j) => cell(row, j)) }));
     controls.push(chooser("Sort by", orders, order, (i) => ((order = i), draw())));
-    redraw(place, controls, drawTable({ title, columns: heads, rows }));
+    redraw(place, controls, drawTable({ title, columns: shown.map(head), rows }));
   };
   if (subjects.length) draw();
   return place;

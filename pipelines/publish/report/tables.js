@@ -5,8 +5,6 @@ const MARKS = {
   low: ["▼", "below the norm, beyond sampling noise"],
   up: ["▲", "up, beyond sampling noise"],
   down: ["▼", "down, beyond sampling noise"],
-  more: ["+", "more than expected"],
-  less: ["−", "less than expected"],
 };
 
 const asCell = (cell) => (known(cell) && typeof cell === "object" ? cell : { value: cell });

@@ -1,5 +1,6 @@
 """A study's segments side by side: each one's `Section.headlines`, beside those of the whole."""
 
+import re
 from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
@@ -13,6 +14,7 @@ REPORT_ROWS = 10_000
 """Past this the report has only the first categories and brands, so that 200 segments add under a megabyte."""
 
 _NOTES = 4
+_FIGURES = re.compile(r"[\d,.]+")
 _FIT = "The segment's fits that are at a limit of the model, or could not be made. The table fits says why."
 _GATHERED: WeakKeyDictionary[Section, tuple[pl.DataFrame, Listing]] = WeakKeyDictionary()
 """So that the report and the workbook share one pass over the segments."""
@@ -71,11 +73,12 @@ def _by(section: Section) -> str:
 
 
 def _notes(section: Section) -> Iterator[tuple[str, str]]:
-    """The commonest notes that segments have and the whole does not, each with whose it is."""
+    """The commonest notes that segments have and the whole does not (figures aside), each with whose it is."""
+    known = {_FIGURES.sub("", note) for note in section.study["notes"]}
     values: dict[str, list[str]] = {}
     for segment in section.segments:
         for note in segment.study["notes"]:
-            if note not in section.study["notes"]:
+            if _FIGURES.sub("", note) not in known:
                 values.setdefault(note, []).append(segment.study["value"])
     for note, own in sorted(values.items(), key=lambda item: -len(item[1]))[:_NOTES]:
         yield f"{own[0] if len(own) == 1 else counted(len(own), 'segment')}:", SETTING.sub(r"\1", note)

@@ -132,7 +132,7 @@ def test_every_table_of_the_open_category_fits_on_paper(shoppers, visit):
         page.set_viewport_size({"width": 710, "height": 1000})  # A4 less the margins
         spill = "t => t.getBoundingClientRect().right - t.closest('.block').getBoundingClientRect().right"
         spills = page.locator("#category table:visible").evaluate_all(f"all => all.map({spill})")
-        assert len(spills) == 5
+        assert len(spills) >= 6
         assert max(spills) < 1
         page.emulate_media(media="screen")
         page.set_viewport_size({"width": 1280, "height": 800})

@@ -116,7 +116,7 @@ def test_every_table_has_frozen_headers_a_filter_and_number_formats(book):
 def test_it_opens_with_the_data_and_defines_every_measure(book):
     assert (book.sheetnames[0], book.sheetnames[-1]) == ("About", "Definitions")
     about = text_of(book["About"])
-    assert all(phrase in about for phrase in ("all used", "could not be fitted", "Chance alone would flag"))
+    assert all(phrase in about for phrase in ("all used", "could not be fitted", "a real gap"))
     defined = {row["Term"] for row in records(book["Definitions"])}
     for name in ("Brands (year)", "Repeat buying (year)", "Forecast (launch)"):
         assert {key[0] for key in records(book[name])[0] if isinstance(key, tuple)} <= defined

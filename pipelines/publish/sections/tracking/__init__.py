@@ -47,8 +47,8 @@ class TrackingSection(Section):
 
     def summary(self) -> list[str]:
         newest = self.study["periods"]
-        start = self.frames.newest["period_start"][0]
-        opening = f"Period {newest} ({start} to {self.study['end']}) against period {newest - self.settings['lag']}: "
+        span = " to ".join(dict.fromkeys((self.frames.newest["period_start"][0], self.study["end"])))
+        opening = f"Period {newest} ({span}) against period {newest - self.settings['lag']}: "
         opening += changes.tally(self.frames)
         if excess := self.study["newest_period_excess"]:
             opening += f" The period is {longer(excess)}, which alone moves penetration, frequency and purchases."
@@ -70,6 +70,8 @@ class TrackingSection(Section):
 
     def poor_fit(self) -> str:
         doubtful = self._fits.filter(pl.col("fit") != "close")
+        if doubtful.is_empty():
+            return ""
         if self._fits.height == 1:
             return f"{self._fits['caution'][0]} This affects the norms, not the changes or their tests."
         return (

@@ -11,6 +11,8 @@ from repeatbuy.pipelines.studies.tracking.tables import MEASURES
 
 DETECTABLE = 3
 """A change of this many standard errors is flagged about four times in five."""
+_BEYOND_CHANCE = 0.08
+"""The part of all tests that must be flagged to stand out from the 5% of a steady market."""
 _NAMED = 5
 _THROUGH = {"penetration": "the number of buyers", "frequency": "frequency"}
 
@@ -20,7 +22,8 @@ def tally(frames: Frames) -> str:
     if tested.is_empty():
         return "No change could be tested, for want of buyers. Use longer periods, with `length`."
     text = f"{count(real.height)} of {counted(tested.height, 'tested change')} {'is' if real.height == 1 else 'are'}"
-    text += f" real. Chance alone would flag about {figure(tested.height / 20)}."
+    text += f" real. Chance alone would flag about {figure(tested.height / 20)}"
+    text += ", so take these as leads only." if 0 < real.height <= _BEYOND_CHANCE * tested.height else "."
     if typical := tested.filter(measure="share").select(pl.median("std_error")).item():
         text += f" A typical brand's share must move {figure(100 * DETECTABLE * typical)} points to be found reliably."
     return text
@@ -51,9 +54,14 @@ def largest(frames: Frames, households: float) -> Iterator[str]:
 def _move(row: dict[str, Any]) -> str:
     term = MEASURES[row["measure"]]
     scale, unit = (100, "%") if term.kind == "percent" else (1, "")
-    before, after = apart(scale * row["before"], scale * row["observed"])
-    if term.kind == "money" and f"{row['before']:.2f}" != f"{row['observed']:.2f}":
-        before, after = f"{row['before']:,.2f}", f"{row['observed']:,.2f}"
+    ends = scale * row["before"], scale * row["observed"]
+    if term.kind == "money":
+        before, after = (f"{end:,.2f}" for end in ends)
+    else:
+        # Two digits would overstate a small change, such as 15.6 to 15.4.
+        before, after = (figure(end, int(abs(ends[1] - ends[0]) < 0.1 * max(ends))) for end in ends)
+    if before == after:
+        before, after = apart(*ends)
     return f"{term.label.lower()} {'rose' if row['flag'] == 'up' else 'fell'} from {before}{unit} to {after}{unit}"
 
 
