@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from repeatbuy.models.dirichlet import Dirichlet
-from repeatbuy.models.dirichlet.tracking import drivers, steady_flows, what_if
+from repeatbuy.models.dirichlet import Dirichlet, what_if
+from repeatbuy.models.dirichlet.tracking import drivers, steady_flows
 
 MODEL = Dirichlet(M=1.456, A=1.87, S=1.2, shares={"A": 0.25, "B": 0.19, "New": 0})
 
