@@ -161,13 +161,13 @@ function repeatTable(view) {
   const table = measureTable(view, view.shared.tables.repeat);
   const halved = [...view.brands["new_buyers.o"], ...view.brands["new_buyers.t"]].some(known);
   const note = halved ? "The halves are those of the study's window." : "The data cannot be cut into halves by time.";
-  return table && { ...table, title: "Repeat buying", note, wide: halved };
+  return table && { ...table, title: "Repeat buying", note };
 }
 
 function heavyTable(view) {
   const table = measureTable(view, view.shared.tables.heavy);
-  const note = "The heaviest buyers of one period normally buy less in the next, with no loss of loyalty.";
-  return table && { ...table, title: "Heavy buyers", note, wide: false };
+  const note = "The heaviest fifth of a brand's buyers normally make about half its purchases, and buy less later on.";
+  return table && { ...table, title: "Heavy buyers", note };
 }
 
 function valueTable(view) {

@@ -102,6 +102,14 @@ def test_partitions_and_profiles_show_the_published_numbers(journey, visit):
         assert shows(cell["text"], value, 100)
 
 
+def test_headlines_lead_with_the_largest_category_and_then_its_brands(journey):
+    listing = SECTIONS["dirichlet"](journey, "year").headlines()
+    whole, first = listing.rows.select(column.key for column in listing.columns).head(2).iter_rows(named=True)
+    assert (whole["category"], whole["brand"], whole["penetration.o"]) == ("SOFT DRINKS", None, 2260 / 2469)
+    true = headline(journey, "brand_measures", "year", "SOFT DRINKS").filter(measure="frequency").row(0, named=True)
+    assert (first["brand"], first["frequency.t"]) == (true["brand"], true["theoretical"])
+
+
 def test_categories_of_every_size_and_status_are_drawn(journey, visit):
     fits = journey.table("fits").filter("headline", study="year")
     for category in {*fits.unique("reason", keep="first")["category"], *fits["category"].gather_every(60)}:

@@ -119,6 +119,7 @@ def test_dropped_brands_are_named_and_leave_d(weighted):
     assert d["observed"].to_list() == [None, None]
 
 
+@pytest.mark.slow
 def test_awkward_categories_do_not_stop_the_others(tmp_path):
     usual = HALVES[:, :200]
     heavy = {size: usual.copy() for size in (400, 100_000)}
@@ -132,7 +133,8 @@ def test_awkward_categories_do_not_stop_the_others(tmp_path):
         "one purchase": [[[0]], [[1]]],
         "once each": [np.eye(3, dtype=int)],
     }
-    tables = build(tmp_path, panel(tmp_path, categories, {"study": {"matrix": True}}, panel_size=200))
+    settings = panel(tmp_path, categories, {"study": {"matrix": True}}, panel_size=200, accept=["ids_are_households"])
+    tables = build(tmp_path, settings)
     outcomes = dict(tables["fits"].group_by("category").agg("status").rows())
     assert outcomes == {
         "400": ["ok"] * 4,
@@ -170,7 +172,7 @@ def test_an_outcome_too_rare_to_be_seen_is_not_flagged(tmp_path):
     settings = panel(tmp_path, {"all": heavy}, {"study": {"methods": ["empirical"] * 2}}, panel_size=101)
     tested = build(tmp_path, settings)["brand_measures"].drop_nulls("std_error")
     assert tested.filter(measure="penetration")["brand"].to_list() == ["c"]
-    assert "a" not in tested["brand"]
+    assert tested.filter(brand="a")["measure"].to_list() == ["pareto_share"]
     assert "sole_buyers" not in tested["measure"]
 
 
