@@ -11,7 +11,7 @@ from repeatbuy.pipelines.studies import MODELS
 from support import COMPLETE_JOURNEY, package_file, publish
 from support.report import assert_brand_tables, block, headline, numbers_of, rows_of, shows
 
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("report")]
 
 
 @pytest.fixture(scope="module")
