@@ -15,7 +15,7 @@ MISSING = (
 )
 """What databases, data frames and spreadsheets write for no value."""
 PERHAPS_MISSING = ("NA", "None", "none", "NONE", "nan", "NAN", "-", ".", "?")
-"""The same, but any of these could be an id."""
+"""Markers of no value that could also be real ids."""
 TOTAL = r"(?i:(grand |sub[ -]?)?(totals?|totale|totaal|sum|summe|gesamt)) ?:?"
 TRIMMING = r"\s*([-=+]{3}[-=+ ]*|\(?[0-9]+ rows?( affected| selected)?\)?\.?)\s*"
 """The rule under the header and the closing count that database clients print."""
@@ -38,7 +38,7 @@ def doubt_about(values: pl.Series, kind: Literal["date", "number"]) -> str | Non
 
 
 def reads_as(values: pl.Series) -> set[str]:
-    """Which of `date`, `period` and `number` nearly all of a column of text can be read as."""
+    """The kinds, of `date`, `period` and `number`, as which at least 90% of a column of text can be read."""
     texts = [text for text in values.drop_nulls().head(500) if text not in MISSING + PERHAPS_MISSING]
     days = [re.sub(TIME_OF_DAY, r"\1\2", text) for text in texts]
     try:

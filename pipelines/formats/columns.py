@@ -1,4 +1,4 @@
-"""A field as it stands in one file, and how that file writes its dates and numbers."""
+"""A field's column in one file, and how that file writes its dates and numbers."""
 
 import re
 from collections.abc import Mapping

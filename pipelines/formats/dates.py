@@ -163,7 +163,7 @@ def _read(rows: Mapping[str, int], example: str, resolution: Resolution, reader:
 
 
 def _agreeing(pattern: str) -> list[str]:
-    """The formats that leave no doubt, once a pattern has shown whether day or month comes first."""
+    """The formats that are unambiguous once a pattern has shown whether day or month comes first."""
     numeric = {"25/03/2024": r"%d\W*%m", "03/25/2024": r"%m\W*%d"}
     same_order = [example for example, start in numeric.items() if re.match(start, pattern)]
     return [_ISO, "20240325", "25 Mar 2024", "Mar 25, 2024", *same_order]

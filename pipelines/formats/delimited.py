@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from repeatbuy.pipelines.core import limits
+from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.formats.header import LOOK_AHEAD, Rows, find_header, named_row, usual_width
 from repeatbuy.pipelines.formats.raw_table import RawTable, Reading
 from repeatbuy.pipelines.formats.records import NOTHING, Dialect, Records, named_width, split_cells
@@ -24,6 +25,8 @@ def sniff(reading: Reading) -> Dialect:
     lines = ["\n" if NOTHING.fullmatch(line) else line for line in lines]
     separator, rows, ends = _split(reading, lines, reading.format.separator or (declared[1] if declared else None))
     header = find_header(reading, rows)
+    if named_width(header.names) == 1 and (key := column_key(header.names[0])) not in reading.wanted:
+        _refuse_unsplit(reading, header.names[0], key)
     if separator == " " and header.row >= 0:
         _check_spaced(reading, header.names, rows[header.row + 1 :])
     names, padding = _fitted(header.names, rows[header.row + 1 :])
@@ -146,6 +149,16 @@ def _fitted(names: list[str], rows: Rows) -> tuple[list[str], int]:
         return names[:usual], 0
     widths = [len(row) for row in rows if len(row) >= len(names) and row[: len(names)] != names and any(row)]
     return names, min(min(widths, default=len(names)) - len(names), limits.COLUMNS)
+
+
+def _refuse_unsplit(reading: Reading, name: str, key: str) -> None:
+    """A header of one cell that holds several of the project's names is one fault, not one per column."""
+    if sum(each in key for each in reading.wanted) > 1 and re.search(r"[^\w ]", name):
+        remedy = (
+            f"Set `{reading.setting}.separator`. If each whole line is in quotation marks, a spreadsheet has saved "
+            "the file as one column: export it again."
+        )
+        raise reading.error(f"its header does not split into columns: {name[:100]!r}", remedy)
 
 
 def _check_spaced(reading: Reading, names: list[str], rows: Rows) -> None:

@@ -11,10 +11,10 @@ def is_from_shopify(names: Iterable[str]) -> bool:
 
 
 def reuses_trips(found: Mapping[str, int]) -> bool:
-    """Whether, by a row of `trip_gaps`, trip numbers are used again, so that they do not say whose a line is."""
+    """Whether a row of `trip_gaps` shows trip numbers being reused, so that they do not identify a household."""
     return found["shared"] > 0.01 * found["trips"]
 
 
 def is_on_every_trip(found: Mapping[str, int], column: Column) -> bool:
-    """Or on nearly every one."""
+    """Whether at least 95% of trips have a value in this column."""
     return found[f"{column.name}_trips"] >= 0.95 * found["trips"]

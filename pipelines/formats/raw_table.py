@@ -36,7 +36,7 @@ class Reading:
     def check_width(self, columns: int) -> None:
         if columns > limits.COLUMNS:
             cause = f"it has {columns:,} columns, and the limit is {limits.COLUMNS:,}"
-            raise self.error(cause, "Export only the columns that the project uses, one purchase a row.")
+            raise self.error(cause, "Export only the columns that the project uses, one purchase per row.")
 
     def check_expansion(self, size: int, packed: int) -> None:
         if size > max(limits.FREE_EXPANSION, limits.EXPANSION * packed):
@@ -48,7 +48,7 @@ class Reading:
 class RawTable:
     """Something that DuckDB can scan for a file's rows.
 
-    `csv` has one row a line. `tidy` is a copy written by `delimited.write_tidy`.
+    `csv` has one row per line. `tidy` is a copy written by `delimited.write_tidy`.
     """
 
     kind: Literal["parquet", "csv", "tidy"]

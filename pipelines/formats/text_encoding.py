@@ -200,4 +200,4 @@ def _measure(reading: Reading, path: Path) -> Text | None:
 def _check_length(reading: Reading, length: int, line: int) -> None:
     if length > limits.LINE_BYTES:
         cause = f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes"
-        raise reading.error(cause, "Check that the file has one row a line, and leave out very long columns.", line)
+        raise reading.error(cause, "Check that the file has one row per line, and leave out very long columns.", line)

@@ -24,7 +24,8 @@ class DuckDBLineStore(LineStore):
         return column_names(self._connection, self._reading(file, part))
 
     def _parse(self, due: Due, entries: Entries) -> dict[str, DataError]:
-        kept, failures = {number for number, _ in entries.values()}, {}
+        kept = {number for number, _ in entries.values()}
+        failures: dict[str, DataError] = {}
         for table in (_LINES, _LOOKUPS):
             self._connection.execute(f"create table if not exists {table} (file integer)")
             present = {row[0] for row in self._connection.execute(f"select distinct file from {table}").fetchall()}

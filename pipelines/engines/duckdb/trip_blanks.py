@@ -7,7 +7,7 @@ from repeatbuy.pipelines.formats.columns import Column
 from repeatbuy.pipelines.formats.order_exports import is_from_shopify, is_on_every_trip, reuses_trips
 
 
-def given_once_a_trip(scan: Scan, table: Sql, files: list[int] | None) -> list[Column]:
+def given_once_per_trip(scan: Scan, table: Sql, files: list[int] | None) -> list[Column]:
     """The columns whose blanks, among the typed lines of any of these files, are to take the trip's value."""
     identifying = [column for column in (scan.household, scan.time) if column]
     wheres = [column for column in scan.columns if column.field.roles == {"where"}]

@@ -15,7 +15,7 @@ from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.engines.duckdb.raw_tables import faults, raw_tables
 from repeatbuy.pipelines.engines.duckdb.scan import Scan, Target, transaction
-from repeatbuy.pipelines.engines.duckdb.trip_blanks import given_once_a_trip
+from repeatbuy.pipelines.engines.duckdb.trip_blanks import given_once_per_trip
 from repeatbuy.pipelines.engines.duckdb.wide_files import refuse_repeated_households, unpivot
 from repeatbuy.pipelines.engines.line_store import Parsed
 from repeatbuy.pipelines.formats.cells import PERHAPS_MISSING, TOTAL
@@ -64,7 +64,7 @@ def fast_path(scan: Scan) -> dict[int, Parsed]:
         scan.add_columns()
         with transaction(scan.connection):
             _check_count(scan, scan.insert(scan.target.table, "plain_lines", required=required))
-            if given_once_a_trip(scan, scan.target.table, list(scan.files)):
+            if given_once_per_trip(scan, scan.target.table, list(scan.files)):
                 raise duckdb.InvalidInputException("not plain")
     except (duckdb.InvalidInputException, duckdb.ConversionException) as error:
         if scan.table.kind == "csv" and "CSV" in str(error):
@@ -98,7 +98,7 @@ def _slow_path(scan: Scan) -> Parsed:
     if problems := problems + _unsafe(scan, found):
         raise DataError(*problems)
     notes = _settle_doubtful_ids(scan, found)
-    if fills := given_once_a_trip(scan, Sql("typed"), None):
+    if fills := given_once_per_trip(scan, Sql("typed"), None):
         names = ", ".join(f"`{column.field.column}`" for column in fills)
         notes.append(f"leaves {names} blank on some lines of a trip, so they take the trip's")
     totals = {"may_sum_times": scan.may_sum_times, "has_text_ids": bool(found.get("text_ids"))}

@@ -38,7 +38,7 @@ class Shape:
 
 def refusal(reading: Reading, form: str) -> DataError:
     remedy = (
-        "Spark takes Parquet, or clean CSV: UTF-8, the header on the first line, one row a line, plain numbers. "
+        "Spark takes Parquet, or clean CSV: UTF-8, the header on the first line, one row per line, plain numbers. "
         "Convert the file, or remove `engine.spark`: DuckDB reads it as it is, or says what to mend."
     )
     return reading.error(f"it has {form}, which only the DuckDB engine reads", remedy)

@@ -1,7 +1,7 @@
 """Reads files of one shape into typed lines, in one job, with sql/read/spark/.
 
 It gives each row the outcome that the DuckDB reader would. Wherever that reader would do more (skip a total,
-fill a blank from the trip, read `$3.99`), the row raises a doubt, and its file is refused.
+fill a blank from the trip, read `$3.99`), the row is flagged in `doubt`, and its file is refused.
 """
 
 import re
@@ -189,7 +189,7 @@ class Batch:
             "time": time,
             "zone": time and time.zone,
             "identifying": identifying,
-            "once_a_trip": [*identifying, *wheres] if trip and role == "files" else [],
+            "once_per_trip": [*identifying, *wheres] if trip and role == "files" else [],
             "may_sum_times": role != "lookup" and not (time and time.kind == "date"),
             "time_of_day": TIME_OF_DAY,
             "strips_time": strips_time,

@@ -1,4 +1,4 @@
--- How the columns that may be given once a trip are spread over a file's trips. One row.
+-- How the columns that may be given once per trip are spread over a file's trips. One row.
 with trips as (
     select
         count(*) as lines,

@@ -1,7 +1,7 @@
 {# The opening of a statement on a batch of files. `cells` has what the project uses of each row, as <field>_cell.
    All of this folder is in Spark's dialect, and does for clean files what read/duckdb/ does for any. #}
 with numbered as (
-    -- It rises by one a row within a block of a file, which is enough to count lines.
+    -- It rises by one per row within a block of a file, which is enough to count lines.
     select *, monotonically_increasing_id() as position from {{ raw }}
 ),
 

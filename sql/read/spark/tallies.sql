@@ -15,7 +15,7 @@ select
     {% else %}
     false as has_text_ids,
     {% endif %}
-    bool_or(is_legible and (false{% for column in once_a_trip %} or {{ column.name }} is null{% endfor %})) as has_blank,
+    bool_or(is_legible and (false{% for column in once_per_trip %} or {{ column.name }} is null{% endfor %})) as has_blank,
     count(*) as lines
 from {{ lines }}
 group by 1, 2, 3

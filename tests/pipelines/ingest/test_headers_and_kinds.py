@@ -115,6 +115,8 @@ def test_a_header_that_starts_like_another_format_is_text(load, first):
 def test_a_wrong_separator_is_one_error(load):
     (message,) = problems(load, HEAD + BODY, format={"separator": ";"})
     assert "separated by ',', and `format.separator` is ';'" in message
+    (message,) = problems(load, "".join(f'"{line}"\n' for line in (HEAD + BODY).splitlines()))
+    assert "does not split into columns" in message
 
 
 @pytest.mark.parametrize("separator", "~^\x01")
