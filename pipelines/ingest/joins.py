@@ -101,7 +101,7 @@ def unsafe_joins(warehouse: Warehouse, layout: Layout, part: Part, names: dict[i
             report(found, cause, "Give every member a weight of 0 or more.")
         return problems
     for field in part.values.values():
-        remedy = "A join must not multiply purchases. Keep one row a key, or add to `key` the column that differs."
+        remedy = "A join must not multiply purchases. Keep one row per key, or add to `key` the column that differs."
         found = warehouse.query("ingest/conflicts", part=part, field=field)
         report(found, f"`{field.column}` has two different values for", remedy)
     return problems
