@@ -16,7 +16,7 @@ from repeatbuy.pipelines.engines.spark.sessions import cluster_for
 from repeatbuy.pipelines.engines.spark.typed_lines import Batch
 from repeatbuy.pipelines.ingest.inputs import survey, take_inventory
 from repeatbuy.pipelines.project.plan import Plan
-from repeatbuy.pipelines.studies.bg_bb import CUSTOMER_SCORES
+from repeatbuy.pipelines.studies.bg_bb.tables import CUSTOMER_SCORES
 from support import built, panel_of
 from support.shop import SHOP, deliver
 from support.tables import PANEL, InDelta, InIceberg, InSQLite, lines
