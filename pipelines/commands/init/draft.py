@@ -27,6 +27,8 @@ class Clock:
     """The days that the data covers, less any stray dates."""
     finest: str
     """The finest grain that the data allows."""
+    is_numbered: bool
+    """Whether the periods are only numbers, so that `grain` says what one is and cannot group them."""
 
 
 @dataclass

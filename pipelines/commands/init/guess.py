@@ -14,6 +14,7 @@ from repeatbuy.pipelines.commands.init.tables import Table, merged
 from repeatbuy.pipelines.commands.init.times import DATE, PERIOD, ask_for_date, find_time
 from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown, rank
 from repeatbuy.pipelines.commands.init.wide import read_as_wide
+from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.matching import column_key
 
 _ASIDE = {"related", *UNDONE}
@@ -21,13 +22,15 @@ _WEIGHT = ("weight household? *",)
 
 
 def guess(tables: list[Table]) -> Draft:
-    tables = _merge_deliveries(tables)
+    given = _merge_deliveries(tables)
+    if not (tables := [table for table in given if table.height]):
+        raise DataError(Problem(str(given[0]), "there are no rows below the header", "Give `init` a table with rows."))
     members = next(filter(None, map(_members, tables)), None) if len(tables) > 1 else None
     rest = [table for table in tables if not members or table is not members.table]
     roots = [table for table in rest if not table.subject & _ASIDE] or rest
     lines = max((join_all(table, [each for each in rest if each is not table]) for table in roots), key=_merit)
-    joined = [lines.table, *(join.table for join in lines.joins)]
-    draft = Draft(lines, members, [table for table in rest if table not in joined], format=dict(lines.table.format))
+    joined = [lines.table, members and members.table, *(join.table for join in lines.joins)]
+    draft = Draft(lines, members, [table for table in given if table not in joined], format=dict(lines.table.format))
     if sheets := lines.table.rival_sheets:
         del draft.format["sheet"]
         choice = " or ".join([lines.table.name, *sheets])

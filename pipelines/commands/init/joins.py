@@ -102,10 +102,12 @@ class Lines:
         )
         right = right.join(left, on=keys, how="semi").unique(keys, keep="first", maintain_order=True)
         rows = left.join(right, on=keys, how="left", maintain_order="left").collect()
-        taken = {
-            column_key(name) for table in [self.table, *(each.table for each in self.joins)] for name in table.names
-        }
+        earlier = [self.table, *(each.table for each in self.joins)]
+        taken = {column_key(name) for table in earlier for name in table.names}
+        hidden = {column_key(name) for table in earlier if table.alias == join.table.alias for name in table.names}
         for place, name in enumerate(names):
+            if column_key(name) in hidden:
+                continue  # The project file has no way to name it.
             label = f"{join.table.alias}.{name}" if column_key(name) in taken else name
             # `name` in a table of brands is a brand's name.
             meaning = concepts(name) if concepts(name) & _SUBJECTS else concepts(name) | join.subject

@@ -10,7 +10,7 @@ from repeatbuy.pipelines.core.timeline import YEAR_DAYS, days_in, plural
 _TWO_YEARS = 104 * 7
 _FEWEST_PERIODS = 3
 _MANY_CATEGORIES = 30
-_FEWEST_TRIERS = 50
+_FEWEST_BUYERS = 50
 
 
 def choose_studies(draft: Draft) -> None:
@@ -26,20 +26,19 @@ def choose_studies(draft: Draft) -> None:
     grain = _grain(draft, clock)
     lines = _lines(draft, clock).with_columns(period=pl.col("day") // days_in(grain))
     periods = clock.span / days_in(grain)
-    is_dated = "date" in draft.columns or "date_format" in draft.format
     if periods >= _FEWEST_PERIODS or not brand:
         draft.studies["customers"] = {"model": "bg_bb", "grain": grain}
         draft.assume(f"The grain is {grain}: the data covers about {periods:,.0f} {plural(grain)}.")
-        if clock.span >= _TWO_YEARS and grain in ("week", "month", "quarter") and is_dated:
+        if clock.span >= _TWO_YEARS and grain in ("week", "month", "quarter") and not clock.is_numbered:
             draft.studies["customers"]["season"] = True
     if periods >= 2 * _FEWEST_PERIODS and _has_few_whole_units(draft, lines):
         draft.studies["cohort"] = {"model": "cohort_sales", "grain": grain}
-    if brand and (tracked := _tracked(clock)):
+    if brand and lines["household"].n_unique() >= _FEWEST_BUYERS and (tracked := _tracked(clock)):
         draft.studies["trends"] = {"model": "tracking", **tracked} | _large_categories(draft)
     if clock.finest in ("day", "week") and (launch := _launch(draft, clock)):
         column, value = launch
         draft.mentioned.append(column)
-        draft.studies["launch"] = {"model": "trial_repeat", "where": {column.label: value}}
+        draft.studies["launch"] = {"model": "trial_repeat", "where": {column.label: value}, "grain": _weekly(clock)}
         draft.assume(f"{column.label} {value} is a launch: it is first bought well after the data starts.")
 
 
@@ -51,7 +50,7 @@ def _lines(draft: Draft, clock: Clock, **others: pl.Series) -> pl.DataFrame:
 
 def _grain(draft: Draft, clock: Clock) -> str:
     """Months given a year of data and weeks given a month. Years suit a long record of yearly giving."""
-    if "period" in draft.columns or clock.finest not in ("day", "week"):
+    if clock.is_numbered or clock.finest not in ("day", "week"):
         return clock.finest
     if clock.span >= 5 * YEAR_DAYS and "household" in draft.columns:
         years = _lines(draft, clock).group_by("household", pl.col("day") // YEAR_DAYS).agg(n=pl.col("day").n_unique())
@@ -72,21 +71,24 @@ def _large_categories(draft: Draft) -> dict[str, object]:
 def _has_few_whole_units(draft: Draft, lines: pl.DataFrame) -> bool:
     """The cohort model counts the units that a customer buys in a period, up to ten."""
     units = draft.columns.get("units")
-    if not units or not units.is_whole or lines["household"].n_unique() < _FEWEST_TRIERS:
+    if not units or not units.is_whole or lines["household"].n_unique() < _FEWEST_BUYERS:
         return False
     bought = lines.group_by("household", "period").agg(pl.col("units").sum())["units"]
     is_whole = all(text.replace(",", ".").partition(".")[2].strip("0") == "" for text in units.counts)
     return is_whole and share(bought > 10) < 0.1 and bool(varies(lines["period"], lines["household"]))
 
 
+def _weekly(clock: Clock) -> str:
+    return "week" if clock.finest == "day" and not clock.is_numbered else clock.finest
+
+
 def _tracked(clock: Clock) -> dict[str, object] | None:
     """Quarters, or the data's own periods where those are longer. From two years, each is set against a year before."""
-    grain, length = {"day": ("week", 13), "week": ("week", 13), "4 weeks": ("4 weeks", 3), "month": ("month", 3)}.get(
-        clock.finest, (clock.finest, 1)
-    )
-    if clock.span < 2.05 * length * days_in(grain):
+    grain = _weekly(clock)
+    length = max(round(91 / days_in(grain)), 1)
+    if clock.span < 2 * length * days_in(grain):
         return None
-    is_by_quarter = grain not in ("4 weeks", "year")
+    is_by_quarter = round(length * days_in(grain)) == 91
     return {"grain": grain, "length": length} | ({"lag": 4} if is_by_quarter and clock.span >= _TWO_YEARS else {})
 
 
@@ -101,7 +103,7 @@ def _launch(draft: Draft, clock: Clock) -> tuple[Column, str] | None:
         launches = items.filter(
             pl.col("first").is_between(56, clock.span - 84),
             pl.col("last") > clock.span - 28,
-            pl.col("triers") >= _FEWEST_TRIERS,
+            pl.col("triers") >= _FEWEST_BUYERS,
             pl.col("n") >= 1.2 * pl.col("triers"),
         )
         if launches.height:

@@ -73,7 +73,7 @@ class Table:
     @cached_property
     def subject(self) -> Concepts:
         """What its name says that a row is."""
-        return concepts(re.sub(r"\d+", " ", self.name.rpartition(".")[2])) - {"date"}
+        return concepts(re.sub(r"\d+|^\w+\.(?=\D)", " ", self.name)) - {"date"}
 
     @cached_property
     def sample(self) -> pl.DataFrame:
@@ -127,7 +127,10 @@ def open_files(paths: list[Path], scratch: Path) -> list[Table]:
 
 def read_rows(path: Path, format: Format, scratch: Path) -> pl.LazyFrame:
     first = sample(path, format, FIRST_ROWS)
-    rows = first.lazy() if first.height < FIRST_ROWS / 2 else _copy(path, format, first, scratch)
+    # Polars would take such a name for a pattern.
+    first = pl.DataFrame([column for column in first if not re.fullmatch(r"\*|\^.*\$", column.name)])
+    # Blank lines and line breaks in cells leave fewer rows than were asked for, even in a long file.
+    rows = first.lazy() if first.height < FIRST_ROWS / 10 else _copy(path, format, first, scratch)
     return rows.select(pl.all().str.strip_chars().replace(["", *MISSING], None))
 
 
@@ -150,7 +153,7 @@ def _open(path: Path, sheet: str | None, scratch: Path) -> Table:
     except NoHeaderError as error:
         format["header"] = [f"column_{number}" for number in range(1, error.width + 1)]
         rows = read_rows(path, Format.model_validate(format), scratch)
-    return Table(sheet or path.name.partition(".")[0], [path], rows, format)
+    return Table(sheet or Path(path.name.removesuffix(".gz")).stem, [path], rows, format)
 
 
 def _copy(path: Path, format: Format, first: pl.DataFrame, scratch: Path) -> pl.LazyFrame:
@@ -173,4 +176,6 @@ def _copy(path: Path, format: Format, first: pl.DataFrame, scratch: Path) -> pl.
             with suppress(*[duckdb.InvalidInputException, duckdb.ConversionException] * (raw.kind == "csv")):
                 connection.execute(f"copy (select {columns} from ({cells})) to $copy", {"copy": str(copy)})
                 break
-    return pl.scan_parquet(copy, glob=False).select(pl.col(str(place)).alias(name) for name, place in places.items())
+    rows = pl.scan_parquet(copy, glob=False).select(pl.col(str(place)).alias(name) for name, place in places.items())
+    # Text that was pasted together has its header again.
+    return rows if raw.kind == "parquet" else rows.filter(pl.first().ne_missing(first.columns[0]))

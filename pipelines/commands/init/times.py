@@ -8,6 +8,7 @@ from repeatbuy.pipelines.commands.init.columns import Column, all_named, named, 
 from repeatbuy.pipelines.commands.init.draft import Clock, Draft
 from repeatbuy.pipelines.commands.init.joins import PEOPLE
 from repeatbuy.pipelines.commands.init.vocabulary import is_unknown
+from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.timeline import Grain, Resolution, days_in, unit_of
 from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, looks_like_calendar, read_dates
 from repeatbuy.pipelines.formats.numbers import AmbiguousError
@@ -90,7 +91,9 @@ def _read_dates(draft: Draft, column: Column, pattern: str | None = None) -> Non
     try:
         dates = read_dates(rows, pattern)
     except AmbiguousError as doubt:
-        draft.ask("format", "date_format", ". ".join(filter(None, [f"{column.label} {doubt}", doubt.remedy])))
+        if doubt.remedy:
+            raise DataError(Problem(str(column.table), f"column `{column.name}` {doubt}", doubt.remedy)) from None
+        draft.ask("format", "date_format", f"{column.label} {doubt}")
         dates = read_dates(rows, next(iter(re.findall(r"'(%[^']+)'", str(doubt))), "%Y-%m-%d"))
     if dates.ticks:
         sampled = column.values.to_frame(column.name).select(text).to_series()
@@ -153,4 +156,4 @@ def _set_clock(
     finest = unit_of(stamps) if stamps else unit
     first, last = without_strays(activity, resolution)
     days = (texts.replace_strict(ticks, default=None, return_dtype=pl.Float64) - first) * days_in(unit)
-    draft.clock = Clock(days, (last - first) * days_in(unit) + days_in(finest), finest)
+    draft.clock = Clock(days, (last - first) * days_in(unit) + days_in(finest), finest, unit_of(resolution) == "period")

@@ -27,10 +27,13 @@ def read_as_wide(draft: Draft) -> bool:
     )
     if not is_wide:
         return False
-    draft.columns["household"] = ids
     names = [column.name.casefold() for column in counts]
     grain = next((grain for grain, sign in _GRAINS.items() if all(re.search(sign, name) for name in names)), None)
     is_numbered = all(re.search(r"\d", name) for name in names) and not any("brand" in each.concepts for each in counts)
+    # Every brand has non-buyers. A column with no zeros is some other figure, such as a customer's age.
+    if not (grain or is_numbered or all((column.numbers.fill_null(0) == 0).any() for column in counts)):
+        return False
+    draft.columns["household"] = ids
     if grain or is_numbered:
         draft.format["wide"] = "period"
         draft.studies["customers"] = {"model": "bg_bb", "grain": grain or "year"}

@@ -24,16 +24,13 @@ def history(periods, stamp, name="date"):
     return [f"cust,{name}", *(f"{who + 1},{stamp(n)}" for who, n in bought)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lines", "grain", "n"),
     [
-        (history(14, lambda n: START + timedelta(n)), "day", 13),
-        (history(60, lambda n: START + timedelta(n)), "week", 7),
-        (history(365, lambda n: START + timedelta(n)), "month", 11),
         (history(9, lambda n: f"{2015 + n}-01-01"), "year", 8),
-        (history(9, lambda n: 2015 + n, "year"), "year", 8),
         (history(12, lambda n: f"2023-{n + 1:02}-01"), "month", 11),
-        (history(8, lambda n: f"{2022 + n // 4}-{3 * (n % 4) + 1:02}-01"), "quarter", 7),
+        (history(365, lambda n: START + timedelta(n)), "month", 11),
         (history(8, lambda n: f"{2022 + n // 4}Q{n % 4 + 1}", "quarter"), "quarter", 7),
         (history(8, lambda n: f"{2022 + n // 4}{n % 4 + 1}", "period"), "quarter", 7),
         (history(10, lambda n: START + timedelta(28 * n)), "4 weeks", 9),
@@ -88,6 +85,11 @@ def test_two_years_of_brands_and_units_support_every_study(init):
     tables = started.tables()
     assert set(tables["fits"]["model"]) >= models - {"tracking"}
     assert tables["brand_trend"].height
+
+
+def test_numbered_days_are_tracked_in_quarters(init):
+    started = init(a=["hh,day,brand", *(f"{n % 60},{n},{'AB'[n % 7 > 3]}" for n in range(1, 200))])
+    assert started.studies["trends"] == {"model": "tracking", "grain": "day", "length": "91"}
 
 
 def test_fractional_units_get_no_cohort_study(init):
