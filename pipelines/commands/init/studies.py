@@ -9,6 +9,7 @@ from repeatbuy.pipelines.core.timeline import YEAR_DAYS, days_in, plural
 
 _TWO_YEARS = 104 * 7
 _FEWEST_PERIODS = 3
+_MOST_SEASONAL_PERIODS = 200
 _MANY_CATEGORIES = 30
 _FEWEST_BUYERS = 50
 
@@ -29,7 +30,8 @@ def choose_studies(draft: Draft) -> None:
     if periods >= _FEWEST_PERIODS or not brand:
         draft.studies["customers"] = {"model": "bg_bb", "grain": grain}
         draft.assume(f"The grain is {grain}: the data covers about {periods:,.0f} {plural(grain)}.")
-        if clock.span >= _TWO_YEARS and grain in ("week", "month", "quarter") and not clock.is_numbered:
+        is_seasonal = grain in ("week", "month", "quarter") and not clock.is_numbered
+        if is_seasonal and clock.span >= _TWO_YEARS and periods <= _MOST_SEASONAL_PERIODS:
             draft.studies["customers"]["season"] = True
     if periods >= 2 * _FEWEST_PERIODS and _has_few_whole_units(draft, lines):
         draft.studies["cohort"] = {"model": "cohort_sales", "grain": grain}
@@ -50,7 +52,7 @@ def _lines(draft: Draft, clock: Clock, **others: pl.Series) -> pl.DataFrame:
 
 def _grain(draft: Draft, clock: Clock) -> str:
     """Months given a year of data and weeks given a month. Years suit a long record of yearly giving."""
-    if clock.is_numbered or clock.finest not in ("day", "week"):
+    if clock.is_numbered or clock.finest != "day":
         return clock.finest
     if clock.span >= 5 * YEAR_DAYS and "household" in draft.columns:
         years = _lines(draft, clock).group_by("household", pl.col("day") // YEAR_DAYS).agg(n=pl.col("day").n_unique())
@@ -94,6 +96,8 @@ def _tracked(clock: Clock) -> dict[str, object] | None:
 
 def _launch(draft: Draft, clock: Clock) -> tuple[Column, str] | None:
     """The brand, or else the product, with most triers among those that first sell well in and go on selling."""
+    if len(clock.days) < draft.lines.table.height:
+        return None  # A sample cannot show that nobody bought earlier.
     products = all_named(draft.lines.columns, ["product id? name?"])[:1]
     for column in filter(None, [draft.columns.get("brand"), *products]):
         sold = _lines(draft, clock, item=column.values).group_by("item")

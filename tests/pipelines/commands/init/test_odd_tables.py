@@ -9,10 +9,10 @@ from repeatbuy.pipelines.commands.init import PROJECT_FILE
 from repeatbuy.pipelines.core.errors import DataError, UserError
 from support.exports.simulation import write_csv
 
-NAMES = (
+NAMES = str.split(
     "id customer_id order_id product_id email date created week year period qty amount price status type cancelled"
     " brand name category market weight currency x n k0 len value * ^a$ a:b #"
-).split()
+)
 CELLS = [
     [""],
     ["0", "1"],

@@ -87,6 +87,13 @@ def test_two_years_of_brands_and_units_support_every_study(init):
     assert tables["brand_trend"].height
 
 
+@pytest.mark.parametrize(("sampled", "is_offered"), [(1000, True), (400, False)])
+def test_a_launch_is_claimed_only_from_all_the_lines(init, monkeypatch, sampled, is_offered):
+    monkeypatch.setattr("repeatbuy.pipelines.commands.init.tables.SAMPLED_ROWS", sampled)
+    started = init(a=["hh,week,brand", *(f"{n % 61},{n // 20},{'AN'[n > 200 and n % 4 > 0]}" for n in range(800))])
+    assert ("launch" in started.studies) == is_offered
+
+
 def test_numbered_days_are_tracked_in_quarters(init):
     started = init(a=["hh,day,brand", *(f"{n % 60},{n},{'AB'[n % 7 > 3]}" for n in range(1, 200))])
     assert started.studies["trends"] == {"model": "tracking", "grain": "day", "length": "91"}
