@@ -30,7 +30,8 @@ def job_name(panel: Panel) -> str:
 def outline(panel: Panel) -> list[object]:
     """The assets and checks that Dagster knows a panel by. Other settings are read afresh by each run."""
     graph = PanelGraph(Plan(panel))
-    return [spec.key for spec in (*graph.inputs, *graph.steps.values(), *graph.tables.values(), *graph.check_specs())]
+    assets = (*graph.inputs, *graph.steps.values(), *graph.tables.values())
+    return [[spec.key for spec in assets], [spec.key for spec in graph.check_specs()]]
 
 
 def sensor_for(project_file: Path, loaded: Panel) -> dg.SensorDefinition:

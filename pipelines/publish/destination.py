@@ -46,7 +46,7 @@ class Destination:
                 made, existing = self._made(writer)
                 return all(
                     name in existing
-                    and _identity(version).items() <= made.get(name, {}).items()
+                    and self._identity(version).items() <= made.get(name, {}).items()
                     and writer.count(name) == rows
                     for name, rows in version.manifest["row_counts"].items()
                 )
@@ -103,7 +103,7 @@ class Destination:
             columns = writer.replace(name, tables.get(name, pl.LazyFrame()), existing.get(name))
             rows = version.manifest["row_counts"].get(name, 0)
             register.append(
-                _identity(version) | {"table_name": name, "column_names": json.dumps(columns), "row_count": rows}
+                self._identity(version) | {"table_name": name, "column_names": json.dumps(columns), "row_count": rows}
             )
         writer.replace(REGISTER, pl.LazyFrame(register, _REGISTER_COLUMNS), existing.get(REGISTER))
 
@@ -119,6 +119,6 @@ class Destination:
             raise DataError(Problem(self.database.place, cause, remedy))
         return rows
 
-
-def _identity(version: Version) -> dict[str, Any]:
-    return {key: version.manifest[key] for key in ("panel", "version", "published_at", "fingerprint")}
+    def _identity(self, version: Version) -> dict[str, Any]:
+        """The panel's name is today's: the manifests of a renamed panel keep the old one."""
+        return {"panel": self.panel.name} | {k: version.manifest[k] for k in ("version", "published_at", "fingerprint")}

@@ -95,7 +95,7 @@ def test_a_release_may_add_a_column_or_a_table(target):
     first = versions.kept(target.panel)[1]
     first.table("fits").drop("notes").write_parquet(first.folder / "fits.parquet")
     del first.manifest["sizes"], first.manifest["row_counts"]["row_counts"]
-    (first.folder / "manifest.json").write_text(json.dumps(first.manifest))
+    (first.folder / "manifest.json").write_text(json.dumps(first.manifest | {"panel": "its_old_name"}))
     restore_version(target.project, "shop", 1)
     target.sql("create view @.everything as select * from @.fits")
 
