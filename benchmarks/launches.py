@@ -109,7 +109,7 @@ def simulated_launch(model: trial_repeat.Model, base: int, seed: int) -> Hits:
     return {name: hits(forecast, actual, 24) for (name, forecast), actual in forecasts} if fit.model else {}
 
 
-def simulated(runs: int = 150) -> int:
+def simulated(runs: int = 400) -> int:
     cases = {
         "Like Kiwi Bubbles, 1,499 households": (trial_repeat.Model.of(0.05, 55, 0.89, 1.66), 1499),
         "With a promotion, 30,000 households": (trial_repeat.Model.of(0.15, 200, 0.95, 0.9, {"display": 0.7}), 30_000),
