@@ -47,7 +47,7 @@ def fetch(port):
     return time.perf_counter() - started, rows
 
 
-def load(name, location):
+def load(name, location, only_look=False):
     """Run the load step, after a look for changes, as `repeatbuy run` does."""
     from repeatbuy.pipelines.engines import engine_for
     from repeatbuy.pipelines.project.plan import Plan, surveyed
@@ -57,6 +57,8 @@ def load(name, location):
     plan = Plan(panel_of(FOLDER / name, settings))
     started = time.perf_counter()
     surveyed(plan.panel)
+    if only_look:
+        return time.perf_counter() - started, None
     with engine_for(plan.panel).open() as warehouse:
         plan.run(plan.load, warehouse)
         seconds = time.perf_counter() - started
@@ -104,7 +106,7 @@ def compare(rows=20_000_000, repeats=3):
             assert found == expected and fetched == found[0] == rows, (found, expected, fetched)
             rounds.append((seconds / (bare + from_file), seconds, bare, from_file, peak, file_peak))
         server.run("create table other (n int)")  # A commit elsewhere, so that the server must compare the months.
-        unchanged, *_ = apart(load, "table", source)
+        unchanged, *_ = apart(load, "table", source, True)
         server.run(_FILL.format(rows=rows, first=rows, last=rows + rows // 104 - 1))
         one_more, found, _ = apart(load, "table", source)
         assert found[0] == rows + rows // 104
