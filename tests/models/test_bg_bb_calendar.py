@@ -71,6 +71,7 @@ def test_det_discounts_each_periods_own_forecast():
     assert model.det(pattern, 0.1) == approx(model.moments(pattern, 8, 400).mean[8:] @ 1.1 ** -np.arange(1, 393))
 
 
+@pytest.mark.slow
 def test_a_simulated_season_and_promotion_are_recovered():
     season, price = np.array([0.4, -0.1, -0.5, 0.2]), np.random.default_rng(3).uniform(990, 1010, 24)
     effects = season[QUARTERS - 1] - 0.03 * (price - price[:16].mean())

@@ -7,8 +7,11 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from repeatbuy.models import bg_bb, gamma_gamma
-from support import build
+from repeatbuy.pipelines.publish.sections.bg_bb import BgBbSection
+from repeatbuy.pipelines.publish.versions import Version
+from support import build, publish
 from support.forecasts import fit_row, lines, panel, parameters
+from support.spark import manifest_of
 
 BOUGHT = bg_bb.Model.bg_bb(1.2, 2, 0.7, 5).simulate([200, 100, 100], 12)
 SPEND = gamma_gamma.Model.of(6, 4, 15).simulate([12] * 400).round(2) * BOUGHT
@@ -131,3 +134,23 @@ def test_spend_that_rises_with_frequency_or_is_partly_blank_is_warned_of(tmp_pat
     assert "Frequent customers spend more" in notes
     assert f"blank in {100 * blank:.2g}%" in notes
     assert "spend" not in fit_row(plain, "gamma_gamma")["notes"].lower()
+
+
+@pytest.mark.slow
+def test_the_summary_and_workbook_give_the_published_money_or_say_why_there_is_none(tmp_path):
+    free = purchases(0.0).with_columns(pl.col("household") + 400, shop=pl.lit("free"))
+    rows = pl.concat([purchases().with_columns(shop=pl.lit("paid")), free])
+    study = {"model": "bg_bb", "grain": "month", "calibration": 8, "horizon": 14}
+    studies = {shop: study | {"where": {"shop": shop}} for shop in ("paid", "free")} | {"both": study | {"by": "shop"}}
+    tables = publish(tmp_path, panel(tmp_path, rows, studies))
+    folder = (tmp_path / "data/published/panel/latest").resolve()
+    paid, free = (BgBbSection(Version(folder, manifest_of(folder)), name) for name in ("paid", "free"))
+
+    totals = tables["forecast_totals"].filter(study="paid", method=paid.fit["method"], measure="revenue")
+    for expected, lower, upper in totals.select("theoretical", "lower", "upper").rows():
+        assert f"{expected:,.0f} (90% range: {lower:,.0f} to {upper:,.0f})" in paid.summary()[-1]
+    assert "No customer spent anything" in free.summary()[-1]
+    sheets = {listing.name: listing.rows for listing in paid.listings()}
+    assert sheets["Customers"]["residual_value"].is_sorted(descending=True)
+    assert sheets["Revenue by tenth"]["revenue.o"].sum() == approx(SPEND[:, 8:].sum())
+    assert [each.headlines().rows["revenue"].item() for each in (paid, free)] == [totals["theoretical"][1], None]

@@ -10,7 +10,7 @@ from repeatbuy.models import depth_of_repeat
 from support import CDNOW, publish
 from support.forecasts import exact_scores, fit_row, lines, panel, parameters
 
-pytestmark = pytest.mark.xdist_group("forecast_references")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("forecast_references")]
 
 
 def inside(forecast, prefix=""):

@@ -29,6 +29,7 @@ def run(folder, bought=BOUGHT, plan=None, **study):
     return build(folder, panel(folder, lines(bought), {"s": settings}))
 
 
+@pytest.mark.slow
 def test_the_calendar_method_leads_forecasts_better_and_ignores_the_holdout(tmp_path):
     tables = run(tmp_path / "a", season=True, plan={"promoted": PROMOTED})
     assert tables["fits"].filter("headline")["method"].to_list() == ["bg_bb_calendar"]
