@@ -19,6 +19,8 @@ from support.spark import MARKET, assert_same_tables, manifest_of, open_market, 
 
 pytestmark = pytest.mark.xdist_group("spark")
 
+OF_LARGE_PANELS = {"findings", "partitions", "partition_sharing"}
+
 
 @pytest.fixture(scope="module")
 def market(spark, cluster, tmp_path_factory):
@@ -37,8 +39,8 @@ def market(spark, cluster, tmp_path_factory):
 
 def test_the_tables_are_the_same(market):
     expected = tables_of(market.duckdb)
-    # So few households show no partition. Its inputs, by fold, are compared through the standard errors.
-    assert {name for name, table in expected.items() if table.is_empty()} <= {"partitions", "partition_sharing"}
+    # So few households show no finding or partition. Their inputs, by fold, are compared through the standard errors.
+    assert {name for name, table in expected.items() if table.is_empty()} <= OF_LARGE_PANELS
     assert expected["brand_measures"]["std_error"].count() > 0
     assert expected["rejected_rows"]["line"].to_list() == [41, 44, 401, 78]
     assert_same_tables(tables_of(market.spark), expected, weighted=True)
