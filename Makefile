@@ -8,7 +8,7 @@ COMPILE := $(BIN)/python -m compileall -q build
 
 .PHONY: demo ui test test-quick lint bench lock example tools
 
-demo: example  ## Run all four models on public data
+demo: example  ## Run every model on public data
 	@$(BIN)/repeatbuy run cdnow complete_journey
 
 ui: example  ## Browse the demo in Dagster

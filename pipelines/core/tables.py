@@ -108,7 +108,7 @@ SEGMENTS = Table(
         "parent": Term("Study of the whole", "text", "The study whose `by` made this segment."),
         "column": Term("Column", "text", "The column that `by` names, or first_purchase."),
         "value": Term("Segment", "text", "The column's value, or the period in which the cohort joined."),
-        "households": Term("Households", "count", "The study's households that have, or bought with, that value."),
+        "households": Term("Households", "count", "The segment's base if it has its own, or else its buyers."),
     },
     meaning="One row per segment. Its `study` names that segment's rows in every other table.",
 )

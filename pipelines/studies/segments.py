@@ -17,14 +17,14 @@ from repeatbuy.pipelines.core.errors import DataError, Problem, TransientError
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.settings.study import Cohorts
 from repeatbuy.pipelines.core.steps import Check, Step
-from repeatbuy.pipelines.core.tables import NUMBER, SEGMENTS, TEXT, WHOLE
+from repeatbuy.pipelines.core.tables import FLAG, NUMBER, SEGMENTS, TEXT, WHOLE
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted, listed
 from repeatbuy.pipelines.studies.base import Segment, line_conditions
 from repeatbuy.pipelines.studies.forecasting import ForecastStudy
 from repeatbuy.pipelines.studies.study import PurchaseStudy, Study
 
-_FOUND = {"value": TEXT, "households": NUMBER, "first_tick": WHOLE, "stop_tick": WHOLE}
+_FOUND = {"value": TEXT, "households": NUMBER, "has_own_base": FLAG, "first_tick": WHOLE, "stop_tick": WHOLE}
 _NAMED = 10
 """How many of the segments that are left out a note names."""
 
@@ -87,9 +87,11 @@ class SegmentedStudy(Study[Any]):
                 if error.__cause__ or isinstance(error, TransientError):
                     raise
                 left_out[row["value"]] = error.problems[0].cause
-            if name == "benchmarks":
-                about = {"parent": self.name, "column": self.column, **{k: row[k] for k in ("value", "households")}}
-                own.write(SEGMENTS.name, SEGMENTS.conform(pl.DataFrame([about])))
+            else:
+                if name == "benchmarks":
+                    size = (row["has_own_base"] and study.describe(own)["base"]) or row["households"]
+                    about = {"parent": self.name, "column": self.column, "value": row["value"], "households": size}
+                    own.write(SEGMENTS.name, SEGMENTS.conform(pl.DataFrame([about])))
         _write_left_out(warehouse, name, left_out)
 
     def _offending(self, check: Check, warehouse: Warehouse) -> pl.DataFrame:
@@ -148,10 +150,11 @@ class SegmentedStudy(Study[Any]):
             most=limits.SEGMENTS + 2,
         )
         names = dict(panel.read("attribute_names").filter(slot=attribute["slot"]).select("value", "name").rows())
-        found = [(names.get(key, key), size, None, None) for key, size, _ in sizes.drop_nulls("value").rows()]
+        is_own = attribute["of_household"] or attribute["steady"]
+        found = [(names.get(key, key), size, is_own, None, None) for key, size, _ in sizes.drop_nulls("value").rows()]
         notes = []
         if blank := sizes.filter(pl.col("value").is_null())["sample"].sum():
-            whose = "" if attribute["of_household"] or attribute["steady"] else "some purchases of "
+            whose = "" if is_own else "some purchases of "
             notes.append(
                 f"With no `{self.column}`, {whose}{counted(float(blank), 'household')} count in the whole only."
             )
@@ -165,7 +168,7 @@ class SegmentedStudy(Study[Any]):
         for name, ticks in calendar.cohorts(self.by.first_purchase, f"{self.place}.by").items():
             stop = min(ticks.stop, last + 1)
             if size := firsts.filter(pl.col("tick").is_between(ticks.start, stop, "left"))["households"].sum():
-                found.append((name, size, ticks.start, stop))
+                found.append((name, size, False, ticks.start, stop))
         return found, []
 
 

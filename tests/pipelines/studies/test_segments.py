@@ -87,7 +87,7 @@ def test_a_region_on_the_lines_has_its_own_base(tmp_path):
     assert f"With no `region`, {blank} households" in results["sized"]["notes"][-1]
     tables = build(tmp_path, shops(studies))
     assert_same_study(tables, "sized/South", "south", ignore=["notes"])
-    assert tables["segments"].filter(study="sized/South").row(0)[1:] == ("sized", "region", "South", south)
+    assert tables["segments"].filter(study="sized/South").row(0)[1:] == ("sized", "region", "South", 3 * south)
 
 
 @pytest.mark.parametrize("model", ["bg_bb", "cohort_sales"])
