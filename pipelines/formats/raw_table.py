@@ -76,6 +76,18 @@ class RawTable:
     notes: tuple[str, ...] = ()
 
     @property
+    def shape(self) -> dict[str, object]:
+        """What sql/read/duckdb/raw.sql needs to know of it."""
+        return {
+            "kind": self.kind,
+            "width": len(self.columns),
+            "binary": [index for index, form in self.forms.items() if form == "binary"],
+            "padding": self.padding,
+            "header_line": self.header_line,
+            "longest": 8 * limits.LINE_BYTES,
+        }
+
+    @property
     def pattern(self) -> str:
         """The path as DuckDB takes it, which is as a glob."""
         return glob.escape(os.fsencode(self.path).decode())

@@ -59,6 +59,7 @@ def join_values(panel: Panel, layout: Layout, respelled: Sequence[int] = ()) -> 
         ],
         "has_units": "units" in roles,
         "has_spend": "spend" in roles,
+        "is_priced": "units" in roles and bool(panel.columns and panel.columns.price),
         "coded": coded,
         "respelled": respelled,
         "line_slots": line_slots,

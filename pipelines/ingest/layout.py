@@ -62,8 +62,10 @@ class _Planner:
         assert panel.columns is not None
         files, lookups, roster = layout.parts[0], layout.parts[1 : len(panel.lookups) + 1], layout.roster
         files.numbered = panel.format.wide is not None
-        for role, column in panel.columns.model_dump(exclude_none=True).items():
-            if name := self._place([files, *lookups], column, _KINDS[role], role, f"columns.{role}"):
+        for key, column in panel.columns.model_dump(exclude_none=True).items():
+            # A price is stored as the spend, whose sign it has, and is multiplied once the lookups are joined.
+            role = "spend" if key == "price" else key
+            if name := self._place([files, *lookups], column, _KINDS[role], role, f"columns.{key}"):
                 layout.roles[role] = name
         if roster:
             self._place_roster(roster)
@@ -144,7 +146,7 @@ class _Planner:
             # A source that could not be opened may well have the column.
             if all(self.headers.get(each.source.name) for each in among):
                 headers = {name: names for each in among for name, names in self.headers[each.source.name].items()}
-                self._report_absent(column, setting, headers)
+                self._report_absent(column, setting, headers, among[0])
             return None
         self._confirm(part, column, setting)
         if kind == "period" and (part.format.date_format or self.panel.format.date_format):
@@ -163,18 +165,18 @@ class _Planner:
         for file, names in self.headers.get(part.source.name, {}).items():
             found = locate_column(names, column)
             if not found:
-                self._report_absent(column, setting, {file: names})
+                self._report_absent(column, setting, {file: names}, part)
             elif len(found) > 1:
                 cause = f"columns {found[0] + 1} and {found[1] + 1} are both called `{column}`"
                 self.problems.append(Problem(file, cause, "Rename or remove one of them."))
 
-    def _report_absent(self, column: str, setting: str | None, headers: Mapping[str, list[str]]) -> None:
+    def _report_absent(self, column: str, setting: str | None, headers: Mapping[str, list[str]], part: Part) -> None:
         names = {column_key(name): name for each in headers.values() for name in each if name}
         nearest = difflib.get_close_matches(column_key(column), names, n=1)
         listed = ", ".join(name[:60] for name in list(names.values())[:40]) + ", ..." * (len(names) > 40)
         remedy = f"Did you mean `{names[nearest[0]]}`? " if nearest else ""
         remedy += f"The columns are: {listed}."
-        if not names.keys() & wanted_columns(self.panel):
+        if not part.source.source and not names.keys() & wanted_columns(self.panel):
             remedy += (
                 f" If that is not the header (which must be in the first {limits.TITLE_ROWS} rows), "
                 "set `format.header` or `format.separator`."

@@ -4,24 +4,19 @@ import glob
 import os
 import re
 import tempfile
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-import duckdb
 import polars as pl
 
 from repeatbuy.pipelines.commands.init.vocabulary import Concepts, concepts
-from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.matching import column_key
-from repeatbuy.pipelines.core.queries import quote, render
 from repeatbuy.pipelines.core.settings import Format
-from repeatbuy.pipelines.engines.duckdb.raw_tables import faults, raw_tables, sample, sheets
+from repeatbuy.pipelines.engines.duckdb.raw_tables import copy_as_text, sample, sheets
 from repeatbuy.pipelines.formats.cells import MISSING
 from repeatbuy.pipelines.formats.header import NoHeaderError
-from repeatbuy.pipelines.formats.raw_table import Reading
 
 FIRST_ROWS = 5_000
 """A longer file is copied to Parquet, so that its columns can be scanned cheaply."""
@@ -158,24 +153,7 @@ def _open(path: Path, sheet: str | None, scratch: Path) -> Table:
 
 def _copy(path: Path, format: Format, first: pl.DataFrame, scratch: Path) -> pl.LazyFrame:
     """All the rows that the reader of a run can split, in the columns of `first`."""
-    folder = Path(tempfile.mkdtemp(dir=scratch))
-    reading, copy = Reading(str(path), path, format), folder / "rows.parquet"
-    config: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
-    with faults(reading), duckdb.connect(config=config | {"temp_directory": str(folder)}) as connection:
-        connection.execute("set TimeZone = 'UTC'")
-        for raw in raw_tables(connection, reading, folder):
-            connection.execute("set variable raw_path = $path", {"path": raw.pattern})
-            connection.execute("set variable raw_separator = $separator", {"separator": raw.separator})
-            shape = {"kind": raw.kind, "width": len(raw.columns), "padding": raw.padding}
-            binary = [place for place, form in raw.forms.items() if form == "binary"]
-            options = {"header_line": raw.header_line, "longest": 8 * limits.LINE_BYTES}
-            cells = render("read/duckdb/raw", **shape, **options, binary=binary, numbered=False, together=False).text
-            places = {name: raw.columns.index(name) for name in first.columns}
-            columns = ", ".join(f"c{place}::varchar as {quote(str(place))}" for place in places.values())
-            # Irregular text fails as it stands, and its tidy copy comes next.
-            with suppress(*[duckdb.InvalidInputException, duckdb.ConversionException] * (raw.kind == "csv")):
-                connection.execute(f"copy (select {columns} from ({cells})) to $copy", {"copy": str(copy)})
-                break
-    rows = pl.scan_parquet(copy, glob=False).select(pl.col(str(place)).alias(name) for name, place in places.items())
+    rows = pl.scan_parquet(copy_as_text(path, format, first.columns, Path(tempfile.mkdtemp(dir=scratch))), glob=False)
+    rows = rows.select(pl.nth(place).alias(name) for place, name in enumerate(first.columns))
     # Text that was pasted together has its header again.
-    return rows if raw.kind == "parquet" else rows.filter(pl.first().ne_missing(first.columns[0]))
+    return rows.filter(pl.first().ne_missing(first.columns[0]))

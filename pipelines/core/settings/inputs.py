@@ -25,11 +25,19 @@ class Columns(Settings):
     brand: Text | None = None
     units: Text | None = None
     spend: Text | None = None
+    price: Text | None = None
+
+    @property
+    def money(self) -> str | None:
+        """The column that a line's spend comes from: the amount itself, or the price of one unit."""
+        return self.spend or self.price
 
     @model_validator(mode="after")
-    def _one_time_column(self) -> Self:
+    def _no_rival_columns(self) -> Self:
         if self.date and self.period:
             raise ValueError("set either `date` or `period`, and not both")
+        if self.spend and self.price:
+            raise ValueError("set either `spend` (a whole line's amount) or `price` (one unit's), and not both")
         return self
 
 

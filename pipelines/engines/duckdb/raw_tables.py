@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import duckdb
 import polars as pl
 
 from repeatbuy.pipelines.core.errors import DataError
+from repeatbuy.pipelines.core.queries import render
 from repeatbuy.pipelines.core.settings import Format
 from repeatbuy.pipelines.formats import delimited, spreadsheets
 from repeatbuy.pipelines.formats.column_names import settle_names
@@ -70,6 +71,24 @@ def sample(path: Path, format: Format | None = None, rows: int = 1_000) -> pl.Da
     places = {name: names.index(name) for name in names if name}
     cells = {name: [record[place].strip() or None for record in records] for name, place in places.items()}
     return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
+
+
+def copy_as_text(path: Path, format: Format, names: list[str], folder: Path) -> Path:
+    """Copy these columns, in order, of all the rows that can be split. Returns a Parquet file in `folder`."""
+    reading, copy = Reading(str(path), path, format), folder / "rows.parquet"
+    config: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": str(folder)}
+    with faults(reading), duckdb.connect(config=config) as connection:
+        connection.execute("set TimeZone = 'UTC'")
+        for raw in raw_tables(connection, reading, folder):
+            connection.execute("set variable raw_path = $path", {"path": raw.pattern})
+            connection.execute("set variable raw_separator = $separator", {"separator": raw.separator})
+            cells = render("read/duckdb/raw", **raw.shape, numbered=False, together=False).text
+            columns = ", ".join(f"c{place}::varchar as c{place}" for place in map(raw.columns.index, names))
+            # Irregular text fails as it stands, and its tidy copy comes next.
+            with suppress(*[duckdb.InvalidInputException, duckdb.ConversionException] * (raw.kind == "csv")):
+                connection.execute(f"copy (select {columns} from ({cells})) to $copy", {"copy": str(copy)})
+                break
+    return copy
 
 
 def sheets(path: Path) -> list[str]:

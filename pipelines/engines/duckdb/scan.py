@@ -9,7 +9,6 @@ from typing import Any
 
 import duckdb
 
-from repeatbuy.pipelines.core import limits
 from repeatbuy.pipelines.core.matching import INVISIBLE, column_key
 from repeatbuy.pipelines.core.queries import Sql, render
 from repeatbuy.pipelines.formats.cells import EMAIL, MISSING, NOBODY, PERHAPS_MISSING, ROUNDED, TOTAL, TRIMMING
@@ -113,14 +112,8 @@ class Scan:
 
     def _render(self, name: str, values: dict[str, object]) -> tuple[str, dict[str, object] | None]:
         table = self.table
-        shared: dict[str, object] = {
-            "kind": table.kind,
-            "width": len(table.columns),
-            "binary": [index for index, form in table.forms.items() if form == "binary"],
-            "padding": table.padding,
-            "header_line": table.header_line,
+        shared = table.shape | {
             "separator": table.separator,
-            "longest": 8 * limits.LINE_BYTES,
             "number": self.target.file,
             "numbers_in_order": list(self.files),
             "together": len(self.files) > 1,

@@ -123,3 +123,17 @@ def test_a_summarys_average_row_is_no_brand(load, tmp_path):
 def test_a_summary_names_the_columns_it_needs(load):
     load.write("figures.csv", "brand,penetration\nA,0.5\n")
     assert "`frequency` or `share`" in load.refusal(summary="figures.csv")
+
+
+def test_a_price_in_the_lines_or_a_lookup_is_multiplied_by_the_units(load):
+    lines = (
+        "h,date,sku,n,each\n1,2024-01-05,a,3,2.5\n1,2024-01-09,b,1,4\n1,2024-01-20,a,-2,2.5\n1,2024-01-21,a,-1,-2.5\n"
+    )
+    columns = {"household": "h", "date": "date", "units": "n"}
+    load(lines, columns=columns | {"price": "each"}, refunds="net")
+    assert load.column("spend") == [4, 7.5]
+    assert load.sql("select sum(spend) from refunds") == [(-7.5,)]
+    load.write("products.csv", "sku,list\na,10\nb,20\n")
+    load(columns=columns | {"price": "list"}, lookups=[{"file": "products.csv", "key": "sku"}])
+    assert load.column("spend") == [20, 30]
+    assert load(columns=columns | {"spend": "each"}).column("spend") == [2.5, 4]
