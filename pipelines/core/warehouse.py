@@ -1,5 +1,6 @@
 """What a step sees of a panel's working tables, whichever engine runs the SQL."""
 
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Protocol, Self
@@ -41,6 +42,12 @@ class Warehouse(Protocol):
 
     def write(self, table: str, frame: pl.DataFrame) -> None:
         """Store a small table. SQL may join it but must not change it, because `read` returns the frame as given."""
+
+    def append(self, table: str, frame: pl.DataFrame) -> None:
+        """Add rows to a table that `write` stored."""
+
+    def parts(self, table: str) -> Iterator[pl.DataFrame]:
+        """As `read`, in one or more consecutive parts, for a table that grows with the categories and brands."""
 
     def has(self, table: str) -> bool:
         """Whether this study (or, outside one, the panel) has made a table."""

@@ -2,7 +2,8 @@
 
 import copy
 import hashlib
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 from weakref import WeakSet
@@ -18,6 +19,9 @@ from repeatbuy.pipelines.core.warehouse import Warehouse
 FORMAT_VERSION = 1
 _UNCHANGED = {pl.String(), pl.Float64(), pl.Int64(), pl.Int32(), pl.Boolean()}
 """The types that come back from DuckDB as they went in."""
+PART_ROWS = 250_000
+_CACHED_ROWS, _ALWAYS_CACHED = 1_200_000, 1_000
+"""Written frames stay in memory up to the first number of rows in all. One of up to the second always does."""
 _connections: WeakSet[duckdb.DuckDBPyConnection] = WeakSet()
 
 
@@ -28,7 +32,7 @@ class WarehouseFile(Warehouse):
         self._connection = connection
         self.schema = "main"
         self._written: dict[tuple[str, str], pl.DataFrame] = {}
-        """The frames that `write` has stored, by schema and table, so that they need not be read back."""
+        """Frames that `write` has stored, by schema and table, so that they need not be read back."""
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
@@ -50,14 +54,36 @@ class WarehouseFile(Warehouse):
             return frame.clone()
         return plain_numbers(self.connection.sql(f"from {quote(table)}").pl())
 
+    def parts(self, table: str) -> Iterator[pl.DataFrame]:
+        if (self.schema, table) in self._written or not self._kind(table):
+            yield self.read(table)
+            return
+        # On a cursor of its own, because any other statement would end the stream.
+        with self._connection.cursor() as cursor:
+            batches = cursor.sql(f"from {quote(self.schema)}.{quote(table)}").to_arrow_reader(PART_ROWS)
+            yield plain_numbers(pl.DataFrame(next(batches, batches.schema.empty_table())))
+            yield from (plain_numbers(pl.DataFrame(batch)) for batch in batches)
+
     def write(self, table: str, frame: pl.DataFrame) -> None:
+        with self._incoming(frame):
+            self._create("table", Query(table, "from incoming_frame", {}))
+        if set(frame.dtypes) <= _UNCHANGED and (
+            frame.height <= _ALWAYS_CACHED or frame.height + sum(map(len, self._written.values())) <= _CACHED_ROWS
+        ):
+            self._written[self.schema, table] = frame.clone()
+
+    def append(self, table: str, frame: pl.DataFrame) -> None:
+        self._written.pop((self.schema, table), None)
+        with self._incoming(frame):
+            self._connection.execute(f"insert into {quote(self.schema)}.{quote(table)} by name from incoming_frame")
+
+    @contextmanager
+    def _incoming(self, frame: pl.DataFrame) -> Iterator[None]:
         self._connection.register("incoming_frame", frame)
         try:
-            self._create("table", Query(table, "from incoming_frame", {}))
+            yield
         finally:
             self._connection.unregister("incoming_frame")
-        if set(frame.dtypes) <= _UNCHANGED:
-            self._written[self.schema, table] = frame.clone()
 
     def has(self, table: str) -> bool:
         return (self.schema, table) in self._written or self._kind(table) is not None

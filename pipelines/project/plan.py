@@ -61,7 +61,8 @@ class Plan:
 
     def fingerprint(self, inputs: Inputs) -> str:
         """Equal for two runs exactly when they would publish the same version."""
-        return digest(code_version("publish"), sorted(self.panel.accept), list(self.stamps(inputs).values()))
+        stamps = list(self.stamps(inputs).values())
+        return digest(code_version("publish"), sorted(self.panel.accept), self.panel.formats, stamps)
 
     def stamps_of(self, steps: list[Step], warehouse: Warehouse) -> list[str]:
         """The stamps of steps that have run."""

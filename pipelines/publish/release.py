@@ -67,13 +67,7 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
         described = manifest.describe(plan, warehouse, number, fingerprint, failed)
         unfinished = Version(folder, described)
         described["locations"], described["row_counts"] = write_tables(plan, warehouse, unfinished)
-        sections = sections_of(unfinished)
-        with ThreadPoolExecutor(1) as beside:
-            database = beside.submit(copy_to_database, panel, unfinished)
-            write_report(unfinished, sections)
-            write_workbook(unfinished, sections)
-            copy_as_csv(unfinished)
-            database.result()
+        _write_formats(panel, unfinished)
         described["files"] = sorted(path.name for path in folder.iterdir())
         described["sizes"] = {name: versions.size(folder / name) for name in described["files"]}
         text = json.dumps(described, indent=2, ensure_ascii=False, default=str)
@@ -81,3 +75,18 @@ def publish(plan: Plan, warehouse: Warehouse, checked: Mapping[Check, pl.DataFra
     for dropped in kept_before - versions.kept(panel).keys():
         warehouse.discard_exports(dropped)
     return Version(panel.published / "latest", described), True
+
+
+def _write_formats(panel: Panel, version: Version) -> None:
+    """Make each of the panel's `formats` from the version's Parquet files."""
+    sections = sections_of(version)
+    with ThreadPoolExecutor(1) as beside:
+        database = beside.submit(copy_to_database, panel, version) if "duckdb" in panel.formats else None
+        if "report" in panel.formats:
+            write_report(version, sections)
+        if "workbook" in panel.formats:
+            write_workbook(version, sections)
+        if "csv" in panel.formats:
+            copy_as_csv(version)
+        if database:
+            database.result()

@@ -1,6 +1,12 @@
-"""Writes every table as Parquet, as CSV and into benchmarks.duckdb."""
+"""Writes every table as Parquet, as CSV and into benchmarks.duckdb, in parts so that none is in memory whole."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from repeatbuy.pipelines.core.queries import quote
 from repeatbuy.pipelines.core.settings import Panel
@@ -14,6 +20,8 @@ from repeatbuy.pipelines.studies import MODELS
 DATABASE = "benchmarks.duckdb"
 STUDY_TABLES = {table.name: table for study in MODELS.values() for table in (*study.publishes, SEGMENTS)}
 
+_BATCH_ROWS = 122_880
+"""DuckDB's row group."""
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _PLAIN_NUMBER = r"^[+-]?\d+(\.\d+)?$"
 
@@ -32,9 +40,8 @@ def write_tables(plan: Plan, warehouse: Warehouse, version: Version) -> tuple[di
                 locations[table.name] = location
             rows[table.name] = sum(warehouse.within(study).peek(table.name, 0)[0] for study in studies)
         else:
-            frame = version.frames[table.name] = _gathered(warehouse, table, studies)
-            frame.write_parquet(version.folder / f"{table.name}.parquet")
-            rows[table.name] = frame.height
+            path = version.folder / f"{table.name}.parquet"
+            rows[table.name] = _write_parquet(path, _parts(warehouse, table, studies))
     return locations, rows
 
 
@@ -43,8 +50,11 @@ def copy_as_csv(version: Version) -> None:
     text = pl.col(pl.String)
     runs = text.str.contains(_FORMULA) & ~text.str.contains(_PLAIN_NUMBER)
     for name in _written(version):
-        escaped = _rows(version, name).with_columns(pl.when(runs).then("'" + text).otherwise(text).name.keep())
-        escaped.sink_csv(version.folder / f"{name}.csv", maintain_order=True)
+        with _opened(version, name) as file, (version.folder / f"{name}.csv").open("wb") as csv:
+            pl.DataFrame(file.schema_arrow.empty_table()).write_csv(csv)
+            for batch in file.iter_batches(_BATCH_ROWS):
+                escaped = pl.DataFrame(batch).with_columns(pl.when(runs).then("'" + text).otherwise(text).name.keep())
+                escaped.write_csv(csv, include_header=False)
 
 
 def copy_to_database(panel: Panel, version: Version) -> None:
@@ -53,11 +63,11 @@ def copy_to_database(panel: Panel, version: Version) -> None:
     options = {"storage_compatibility_version": "v1.0.0", "disabled_compression_methods": "fsst,alprd"}
     with connect(panel, str(version.folder / DATABASE), **options) as database:
         for name in _written(version):
-            # Through polars, because DuckDB would read a folder name with * or [ in it as a pattern.
-            rows = _rows(version, name)
-            batches = rows.collect() if name in version.frames else rows.collect_batches(maintain_order=True)
-            database.register("incoming_frame", batches)
-            database.execute(f"create table {quote(name)} as from incoming_frame")
+            # Through Arrow, because DuckDB would read a folder name with * or [ in it as a pattern.
+            with _opened(version, name) as file:
+                batches = pa.RecordBatchReader.from_batches(file.schema_arrow, file.iter_batches(_BATCH_ROWS))
+                database.register("incoming_frame", batches)
+                database.execute(f"create table {quote(name)} as from incoming_frame")
         # Closing would do this too, but would not report a full disk.
         database.execute("checkpoint")
 
@@ -66,18 +76,33 @@ def _written(version: Version) -> list[str]:
     return sorted(path.stem for path in version.folder.glob("*.parquet") if path.is_file())
 
 
-def _rows(version: Version, name: str) -> pl.LazyFrame:
-    if name in version.frames:
-        return version.frames[name].lazy()
-    return pl.scan_parquet(version.folder / f"{name}.parquet", glob=False)
+def _opened(version: Version, name: str) -> pq.ParquetFile:
+    # With `pre_buffer`, all that has been read stays in memory until the file is closed.
+    return pq.ParquetFile(version.folder / f"{name}.parquet", pre_buffer=False)
 
 
-def _gathered(warehouse: Warehouse, table: Table, studies: list[str]) -> pl.DataFrame:
+def _parts(warehouse: Warehouse, table: Table, studies: list[str]) -> Iterator[pl.DataFrame]:
     """A small table: the panel's own, or the rows of each of these studies in turn."""
     if table.name not in STUDY_TABLES:
-        return table.conform(warehouse.read(table.name))
-    parts = [
-        table.conform(warehouse.within(study).read(table.name)).select(pl.lit(study).alias("study"), pl.all())
-        for study in studies
-    ]
-    return pl.concat([pl.DataFrame(schema={"study": TEXT, **table.columns}), *parts], rechunk=True)
+        yield table.conform(warehouse.read(table.name))
+        return
+    held = [pl.DataFrame(schema={"study": TEXT, **table.columns})]
+    for study in studies:
+        for part in warehouse.within(study).parts(table.name):
+            held.append(table.conform(part).select(pl.lit(study).alias("study"), pl.all()))
+            if sum(map(len, held)) >= _BATCH_ROWS:
+                yield pl.concat(held)
+                held = [held[0]]
+    yield pl.concat(held)
+
+
+def _write_parquet(path: Path, parts: Iterator[pl.DataFrame]) -> int:
+    """Returns the number of rows."""
+    first, rows = next(parts), 0
+    text = [name for name, dtype in first.schema.items() if dtype == TEXT]
+    with pq.ParquetWriter(path, first.clear().to_arrow().schema, compression="zstd", use_dictionary=text) as file:
+        for part in chain([first], parts):
+            if part.height:
+                file.write_table(part.to_arrow(), row_group_size=2 * _BATCH_ROWS)
+                rows += part.height
+    return rows

@@ -22,19 +22,23 @@ from repeatbuy.pipelines.core.settings import Panel, is_uri
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+KEPT_ROWS = 400_000
 
 
 @dataclass(frozen=True)
 class Version:
     folder: Path
     manifest: dict[str, Any]
-    frames: dict[str, pl.DataFrame] = field(default_factory=dict, compare=False, repr=False)
-    """The tables that are in memory already."""
+    _read: dict[str, pl.DataFrame] = field(default_factory=dict, init=False, compare=False, repr=False)
 
-    def table(self, name: str) -> pl.DataFrame:
-        if name not in self.frames:
-            self.frames[name] = pl.read_parquet(self.folder / f"{name}.parquet", glob=False)
-        return self.frames[name]
+    def table(self, name: str, **values: object) -> pl.DataFrame:
+        """A table, or those of its rows that have the given values. Only a short one is kept in memory."""
+        if name not in self._read:
+            rows = pl.scan_parquet(self.folder / f"{name}.parquet", glob=False)
+            if rows.select(pl.len()).collect().item() > KEPT_ROWS:
+                return rows.filter(True, **values).collect()
+            self._read[name] = rows.collect()
+        return self._read[name].filter(**values) if values else self._read[name]
 
     def location(self, name: str) -> str:
         """Where a table's Parquet is: a file or, if Spark wrote it, a folder of them or a URI."""

@@ -1,7 +1,7 @@
 """When a panel is refreshed, how it appears in Dagster, and what becomes of its versions."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Field, PositiveInt, model_validator
 
@@ -23,6 +23,12 @@ def _schema_name(name: str) -> str:
 
 
 AssetKey = Annotated[Text, AfterValidator(_asset_key)]
+OutputFormat = Literal["parquet", "csv", "duckdb", "workbook", "report"]
+
+
+def _with_parquet(formats: tuple[OutputFormat, ...]) -> tuple[OutputFormat, ...]:
+    """In a fixed order. Parquet is always written, because everything else is made from it."""
+    return tuple(name for name in get_args(OutputFormat) if name in {"parquet", *formats})
 
 
 class PublishTo(Settings):
@@ -53,4 +59,5 @@ class Deployment(AssetLabels):
     schedule: Text | None = None
     watch_interval: PositiveInt = 15
     keep_versions: PositiveInt = 10
+    formats: Annotated[tuple[OutputFormat, ...], Listed, AfterValidator(_with_parquet)] = get_args(OutputFormat)
     publish_to: PublishTo | None = None

@@ -19,6 +19,8 @@ from repeatbuy.pipelines.publish.workbook.sheet import Sheet
 
 WORKBOOK = "benchmarks.xlsx"
 
+SHEET_CELLS = 3_000_000
+"""A cell takes about 200 bytes of memory until the workbook is closed."""
 _NAME_LENGTH = 31
 
 
@@ -33,7 +35,7 @@ def write_workbook(version: Version, sections: list[Section]) -> None:
         for name, section, listing in contents:
             sheet = Sheet(book, name)
             sheet.heading(f"{listing.name}: {section.name}", listing.note)
-            if isinstance(listing.rows, int) or listing.rows.height > SHEET_ROWS:
+            if isinstance(listing.rows, int) or _too_large(listing.rows.height, len(listing.columns)):
                 sheet.message(_elsewhere(version, listing))
             else:
                 sheet.table(listing.rows, listing.columns, listing.labels)
@@ -41,6 +43,10 @@ def write_workbook(version: Version, sections: list[Section]) -> None:
                     add_chart(book, sheet, name, listing)
         _definitions(Sheet(book, "Definitions"), [listing for _, _, listing in contents])
     (version.folder / WORKBOOK).write_bytes(content.getvalue())
+
+
+def _too_large(rows: int, columns: int) -> bool:
+    return rows > SHEET_ROWS or rows * columns > SHEET_CELLS
 
 
 def _listings(section: Section) -> Iterator[Listing]:
@@ -78,8 +84,10 @@ def _elsewhere(version: Version, listing: Listing) -> str:
     rows = listing.rows if isinstance(listing.rows, int) else listing.rows.height
     if not (version.folder / f"{listing.source}.parquet").is_file():
         return f"This table is not in the workbook's folder: manifest.json gives the place of {listing.source}."
-    files = f"{listing.source}.csv or {listing.source}.parquet"
-    return f"This table has {rows:,} rows, too many for a sheet. Find it in {files}, beside this workbook."
+    formats = version.manifest["settings"]["formats"]
+    files = " or ".join(f"{listing.source}.{form}" for form in ("csv", "parquet") if form in formats)
+    size = f"{rows:,} rows" if rows > SHEET_ROWS else f"{rows * len(listing.columns):,} cells"
+    return f"This table has {size}, too many for a sheet. Find it in {files}, beside this workbook."
 
 
 def _about(

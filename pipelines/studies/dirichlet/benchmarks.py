@@ -55,7 +55,14 @@ class _Fitted:
         return gathered
 
 
-class Benchmarks:
+def benchmark_tables(
+    settings: DirichletSettings, scope: Scope, models: ByFit, categories: Iterable[Observed]
+) -> dict[str, pl.DataFrame]:
+    """These categories' rows of each table, by its name."""
+    return {name: rows.frame() for name, rows in _Benchmarks(settings, scope, models).rows(categories).items()}
+
+
+class _Benchmarks:
     """Collects the tables, a category at a time."""
 
     def __init__(self, settings: DirichletSettings, scope: Scope, models: ByFit) -> None:

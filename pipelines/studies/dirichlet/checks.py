@@ -65,15 +65,18 @@ def unbalanced_purchases(warehouse: Warehouse) -> pl.DataFrame:
 def impossible_duplication(warehouse: Warehouse) -> pl.DataFrame:
     """Pairs whose common buyers depend on which brand comes first, or outnumber the first's buyers."""
     keys = [*_FIT, "side", "brand", "other_brand"]
-    both = _measure(warehouse, "duplication", "both", [*_FIT, "brand", "other_brand"]).rename({"value": "both"})
-    mirrored = both.rename({"brand": "other_brand", "other_brand": "brand", "both": "mirrored"})
-    penetration = _measure(warehouse, "brand_measures", "penetration", [*_FIT, "brand"])
-    return (
-        both.join(mirrored, on=keys, how="left")
-        .join(penetration.rename({"value": "penetration"}), on=keys[:-1], how="left")
-        .filter(_differ("both", "mirrored") | (pl.col("both") > pl.col("penetration").fill_null(0) * (1 + _ROUNDING)))
-        .sort(keys)
+    penetration = _measure(warehouse, "brand_measures", "penetration", [*_FIT, "brand"]).rename(
+        {"value": "penetration"}
     )
+    found = []
+    for rows in _whole_categories(part.filter(measure="both") for part in warehouse.parts("duplication")):
+        both = _by_side(rows, [*_FIT, "brand", "other_brand"]).rename({"value": "both"})
+        mirrored = both.rename({"brand": "other_brand", "other_brand": "brand", "both": "mirrored"})
+        own = penetration.filter(pl.col("category").is_in(rows["category"].unique().implode()))
+        too_many = pl.col("both") > pl.col("penetration").fill_null(0) * (1 + _ROUNDING)
+        pairs = both.join(mirrored, on=keys, how="left").join(own, on=keys[:-1], how="left")
+        found.append(pairs.filter(_differ("both", "mirrored") | too_many))
+    return pl.concat(found).sort(keys)
 
 
 def proportions(warehouse: Warehouse, tables: Iterable[Table]) -> Iterator[pl.DataFrame]:
@@ -82,15 +85,30 @@ def proportions(warehouse: Warehouse, tables: Iterable[Table]) -> Iterator[pl.Da
         bounded = [name for name, measure in MEASURES.get(table.name, {}).items() if measure.is_proportion]
         if not (bounded or ("observed" in table.terms and table.terms["observed"].is_proportion)):
             continue
-        frame = warehouse.read(table.name).filter(pl.col("measure").is_in(bounded) if bounded else True)
-        for side in _SIDES:
-            where = pl.exclude(*_SIDES, "std_error", "flag")
-            yield frame.select(pl.lit(table.name).alias("table"), where, side=pl.lit(side), value=side)
+        for part in warehouse.parts(table.name):
+            frame = part.filter(pl.col("measure").is_in(bounded)) if bounded else part
+            for side in _SIDES:
+                where = pl.exclude(*_SIDES, "std_error", "flag")
+                yield frame.select(pl.lit(table.name).alias("table"), where, side=pl.lit(side), value=side)
+
+
+def _whole_categories(parts: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The same rows, which are in order of category, in parts that divide none."""
+    held = next(parts)
+    for part in parts:
+        if part.height:
+            continued = pl.col("category") == part["category"][0]
+            yield held.filter(~continued)
+            held = pl.concat([held.filter(continued), part])
+    yield held
 
 
 def _measure(warehouse: Warehouse, table: str, measure: str, keys: list[str]) -> pl.DataFrame:
-    """One measure's known values, with `side` saying whether each is observed or theoretical."""
-    rows = warehouse.read(table).filter(pl.col("measure") == measure)
+    return pl.concat(_by_side(part.filter(measure=measure), keys) for part in warehouse.parts(table))
+
+
+def _by_side(rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """The known values, with `side` saying whether each is observed or theoretical."""
     return rows.unpivot(_SIDES, index=keys, variable_name="side").drop_nulls("value")
 
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import polars as pl
 
@@ -9,10 +10,11 @@ from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.tables import FITS, PARAMETERS, Table
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.dirichlet import checks
-from repeatbuy.pipelines.studies.dirichlet.benchmarks import Benchmarks, Scope, by_fit
+from repeatbuy.pipelines.studies.dirichlet.benchmarks import Scope, benchmark_tables, by_fit
 from repeatbuy.pipelines.studies.dirichlet.findings import find
 from repeatbuy.pipelines.studies.dirichlet.fit import fit_tables
 from repeatbuy.pipelines.studies.dirichlet.observed import Observed
+from repeatbuy.pipelines.studies.dirichlet.parts import split, write_parts
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, FINDINGS, GAPS, MODELS
 from repeatbuy.pipelines.studies.study import Study
@@ -59,8 +61,7 @@ class BrandStudy(Study[DirichletSettings]):
             warehouse.write(name, frame)
 
     def _compare(self, warehouse: Warehouse) -> None:
-        benchmarks = Benchmarks(self.settings, self.scope(warehouse), by_fit(warehouse.read(MODELS.name)))
-        rows = benchmarks.rows(self.categories(warehouse))
-        warehouse.write(FINDINGS.name, find(rows.pop(GAPS.name).frame()))
-        for name in list(rows):
-            warehouse.write(name, rows.pop(name).frame())
+        models = by_fit(warehouse.read(MODELS.name))
+        compare = partial(benchmark_tables, self.settings, self.scope(warehouse), models)
+        write_parts(warehouse, map(compare, split(self.categories(warehouse))))
+        warehouse.write(FINDINGS.name, find(warehouse.read(GAPS.name)))
