@@ -60,7 +60,7 @@ class Engine(ABC):
 def _needs(panel: Panel) -> Needs:
     columns, covariates = panel.columns, panel.covariate_tables().values()
     assert columns is not None
-    numbers = [columns.units, columns.spend, panel.households.weight if panel.households else None]
+    numbers = [columns.units, columns.money, panel.households.weight if panel.households else None]
     numbers += [name for table in covariates for name in table.columns]
     wanted = None if panel.format.wide else wanted_columns(panel)
     return Needs(wanted, _keys(numbers), _keys([columns.date, columns.period]))
