@@ -60,7 +60,7 @@ class BgBbStudy(ForecastStudy[BgBbSettings]):
 
     @property
     def has_spend(self) -> bool:
-        return bool(self.panel.columns and self.panel.columns.spend)
+        return bool(self.panel.columns and self.panel.columns.money)
 
     def problems(self) -> list[Problem]:
         problems, columns, form = super().problems(), self.panel.columns, self.panel.format

@@ -98,7 +98,7 @@ class TrackingStudy(PurchaseStudy[TrackingSettings]):
 
     @property
     def _has_spend(self) -> bool:
-        return bool(self.panel.columns and self.panel.columns.spend)
+        return bool(self.panel.columns and self.panel.columns.money)
 
     def _summarize(self, warehouse: Warehouse) -> None:
         periods = self._periods(warehouse)
