@@ -17,6 +17,7 @@ _WEEKS = 13
 _WHOLE = 0.9
 """A first period counts as whole if the window and the data cover this much of it: a shop may open on 2 January."""
 _UNEQUAL = 0.03
+_TAKEN_AS_WEEKS = "The data's periods are taken to be weeks: if they are not, say what they are with `grain`."
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,12 @@ class TrackedPeriods:
         have = f"the window ({calendar.describe()}) has {counted(len(spans), 'whole period')} of {self._size}"
         if len(spans) < 2:
             half = (calendar.complete - calendar.period_of(opening) + 1) // 2
-            shorter = f"Set `length` to {half} or less" if 0 < half < self.length else "Choose a finer `grain`"
+            shorter = f"Set `length` to {_at_most(half)}" if 0 < half < self.length else "Choose a finer `grain`"
             remedy = f"{shorter}, or widen `window`. If no data is missing at its end, set `complete_through`."
+            remedy = f"{_TAKEN_AS_WEEKS} {remedy}" if self._assumes_weeks else remedy
             raise DataError(Problem(self.place, f"{have}, and tracking needs two", remedy))
         if lag >= len(spans):
-            remedy = f"Set `lag` to {len(spans) - 1} or less, or widen `window`."
+            remedy = f"Set `lag` to {_at_most(len(spans) - 1)}, or widen `window`."
             raise DataError(Problem(f"{self.place}.lag", f"`lag` is {lag}, but {have}, so none is compared", remedy))
         return spans
 
@@ -75,6 +77,8 @@ class TrackedPeriods:
 
     def notes(self) -> Iterator[str]:
         calendar, lag, ticks = self.calendar, self.settings.lag, self.ticks
+        if self._assumes_weeks:
+            yield _TAKEN_AS_WEEKS
         for part in (range(calendar.start, ticks.start), range(ticks.stop, calendar.end + 1)):
             if part:
                 span = " to ".join(dict.fromkeys(map(calendar.label, (part[0], part[-1]))))
@@ -93,6 +97,11 @@ class TrackedPeriods:
             yield f"A season moves sales from one period to the next: {how} compares each with a year ago."
 
     @property
+    def _assumes_weeks(self) -> bool:
+        """Whether numbered periods are grouped in 13s, although nothing says how long one is."""
+        return self.calendar.resolution == "period" and not {"grain", "length"} & self.settings.model_fields_set
+
+    @property
     def _size(self) -> str:
         return self.name if self.name[0].isdigit() else f"one {self.name}"
 
@@ -107,3 +116,7 @@ class TrackedPeriods:
 
 def longer(excess: float) -> str:
     return f"{percent(abs(excess))} {'longer' if excess > 0 else 'shorter'}"
+
+
+def _at_most(number: int) -> str:
+    return f"{number} or less" if number > 1 else "1"

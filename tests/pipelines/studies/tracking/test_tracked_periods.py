@@ -63,6 +63,18 @@ def test_nothing_to_compare_is_named_with_its_remedy(tmp_path, study, message):
         tracked(tmp_path, "2024-01-01", "2024-05-20", **study)
 
 
+def test_numbered_periods_are_not_taken_for_weeks_in_silence(tmp_path):
+    def notes(periods, **study):
+        lines = pl.DataFrame({"period": periods, "household": 1, "brand": "A"})
+        panel = panel_of(tmp_path, lines) | {"studies": {"study": {"model": "tracking"} | study}}
+        return build(tmp_path, panel)["fits"]["notes"][0]
+
+    assert "taken to be weeks" in notes(range(1, 37))
+    assert "taken to be weeks" not in notes(range(1, 37), grain="month")
+    with pytest.raises(DataError, match=r"say what they are with `grain`\. Set `length` to 1, or"):
+        notes(range(2021, 2024))
+
+
 def test_households_that_join_look_like_growth_until_static_is_set(tmp_path):
     counts = np.repeat(MARKET.simulate(1200, seed=1)[None], 2, axis=0)
     counts[0, 800:] = 0
