@@ -6,6 +6,8 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,7 +46,7 @@ class Run:
 
     def __str__(self):
         stages = ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.stages.items())
-        return f"{self.seconds:.1f} s ({stages}), peak {self.peak_gib:.1f} GiB"
+        return f"{self.seconds:.1f} s ({stages}), peak {self.peak_gib:.2f} GiB"
 
 
 def floor(files):
@@ -65,17 +67,40 @@ def run(project):
     command = [sys.executable, "-c", launcher, Path(sys.executable).with_name("repeatbuy"), "run", "-c", project]
     started = time.perf_counter()
     stages, stage, since = Counter(), "start", started
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | {"PYTHONUNBUFFERED": "1"}
-    ) as job:
+    unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}
+    with (
+        ThreadPoolExecutor(1) as beside,
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=unbuffered) as job,
+    ):
+        together = beside.submit(_peak_with_workers, job)
         for line in job.stdout:
             if step := re.fullmatch(r" +[\d.]+ s  (?:\w+/)?(\w+)\n", line):
                 now = time.perf_counter()
                 stages[stage] += now - since
                 stage, since = _STAGES.get(step[1], "tabulate"), now
+        ended = time.perf_counter()
     assert job.returncode == 0, "the run failed"
-    stages[stage] += time.perf_counter() - since
-    return Run(time.perf_counter() - started, int(line) / (2**30 if sys.platform == "darwin" else 2**20), stages)
+    stages[stage] += ended - since
+    largest = int(line) / (2**30 if sys.platform == "darwin" else 2**20)
+    return Run(ended - started, max(largest, together.result()), stages)
+
+
+def _peak_with_workers(job):
+    """The most GiB that a job's descendants held together, sampled ten times per second. 0 without Linux's /proc."""
+
+    def resident(parent):
+        pages = 0
+        with suppress(OSError):  # It has ended.
+            for thread in Path(f"/proc/{parent}/task").iterdir():
+                for child in (thread / "children").read_text().split():
+                    pages += int(Path(f"/proc/{child}/statm").read_text().split()[1]) + resident(child)
+        return pages
+
+    peak = 0
+    while job.returncode is None:
+        peak = max(peak, resident(job.pid))
+        time.sleep(0.1)
+    return peak * os.sysconf("SC_PAGE_SIZE") / 2**30
 
 
 def published_answers(project):
@@ -97,7 +122,7 @@ def against_floor(form, repeats=5):
     first, least = pairs[repeats // 2]
     again = run(project)
     return [
-        f"20.5 million lines of {form}: {first.seconds / least:.1f} x the floor (at most 5; the goal is 2)",
+        f"20.5 million lines of {form}: {first.seconds / least:.1f} x the floor (at most 4.5; the goal is 2)",
         f"  floor {least:.1f} s; first run {first}",
         f"  every pair: {', '.join(f'{each.seconds / seconds:.1f}' for each, seconds in pairs)}",
         f"  nothing new: {again.seconds / first.seconds:.2f} of the first run (at most 0.2), {again.seconds:.1f} s",

@@ -85,8 +85,7 @@ def _best_split(both: Floats, offset: Floats) -> _Split:
     size = np.linalg.norm(parts, axis=1, keepdims=True)
     parts /= np.where(size > 1e-8 * both[0].sum(), size, np.inf)  # rounding errors in an exact fit are no evidence
     statistic = parts.sum(1).max()
-    flipped = (_signs(parts.shape[1]) @ parts.T).max(1)
-    p_value = (1 + (flipped >= statistic - 1e-9).sum()) / (_FLIPS + 1)
+    p_value = (1 + _flips_reaching(parts, statistic - 1e-9)) / (_FLIPS + 1)
     if p_value > LEVEL:
         return _Split(statistic, p_value, expected[0], None)
 
@@ -96,6 +95,15 @@ def _best_split(both: Floats, offset: Floats) -> _Split:
     explained = ((cross @ np.linalg.pinv(brands.T * weights @ brands)) * cross).sum(1)
     variance = np.maximum(separated @ weights - explained, 1e-9 * weights.sum())
     return _Split(statistic, p_value, expected[0], sides[np.argmax(shortfall[:, 0] / np.sqrt(variance))])
+
+
+def _flips_reaching(parts: Floats, level: float) -> int:
+    """The number of sign flips whose largest statistic is `level` or more. `parts` has rows of length 1 or 0."""
+    signs, single = _signs(parts.shape[1]), parts.T.astype(np.float32)
+    # Single precision, in blocks that fit the cache, settles all but the few that come close.
+    rough = np.concatenate([(block @ single).max(1) for block in np.array_split(signs.astype(np.float32), 16)])
+    close = np.abs(rough - level) < 1e-3
+    return int((rough[~close] > level).sum() + ((signs[close] @ parts.T).max(1) >= level).sum())
 
 
 def _match_totals(offset: Floats, totals: Floats) -> Floats:

@@ -33,6 +33,8 @@ class WarehouseFile(Warehouse):
         self.schema = "main"
         self._written: dict[tuple[str, str], pl.DataFrame] = {}
         """Frames that `write` has stored, by schema and table, so that they need not be read back."""
+        self._made = {"main"}
+        """The schemas that are known to exist."""
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
@@ -46,7 +48,9 @@ class WarehouseFile(Warehouse):
         # A segment's name is the user's text, and a schema's name also becomes a folder's.
         suffix = f"/{hashlib.sha256(segment.encode()).hexdigest()[:12]}" if segment else ""
         scoped.schema = f"study_{name}{suffix}" if study else "main"
-        self._connection.execute(f"create schema if not exists {quote(scoped.schema)}")
+        if scoped.schema not in self._made:
+            self._connection.execute(f"create schema if not exists {quote(scoped.schema)}")
+            self._made.add(scoped.schema)
         return scoped
 
     def read(self, table: str) -> pl.DataFrame:
@@ -109,6 +113,7 @@ class WarehouseFile(Warehouse):
     def _drop_schema(self, schema: str) -> None:
         for key in [key for key in self._written if key[0].lower() == schema.lower()]:
             del self._written[key]
+        self._made -= {name for name in self._made if name.lower() == schema.lower()}
         self._connection.execute(f"set search_path = 'main'; drop schema {quote(schema)} cascade")
 
     def close(self) -> None:

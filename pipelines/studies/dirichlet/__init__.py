@@ -16,6 +16,8 @@ from repeatbuy.pipelines.studies.dirichlet.benchmarks import Scope
 from repeatbuy.pipelines.studies.dirichlet.figures import SummaryStudy
 from repeatbuy.pipelines.studies.dirichlet.observed import Tabulated
 from repeatbuy.pipelines.studies.dirichlet.partitions import partition_tables
+from repeatbuy.pipelines.studies.dirichlet.parts import split, write_parts
+from repeatbuy.pipelines.studies.dirichlet.pool import in_order
 from repeatbuy.pipelines.studies.dirichlet.profiles import PROFILE_SUMMARIES, profile_table, tabulate_profiles
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.study import OUR_FAULT, BrandStudy
@@ -25,6 +27,8 @@ from repeatbuy.pipelines.studies.dirichlet.tabulate import SubWindows, Tabulatio
 from repeatbuy.pipelines.studies.study import PurchaseStudy
 
 __all__ = ["DirichletStudy", "SummaryStudy"]
+
+_FREQUENCIES = ("frequencies", "first_half_frequencies")
 
 
 class DirichletStudy(BrandStudy, PurchaseStudy[DirichletSettings]):
@@ -70,25 +74,30 @@ class DirichletStudy(BrandStudy, PurchaseStudy[DirichletSettings]):
     def problems(self) -> list[Problem]:
         return needs_brand(self)
 
-    def categories(self, warehouse: Warehouse, *more_tables: str) -> Iterator[Tabulated]:
+    def categories(self, warehouse: Warehouse, *only: str) -> Iterator[Tabulated]:
+        """With the frequencies, and either the summaries named in `only` or all the rest."""
         base, windows = self.base(warehouse), SubWindows(self.calendar(warehouse), self.settings.lengths)
         tables = {table for step in Tabulation(self).steps()[1:] for table in step.tables}
-        tables = tables - {"household_halves"} | {"category_trips", *more_tables}
+        tables = {*(only or tables - {"household_halves"} | {"category_trips"}), *_FREQUENCIES}
         return (Tabulated(summary, base, self.settings, windows) for summary in read_summaries(warehouse, tables))
+
+    def to_fit(self, warehouse: Warehouse) -> Iterator[Tabulated]:
+        return self.categories(warehouse, *_FREQUENCIES)
 
     def scope(self, warehouse: Warehouse) -> Scope:
         calendar = self.calendar(warehouse)
         half, *lengths = (
             calendar.sub_window_size(length) / len(calendar.ticks) or nan for length in (0.5, *self.settings.lengths)
         )
-        return Scope(half, lengths, {"records", *(role for role, column in self.panel.columns or () if column)})
+        roles = {"spend" if role == "price" else role for role, column in self.panel.columns or () if column}
+        return Scope(half, lengths, {"records", *roles})
 
     def fit_notes(self, warehouse: Warehouse) -> Sequence[str]:
         return self.base(warehouse).notes
 
     def _structure(self, warehouse: Warehouse) -> None:
-        for name, frame in partition_tables(self.categories(warehouse)).items():
-            warehouse.write(name, frame)
+        parts = split(self.categories(warehouse, "brand_penetration", "brand_pairs"))
+        write_parts(warehouse, in_order(partition_tables, parts, self.panel.engine.duckdb.threads))
         profiles = BUYER_PROFILES.conform(pl.DataFrame())
         if self.settings.profiles:
             profiles = profile_table(self.categories(warehouse, *PROFILE_SUMMARIES), warehouse.read("profile_segments"))

@@ -21,8 +21,8 @@ from repeatbuy.pipelines.studies.dirichlet.uncertainty import Deviations, brand_
 
 _COUNTS = np.arange(CLASSES + 1, dtype=np.int16)
 
-ByFit = Mapping[tuple[str, str], Floats]
-"""For each category and fitted method, one row per brand: mean, scale, S and share."""
+ByMethod = Mapping[str, Floats]
+"""For each fitted method, one row per brand: mean, scale, S and share."""
 
 
 @dataclass(frozen=True)
@@ -56,30 +56,29 @@ class _Fitted:
 
 
 def benchmark_tables(
-    settings: DirichletSettings, scope: Scope, models: ByFit, categories: Iterable[Observed]
+    settings: DirichletSettings, scope: Scope, categories: Iterable[tuple[Observed, ByMethod]]
 ) -> dict[str, pl.DataFrame]:
     """These categories' rows of each table, by its name."""
-    return {name: rows.frame() for name, rows in _Benchmarks(settings, scope, models).rows(categories).items()}
+    return {name: rows.frame() for name, rows in _Benchmarks(settings, scope).rows(categories).items()}
 
 
 class _Benchmarks:
     """Collects the tables, a category at a time."""
 
-    def __init__(self, settings: DirichletSettings, scope: Scope, models: ByFit) -> None:
+    def __init__(self, settings: DirichletSettings, scope: Scope) -> None:
         self._settings = settings
         self._scope = scope
         self._lengths = np.array([1, scope.half, 2 * scope.half, *scope.lengths], dtype=float)
-        self._models = models
         self._label = tables.Labels()
         self._methods = self._label(settings.methods)
         self._rows = {table.name: tables.Rows(table, self._label) for table in (*tables.BENCHMARKS, tables.GAPS)}
         self._category_measures = tuple(name for name, each in CATEGORY.items() if each.needs in {None, *scope.has})
         self._brand_measures = tuple(name for name, each in BRAND.items() if each.needs in {None, *scope.has})
 
-    def rows(self, categories: Iterable[Observed]) -> dict[str, tables.Rows]:
+    def rows(self, categories: Iterable[tuple[Observed, ByMethod]]) -> dict[str, tables.Rows]:
         """Each table's rows, by its name."""
-        for category in categories:
-            fitted = self._fitted(category)
+        for category, models in categories:
+            fitted = self._fitted(category, models)
             self._add_brands(category, fitted)
             self._add_category(category, fitted, self._add_duplication(category, fitted))
             self._add_counts(category, fitted)
@@ -90,11 +89,9 @@ class _Benchmarks:
                 self._add_trend(category)
         return self._rows
 
-    def _fitted(self, category: Observed) -> _Fitted:
+    def _fitted(self, category: Observed, models: ByMethod) -> _Fitted:
         methods = self._settings.methods
-        found = {
-            i: self._models[key] for i, name in enumerate(methods) if (key := (category.name, name)) in self._models
-        }
+        found = {i: models[name] for i, name in enumerate(methods) if name in models}
         theories = []
         for empirical in (False, True):
             positions = [i for i in found if (methods[i] == "empirical") == empirical]
@@ -274,7 +271,11 @@ def _counts(category: Observed) -> ObservedCounts:
     return ObservedCounts(category.summary.purchases, category.frequencies[:1, 0] / category.households)
 
 
-def by_fit(models: pl.DataFrame) -> ByFit:
+def by_fit(models: pl.DataFrame) -> dict[str, dict[str, Floats]]:
+    """The table `dirichlet_models`, by category and then method."""
     values = models.select("mean", "scale", pl.col("s").fill_null(np.inf), "share").to_numpy()
     rows = models.with_row_index().group_by("category", "method").agg(pl.col("index").min(), pl.len())
-    return {(category, method): values[first : first + size] for category, method, first, size in rows.rows()}
+    found: dict[str, dict[str, Floats]] = {}
+    for category, method, first, size in rows.rows():
+        found.setdefault(category, {})[method] = values[first : first + size]
+    return found

@@ -1,6 +1,8 @@
 """The `fit` step: every category by every method, with how well it fits and who was left out."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -21,19 +23,22 @@ _Parameter = tuple[str, str | None, float, float]
 """A name, a brand, a value and a standard error."""
 
 
-def fit_tables(
-    categories: Iterable[Observed], settings: DirichletSettings, notes: Sequence[str]
-) -> dict[str, pl.DataFrame]:
-    """`fits`, `parameters` and the models, by table name. `notes` apply to the whole study."""
-    fits: list[dict[str, object]] = []
-    parameters: list[tuple[object, ...]] = []
-    models: list[tuple[object, ...]] = []
-    dropped: set[str] = set()
+class Fitted(NamedTuple):
+    """Some categories' rows of three tables, and the keys of the brands that `drop_brands` matched in them."""
+
+    fits: list[dict[str, object]]
+    parameters: list[tuple[object, ...]]
+    models: list[tuple[object, ...]]
+    dropped: set[str]
+
+
+def fit_part(categories: Iterable[Observed]) -> Fitted:
+    fits, parameters, models, dropped = part = Fitted([], [], [], set())
     for category in categories:
         dropped.update(map(match_key, category.dropped))
         samples = category.samples()
         estimator, headline, near = category.estimator(samples), True, np.nan
-        for method in settings.methods:
+        for method in category.settings.methods:
             row: dict[str, object] = {"category": category.name, "model": "dirichlet", "method": method}
             try:
                 estimate = estimator.fit(method, near)
@@ -46,6 +51,12 @@ def fit_tables(
             parameters += [(category.name, method, *parameter) for parameter in _parameters(category, estimate)]
             models += [(category.name, method, *brand) for brand in _model(estimate)]
             headline, near = False, estimate.s[0]
+    return part
+
+
+def fit_tables(parts: Iterable[Fitted], settings: DirichletSettings, notes: Sequence[str]) -> dict[str, pl.DataFrame]:
+    """`fits`, `parameters` and the models, by table name. `notes` apply to the whole study."""
+    fits, parameters, models, dropped = (list(chain(*rows)) for rows in zip(*parts, strict=True))
     if unknown := [brand for brand in settings.drop_brands if match_key(brand) not in dropped]:
         notes = [*notes, f"`drop_brands` lists {', '.join(unknown)}, which no category has among its top brands."]
     for row in fits:

@@ -81,13 +81,19 @@ class Tabulated(Observed):
         self.summary, self._base, self._windows = summary, base, windows
         self.households = base.households
         self.jackknife_households = np.append(self.households, self.households - base.by_fold)
-        self.frequencies = jackknifed(summary.array("frequencies", "households", "fold", "brand_rank", "purchases"))
+
+    @cached_property
+    def frequencies(self) -> Floats:
         """Buyers by jackknife sample, brand rank (0: the category) and number of purchases."""
-        self._first_frequencies, later = (
-            summary.array("first_half_frequencies", column, "brand_rank", "purchases")
-            for column in ("households", "second_half_purchases")
-        )
-        self._second_purchases = later[1:]
+        return jackknifed(self.summary.array("frequencies", "households", "fold", "brand_rank", "purchases"))
+
+    @cached_property
+    def _first_frequencies(self) -> Floats:
+        return self.summary.array("first_half_frequencies", "households", "brand_rank", "purchases")
+
+    @cached_property
+    def _second_purchases(self) -> Floats:
+        return self.summary.array("first_half_frequencies", "second_half_purchases", "brand_rank", "purchases")[1:]
 
     def samples(self) -> Samples:
         return self._scaled(np.full(2, self.households), np.array([self.frequencies[0], self._first_frequencies]))
@@ -142,6 +148,10 @@ class Tabulated(Observed):
         }
 
     def brand_measures(self) -> Measures:
+        return self._brand_measures
+
+    @cached_property
+    def _brand_measures(self) -> Measures:
         measures = {name: values[0] for name, values in self.jackknife_measures.items()}
         units, spend = (
             self.summary.array("brand_volumes", f"{name}_millionths", "brand_rank")[1:] / 1e6

@@ -32,7 +32,8 @@ def partition_tables(categories: Iterable[Tabulated]) -> dict[str, pl.DataFrame]
 
 def partition_of(category: Tabulated) -> tuple[Ints, Partition | None]:
     """The positions of the brands that are tested, and the test: by the `pooled` fit, or else the `empirical`."""
-    enough = (category.totals["sample_buyers"][0] >= FEWEST_BUYERS) & [brand != OTHER for brand in category.brands]
+    buyers = category.summary.array("brand_penetration", "sample_buyers", "brand_rank")[1:]
+    enough = (buyers >= FEWEST_BUYERS) & [brand != OTHER for brand in category.brands]
     brands = np.flatnonzero(enough[:LEADING_BRANDS])[:MOST_BRANDS]
     if brands.size < FEWEST_BRANDS:
         return brands, None

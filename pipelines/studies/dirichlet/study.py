@@ -12,9 +12,10 @@ from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.studies.dirichlet import checks
 from repeatbuy.pipelines.studies.dirichlet.benchmarks import Scope, benchmark_tables, by_fit
 from repeatbuy.pipelines.studies.dirichlet.findings import find
-from repeatbuy.pipelines.studies.dirichlet.fit import fit_tables
+from repeatbuy.pipelines.studies.dirichlet.fit import fit_part, fit_tables
 from repeatbuy.pipelines.studies.dirichlet.observed import Observed
 from repeatbuy.pipelines.studies.dirichlet.parts import split, write_parts
+from repeatbuy.pipelines.studies.dirichlet.pool import in_order
 from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 from repeatbuy.pipelines.studies.dirichlet.tables import BENCHMARKS, FINDINGS, GAPS, MODELS
 from repeatbuy.pipelines.studies.study import Study
@@ -32,6 +33,10 @@ class BrandStudy(Study[DirichletSettings]):
 
     @abstractmethod
     def scope(self, warehouse: Warehouse) -> Scope: ...
+
+    def to_fit(self, warehouse: Warehouse) -> Iterable[Observed]:
+        """As `categories`, but they need only give their `samples`."""
+        return self.categories(warehouse)
 
     def fit_notes(self, warehouse: Warehouse) -> Sequence[str]:
         """Notes for every row of `fits`."""
@@ -57,11 +62,13 @@ class BrandStudy(Study[DirichletSettings]):
         return checks.proportions(warehouse, self.publishes)
 
     def _fit(self, warehouse: Warehouse) -> None:
-        for name, frame in fit_tables(self.categories(warehouse), self.settings, self.fit_notes(warehouse)).items():
+        fitted = in_order(fit_part, split(self.to_fit(warehouse)), self.panel.engine.duckdb.threads)
+        for name, frame in fit_tables(fitted, self.settings, self.fit_notes(warehouse)).items():
             warehouse.write(name, frame)
 
     def _compare(self, warehouse: Warehouse) -> None:
         models = by_fit(warehouse.read(MODELS.name))
-        compare = partial(benchmark_tables, self.settings, self.scope(warehouse), models)
-        write_parts(warehouse, map(compare, split(self.categories(warehouse))))
+        parts = ([(each, models.get(each.name, {})) for each in part] for part in split(self.categories(warehouse)))
+        compare = partial(benchmark_tables, self.settings, self.scope(warehouse))
+        write_parts(warehouse, in_order(compare, parts, self.panel.engine.duckdb.threads))
         warehouse.write(FINDINGS.name, find(warehouse.read(GAPS.name)))

@@ -44,15 +44,16 @@ def read_summaries(warehouse: Warehouse, tables: Iterable[str]) -> Iterator[Summ
     """Each category that reached `min_purchases`, in order of name."""
     ranks = warehouse.read("brand_ranks").unique(["category", "brand_rank"])
     brands = ranks.group_by("category").agg(brands=pl.col("name").sort_by("brand_rank"))
-    columns = {table: _columns(warehouse.read(table).sort("category")) for table in tables}
+    columns = {table: _columns(warehouse.read(table)) for table in tables}
     for category in brands.join(warehouse.read("categories"), on="category").sort("name").iter_rows(named=True):
         rows = {table: _slice(each, category["category"]) for table, each in columns.items()}
         yield Summary(category["name"], tuple(category["brands"]), rows)
 
 
 def _columns(frame: pl.DataFrame) -> Columns:
-    """A sum over no rows is null in SQL, and 0 here."""
-    return {column.name: column.cast(pl.Float64).fill_null(0).to_numpy() for column in frame}
+    """In order of category. A sum over no rows is null in SQL, and 0 here."""
+    numbers = frame.lazy().sort("category").select(pl.all().cast(pl.Float64).fill_null(0)).collect()
+    return {column.name: column.to_numpy() for column in numbers}
 
 
 def _slice(columns: Columns, category: int) -> Columns:
