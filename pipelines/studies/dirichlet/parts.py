@@ -19,7 +19,7 @@ WRITTEN_ROWS = 500_000
 
 def split(categories: Iterable[CategoryT]) -> Iterator[list[CategoryT]]:
     """Consecutive parts of about equal cost."""
-    part, size = [], 0
+    part, size = list[CategoryT](), 0
     for category in categories:
         if size >= PART_SIZE:
             yield part

@@ -21,5 +21,13 @@ def test_a_table_that_was_written_is_read_as_it_now_is(tmp_path):
         assert study.read("households").equals(frame)
         assert not warehouse.has("members")
         warehouse.write("households", frame.with_columns(name=pl.lit("a"), fold=3))
-        study.summarize("base/members", household_slots=[], static=False, shoppers_only=False)
+        study.summarize(
+            "base/members",
+            household_slots=[],
+            conditions=[],
+            own_slot=None,
+            joined=None,
+            static=False,
+            shoppers_only=False,
+        )
         assert study.read("members").rows() == [(2, "a", 0.5, 3)]

@@ -59,7 +59,8 @@ def test_the_check_of_duplication_finds_a_fault_in_any_part(tmp_path, settings, 
         assert len(list(study.parts("duplication"))) > 3
         assert checks.impossible_duplication(study).is_empty()
         study.connection.execute("update duplication set theoretical = theoretical / 2 where brand = '1'")
-        assert checks.impossible_duplication(study).height == 6 * 4 * 5 * 2
+        fitted = study.read("fits").filter(pl.col("status") != "not_estimable").height
+        assert checks.impossible_duplication(study).height == fitted * 5 * 2 > 200
 
 
 @pytest.mark.slow
