@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from repeatbuy.pipelines.commands.console import say, show_problems
+from repeatbuy.pipelines.commands.estimate import size_note
 from repeatbuy.pipelines.commands.project_file import dagster_problems
 from repeatbuy.pipelines.commands.run_summary import describe_rows, describe_warning
 from repeatbuy.pipelines.core.errors import DataError, UserError
@@ -54,7 +55,9 @@ def _check_panel(plan: Plan, errors: list[UserError]) -> int:
         for study in plan.studies:
             try:
                 for step in study.steps():
-                    step.run(warehouse.within(study.name))
+                    step.run(own := warehouse.within(study.name))
+                    if "brand_ranks" in step.tables and (note := size_note(plan.panel, study.name, own)):
+                        say(f"Note: {note}", "yellow")
             except UserError as error:
                 errors.append(error)
                 continue

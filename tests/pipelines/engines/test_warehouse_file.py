@@ -20,7 +20,7 @@ def test_a_table_that_was_written_is_read_as_it_now_is(tmp_path):
         study.write("members", frame.head(1))
         assert study.read("households").equals(frame)
         assert not warehouse.has("members")
-        warehouse.write("households", frame.with_columns(name=pl.lit("a"), fold=3))
+        warehouse.write("households", frame.with_columns(name=pl.lit("a"), spelled=pl.lit("A"), fold=3))
         study.summarize(
             "base/members",
             household_slots=[],
@@ -30,4 +30,4 @@ def test_a_table_that_was_written_is_read_as_it_now_is(tmp_path):
             static=False,
             shoppers_only=False,
         )
-        assert study.read("members").rows() == [(2, "a", 0.5, 3)]
+        assert study.read("members").rows() == [(2, "a", "A", 0.5, 3)]

@@ -10,10 +10,12 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from repeatbuy.models.dirichlet import partitions
+from repeatbuy.pipelines.commands import estimate
+from repeatbuy.pipelines.commands.check import check_project
 from repeatbuy.pipelines.engines import warehouse_file
 from repeatbuy.pipelines.publish import release, table_files, versions
 from repeatbuy.pipelines.studies.dirichlet import checks, parts, pool
-from support import build, built, published
+from support import build, built, published, write_project
 from support.workers import square
 
 
@@ -52,6 +54,7 @@ def test_a_version_made_in_parts_by_two_processes_has_the_same_tables(tmp_path, 
     assert_frame_equal(version.table("duplication", measure="both"), pairs.filter(measure="both"))
 
 
+@pytest.mark.slow
 def test_the_check_of_duplication_finds_a_fault_in_any_part(tmp_path, settings, monkeypatch):
     use_small_parts(monkeypatch)
     with built(tmp_path, settings) as (_, warehouse):
@@ -88,3 +91,24 @@ def test_formats_chooses_the_files_and_a_change_of_it_publishes_again(tmp_path, 
             version, _ = release.publish(plan, warehouse, {})
         assert version.manifest["version"] == number
         assert {path.suffix[1:] for path in version.folder.iterdir()} == {"parquet", "json", *endings}
+
+
+@pytest.mark.slow
+def test_check_estimates_a_large_version_only(tmp_path, settings, monkeypatch, capsys):
+    project = write_project(tmp_path, panel=settings)
+    check_project(project)
+    assert "A version will take" not in capsys.readouterr().out
+    monkeypatch.setattr(estimate, "LARGE_BYTES", 1e5)
+    check_project(project)
+    said = " ".join(capsys.readouterr().out.split())
+    assert "Study all has 36 brands in all. A version will take about 1 MB" in said
+    assert "leave csv" in said
+
+
+@pytest.mark.slow
+def test_the_estimate_is_near_the_size_of_the_csv_files(tmp_path, settings):
+    with built(tmp_path, settings | {"formats": "csv"}) as (plan, warehouse):
+        version, _ = release.publish(plan, warehouse, {})
+        brands, pairs, sizes = estimate.estimate(plan.studies[0].settings, "all", warehouse.within("all"))
+    assert (brands, pairs) == (6 * 6, 6 * 6 * 5)
+    assert sizes["csv"] == pytest.approx(sum(path.stat().st_size for path in version.folder.glob("*.csv")), rel=0.25)
