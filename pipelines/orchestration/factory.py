@@ -11,7 +11,7 @@ from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.orchestration.assets import panel_assets
 from repeatbuy.pipelines.orchestration.automation import job_name, schedule_for, sensor_for
 from repeatbuy.pipelines.orchestration.failures import job_tags
-from repeatbuy.pipelines.orchestration.graph import PanelGraph
+from repeatbuy.pipelines.orchestration.graph import PanelGraph, asset_key, upstream_keys
 from repeatbuy.pipelines.orchestration.session import RESOURCE, session_resource
 from repeatbuy.pipelines.project.panels import load_project
 from repeatbuy.pipelines.project.plan import Plan
@@ -27,6 +27,7 @@ def refused_settings(panel: Panel) -> list[Problem]:
     """The settings that Dagster will not take, found by building what they go into."""
     cron = 'Write five fields in quotes, such as "0 6 * * 1" for 06:00 UTC on Mondays.'
     tags = "Use up to 63 letters, digits, underscores, hyphens and dots in a tag's name and in its value."
+    keys = "Use the letters a to z, digits, underscores, hyphens and dots, with / between the parts."
     trials: dict[str, tuple[Callable[[], object], str, str]] = {
         "schedule": (lambda: schedule_for(panel), "is not a cron schedule that Dagster takes", cron),
         "owners": (
@@ -35,6 +36,8 @@ def refused_settings(panel: Panel) -> list[Problem]:
             "Write an e-mail address, or team:NAME.",
         ),
         "tags": (lambda: dg.AssetSpec("trial", tags=panel.tags), "are not tags that Dagster takes", tags),
+        "key_prefix": (lambda: _depending_on([asset_key(panel)]), "cannot start an asset key", keys),
+        "deps": (lambda: _depending_on(upstream_keys(panel)), "are not keys that an asset can depend on", keys),
     }
     problems = []
     for setting, (build, cause, remedy) in trials.items():
@@ -43,7 +46,21 @@ def refused_settings(panel: Panel) -> list[Problem]:
                 build()
             except dg.DagsterInvalidDefinitionError:
                 problems.append(Problem(panel.place(setting), f"{json.dumps(value)} {cause}", remedy))
+    if not problems and (own := _own_deps(panel)):
+        cause = f"`{own[0].to_user_string()}` is one of this panel's own assets"
+        problems.append(Problem(panel.place("deps"), cause, "Name the assets that make the panel's input."))
     return problems
+
+
+def _depending_on(keys: list[dg.AssetKey]) -> dg.AssetsDefinition:
+    return dg.multi_asset(name="trial", specs=[dg.AssetSpec("repeatbuy_trial", deps=keys)])(lambda: None)
+
+
+def _own_deps(panel: Panel) -> list[dg.AssetKey]:
+    if not (alike := [key for key in upstream_keys(panel) if key.has_prefix(asset_key(panel).path)]):
+        return []
+    own = panel_assets(PanelGraph(Plan(panel.model_copy(update={"deps": ()})))).keys
+    return [key for key in alike if key in own]
 
 
 def panel_definitions(project_file: Path, panel: Panel) -> dg.Definitions:

@@ -22,6 +22,10 @@ def asset_key(panel: Panel, *parts: str | None) -> dg.AssetKey:
     return dg.AssetKey([part for part in (*prefix, panel.name, *parts) if part])
 
 
+def upstream_keys(panel: Panel) -> list[dg.AssetKey]:
+    return [dg.AssetKey(dep.split("/")) for dep in dict.fromkeys(panel.deps)]
+
+
 class PanelGraph:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.panel = plan, plan.panel
@@ -72,7 +76,7 @@ class PanelGraph:
         ]
 
     def _step(self, step: Step) -> dg.AssetSpec:
-        outside = [*(spec.key for spec in self.inputs), *(dg.AssetKey(dep.split("/")) for dep in self.panel.deps)]
+        outside = [*(spec.key for spec in self.inputs), *upstream_keys(self.panel)]
         return self._spec(
             [step.study, step.name],
             f"__{step.study}" if step.study else "",
