@@ -5,7 +5,7 @@ Rows are deleted and inserted, and tables are never dropped, so views and grants
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -67,6 +67,13 @@ class Destination:
                 self._replace(writer, version, tables)
             return True
 
+    def verify(self, tables: Iterable[str]) -> None:
+        """Raise what would stop these tables from being written, so far as reading the database can show it."""
+        if self.database.path and not self.database.path.exists():
+            return
+        with self._writer(writable=False) as writer:
+            self._claim(writer, tables)
+
     def is_at_fault(self, error: UserError) -> bool:
         return all(problem.place == self.database.place for problem in error.problems)
 
@@ -87,7 +94,8 @@ class Destination:
         rows = (dict(zip(_REGISTER_COLUMNS, row, strict=True)) for row in writer.rows(REGISTER))
         return {row["table_name"]: row for row in rows}, existing
 
-    def _replace(self, writer: Writer, version: Version, tables: dict[str, pl.LazyFrame]) -> None:
+    def _claim(self, writer: Writer, tables: Iterable[str]) -> tuple[list[str], dict[str, list[str] | None]]:
+        """The tables made for this panel, and every table's columns. Raises if one of `tables` is another's."""
         made, existing = self._made(writer)
         if others := {row["panel"] for row in made.values() if row["table_name"] in existing} - {self.panel.name}:
             cause = f"the tables in {self.database.shown} hold the panel `{min(others)}`"
@@ -96,7 +104,10 @@ class Destination:
         ours = [name for name, row in made.items() if existing.get(name) == json.loads(row["column_names"])]
         if foreign := [name for name in tables if name in existing and name not in ours]:
             raise DataError(*(self._not_ours(name, made.get(name)) for name in foreign))
+        return ours, existing
 
+    def _replace(self, writer: Writer, version: Version, tables: dict[str, pl.LazyFrame]) -> None:
+        ours, existing = self._claim(writer, tables)
         register = []
         # A table that this version lacks, as an earlier release's may, is emptied. Its rows were another version's.
         for name in dict.fromkeys([*tables, *ours]):

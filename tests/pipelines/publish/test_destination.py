@@ -122,9 +122,14 @@ def test_a_failure_midway_leaves_the_last_whole_version(target):
 
 
 def test_only_its_own_tables_are_touched(target):
+    target.destination.verify(["fits"])
+    assert not (target.folder / "o").exists()
     target.destination.mirror()
+    target.destination.verify(["fits"])
     target.sql("drop table @.fits")
     target.sql("create table @.fits as select 42 as mine")
+    with pytest.raises(DataError, match=r"`fits` in .* has been altered or replaced"):
+        target.destination.verify(["fits"])
     with pytest.raises(DataError, match=r"`fits` in .* has been altered or replaced"):
         restore_version(target.project, "shop", 1)
     assert target.sql("select distinct version from @.repeatbuy_tables") == [(2,)]
