@@ -11,7 +11,8 @@ from pydantic import Field, field_validator
 from repeatbuy.models import bg_bb
 from repeatbuy.models.common import Floats
 from repeatbuy.models.forecasting import Outcome
-from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.errors import DataError, Problem
+from repeatbuy.pipelines.core.periods import Calendar
 from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.tables import FITS, PARAMETERS, Table
 from repeatbuy.pipelines.core.timeline import YEAR_DAYS
@@ -64,10 +65,21 @@ class BgBbStudy(ForecastStudy[BgBbSettings]):
 
     def problems(self) -> list[Problem]:
         problems, columns, form = super().problems(), self.panel.columns, self.panel.format
-        if columns and columns.period and not (form.date_format or form.periods_per_year or self.settings.grain):
-            cause = "the data has period numbers, and the yearly `discount_rate` needs to know how long one is"
-            problems.append(Problem(f"{self.place}.grain", cause, "Set `grain` to day, week, month, quarter or year."))
+        may_be_dated = form.date_format or form.periods_per_year or form.wide
+        if columns and columns.period and not (may_be_dated or self.settings.grain):
+            problems.append(self._needs_grain())
         return problems
+
+    def window(self, warehouse: Warehouse) -> tuple[Calendar, list[str]]:
+        """Only a wide file's header shows whether its periods are dated."""
+        calendar, notes = super().window(warehouse)
+        if calendar.resolution == "period" and not self.settings.grain:
+            raise DataError(self._needs_grain())
+        return calendar, notes
+
+    def _needs_grain(self) -> Problem:
+        cause = "the data has period numbers, and the yearly `discount_rate` needs to know how long one is"
+        return Problem(f"{self.place}.grain", cause, "Set `grain` to day, week, month, quarter or year.")
 
     def model_steps(self) -> list[Step]:
         fitted = ("parameters", "fitted", "pattern_scores", "expected_frequencies", "expected_transactions")
