@@ -166,7 +166,7 @@ def connect(panel: Panel, database: str, **options: str) -> duckdb.DuckDBPyConne
     connection = duckdb.connect(database, config={"autoinstall_known_extensions": False, **limits, **options})
     _connections.add(connection)
     connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
-    if "threads" not in limits:
+    if "threads" not in limits | options:
         # With two threads or fewer DuckDB grows one large hash table, which costs more than partitioning.
         connection.execute("set threads = greatest(current_setting('threads'), 4)")
     return connection

@@ -1,9 +1,11 @@
 """Writes every table as Parquet, as CSV and into benchmarks.duckdb, in parts so that none is in memory whole."""
 
+import shutil
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
+import duckdb
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -22,6 +24,8 @@ STUDY_TABLES = {table.name: table for study in MODELS.values() for table in (*st
 
 _BATCH_ROWS = 122_880
 """DuckDB's row group."""
+_COPY_LIMITS = {"memory_limit": "300MB", "threads": "2"}
+"""Given more, DuckDB would keep all of benchmarks.duckdb in memory as it writes it."""
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _PLAIN_NUMBER = r"^[+-]?\d+(\.\d+)?$"
 
@@ -50,21 +54,29 @@ def copy_as_csv(version: Version) -> None:
     text = pl.col(pl.String)
     runs = text.str.contains(_FORMULA) & ~text.str.contains(_PLAIN_NUMBER)
     for name in _written(version):
-        with _opened(version, name) as file, (version.folder / f"{name}.csv").open("wb") as csv:
-            pl.DataFrame(file.schema_arrow.empty_table()).write_csv(csv)
-            for batch in file.iter_batches(_BATCH_ROWS):
-                escaped = pl.DataFrame(batch).with_columns(pl.when(runs).then("'" + text).otherwise(text).name.keep())
-                escaped.write_csv(csv, include_header=False)
+        rows = pl.scan_parquet(version.folder / f"{name}.parquet", glob=False)
+        escaped = rows.with_columns(pl.when(runs).then("'" + text).otherwise(text).name.keep())
+        escaped.sink_csv(version.folder / f"{name}.csv", maintain_order=True)
 
 
 def copy_to_database(panel: Panel, version: Version) -> None:
     """Write each Parquet file again into benchmarks.duckdb."""
+    try:
+        _copy_to_database(panel, version, _COPY_LIMITS)
+    except duckdb.OutOfMemoryException:  # Very long texts need more.
+        for path in version.folder.glob(f"{DATABASE}*"):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        _copy_to_database(panel, version, {})
+
+
+def _copy_to_database(panel: Panel, version: Version, limits: dict[str, str]) -> None:
     # DuckDB 1.x clients cannot open a file in the 2.0 format. These two methods are slow to try, and save little.
     options = {"storage_compatibility_version": "v1.0.0", "disabled_compression_methods": "fsst,alprd"}
-    with connect(panel, str(version.folder / DATABASE), **options) as database:
+    with connect(panel, str(version.folder / DATABASE), **options, **limits) as database:
         for name in _written(version):
             # Through Arrow, because DuckDB would read a folder name with * or [ in it as a pattern.
-            with _opened(version, name) as file:
+            # With `pre_buffer`, all that has been read would stay in memory until the file is closed.
+            with pq.ParquetFile(version.folder / f"{name}.parquet", pre_buffer=False) as file:
                 batches = pa.RecordBatchReader.from_batches(file.schema_arrow, file.iter_batches(_BATCH_ROWS))
                 database.register("incoming_frame", batches)
                 database.execute(f"create table {quote(name)} as from incoming_frame")
@@ -74,11 +86,6 @@ def copy_to_database(panel: Panel, version: Version) -> None:
 
 def _written(version: Version) -> list[str]:
     return sorted(path.stem for path in version.folder.glob("*.parquet") if path.is_file())
-
-
-def _opened(version: Version, name: str) -> pq.ParquetFile:
-    # With `pre_buffer`, all that has been read stays in memory until the file is closed.
-    return pq.ParquetFile(version.folder / f"{name}.parquet", pre_buffer=False)
 
 
 def _parts(warehouse: Warehouse, table: Table, studies: list[str]) -> Iterator[pl.DataFrame]:

@@ -15,7 +15,7 @@ from repeatbuy.pipelines.commands.check import check_project
 from repeatbuy.pipelines.engines import warehouse_file
 from repeatbuy.pipelines.publish import release, table_files, versions
 from repeatbuy.pipelines.studies.dirichlet import checks, parts, pool
-from support import build, built, published, write_project
+from support import build, built, panel_of, published, write_project
 from support.workers import square
 
 
@@ -112,3 +112,14 @@ def test_the_estimate_is_near_the_size_of_the_csv_files(tmp_path, settings):
         brands, pairs, sizes = estimate.estimate(plan.studies[0].settings, "all", warehouse.within("all"))
     assert (brands, pairs) == (6 * 6, 6 * 6 * 5)
     assert sizes["csv"] == pytest.approx(sum(path.stat().st_size for path in version.folder.glob("*.csv")), rel=0.25)
+
+
+def test_the_database_is_written_even_if_its_rows_need_more_than_the_usual_memory(tmp_path, settings, monkeypatch):
+    monkeypatch.setitem(table_files._COPY_LIMITS, "memory_limit", "4MB")
+    rows, folder = pl.DataFrame({"text": [f"{number:03000}" for number in range(3_000)]}), tmp_path / "version"
+    folder.mkdir()
+    rows.write_parquet(folder / "long.parquet")
+    table_files.copy_to_database(panel_of(tmp_path, settings), versions.Version(folder, {}))
+    assert {path.name for path in folder.iterdir()} == {"long.parquet", "benchmarks.duckdb"}
+    with duckdb.connect(folder / "benchmarks.duckdb", read_only=True) as database:
+        assert_frame_equal(database.table("long").pl(), rows)
