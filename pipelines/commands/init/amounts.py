@@ -1,6 +1,6 @@
 """Finds a line's quantity and amount, and tells the amount from a unit price or a trip's total."""
 
-from itertools import permutations
+from itertools import permutations, product
 
 import polars as pl
 
@@ -23,11 +23,12 @@ SPEND = (
 _PERHAPS_SPEND = (f"amount/revenue/total {_OF}/net/gross? *",)
 _PRICE = (f"price unit? net/gross? {_OF}? *", "unit amount net/gross?")
 _PRODUCT = ("product/variant id? name? line?",)
+_PLAIN_PRICE = tuple(f"price unit? {kind} {_OF}?" for kind in ("net", "", "gross")) + _PRICE[1:]
 _QUESTION = "the money paid for the whole line"
 
 
 def find_amounts(draft: Draft) -> None:
-    """Only the lines' own columns count: an amount in a lookup is a whole trip's, or a list price."""
+    """Only the lines' own columns can be `spend`: an amount in a lookup is a whole trip's, or a list price."""
     numbers = [
         column
         for column in draft.free(draft.lines.own)
@@ -39,13 +40,16 @@ def find_amounts(draft: Draft) -> None:
         draft.assume(f"{units.label} is often blank, so it is not used, and each line is one unit.")
     elif units:
         draft.columns["units"] = units
-    if candidates := _spend_candidates(draft, [each for each in numbers if each is not units], units, products):
+    others = [each for each in numbers if each is not units]
+    if candidates := _spend_candidates(draft, others, units, products):
         _choose_spend(draft, candidates, numbers)
-    if not draft.columns.keys() & {"units", "spend"} and (
+    else:
+        _choose_price(draft, others, units)
+    if not draft.columns.keys() & {"units", "spend", "price"} and (
         signed := list(filter(_has_refunds, all_named(numbers, _PERHAPS_UNITS) + unnamed))
     ):
         draft.ask("columns", "units", "the quantity, negative on a return. If there is none, delete this", signed)
-    for column in (draft.columns[role] for role in ("units", "spend") if role in draft.columns):
+    for column in (draft.columns[role] for role in ("units", "spend", "price") if role in draft.columns):
         if doubt_about(column.distinct, "number") and (doubt := doubt_about(pl.Series(list(column.counts)), "number")):
             draft.ask("format", "decimal", f"{column.label} {doubt}. Write '.' or ','")
 
@@ -53,6 +57,8 @@ def find_amounts(draft: Draft) -> None:
 def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | None, list[Column]]:
     """The quantity, and the columns that are it times a price, whatever the three are called."""
     by_name, amounts, prices = (all_named(numbers, rules) for rules in (UNITS, SPEND + _PERHAPS_SPEND, _PRICE))
+    # The quantity invoiced or shipped is 0 on an order that is still under way.
+    by_name.sort(key=lambda each: share(each.numbers == 0) > 0.01)
     counts = by_name[:1] or list(filter(_is_count, all_named(numbers, _PERHAPS_UNITS) + amounts + unnamed))[:5]
     proven = [
         (count, amount)
@@ -74,7 +80,7 @@ def _spend_candidates(
     prices = all_named(numbers, _PRICE)
     perhaps = [each for each in all_named(numbers, _PERHAPS_SPEND) if not _is_trip_total(draft, each)]
     unnamed = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional]
-    plain = all_named(prices, [f"price unit? net/gross? {_OF}?", _PRICE[1]])
+    plain = all_named(prices, _PLAIN_PRICE)
     has_several = units and (units.numbers.abs() != 1).any()
     evidence = {
         "it is the quantity times a price": products,
@@ -86,24 +92,105 @@ def _spend_candidates(
         if found:
             draft.assume(f"{found[0].label} is the line's amount, since {reason}.")
             return found[:1]
-    if prices:
-        draft.assume(f"{prices[0].label} is the price of one unit, so there is no `spend`.")
-    elif perhaps:
+    if perhaps and not prices:
         draft.ask("columns", "spend", f"{_QUESTION}. If there is none, delete this", perhaps)
     return []
 
 
 def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column]) -> None:
     first = candidates[0]
-    currency = next(iter(all_named(draft.lines.of_purchases(), [f"currency id? {_OF}?"])), None)
-    if currency and len({text.upper() for text in currency.counts}) > 1:
+    if _has_several_currencies(draft):
         candidates = all_named(numbers, ["converted amount/total"])[:1]
         outcome = f"`spend` is {candidates[0].label}" if candidates else "there is no `spend`"
         draft.assume(f"{first.label} is in several currencies, so {outcome}.")
     else:
         candidates = [first, *(other for other in candidates if share(other.numbers != first.numbers) > 0.02)]
+        candidates = [_before_fees(draft, each, numbers) for each in _without_extras(draft, candidates)]
     if candidates:
         draft.settle("spend", candidates, _QUESTION)
+
+
+def _has_several_currencies(draft: Draft) -> bool:
+    currencies = all_named(draft.lines.of_purchases(), [f"currency id? {_OF}?"])[:1]
+    return any(len({text.upper() for text in currency.counts}) > 1 for currency in currencies)
+
+
+def _without_extras(draft: Draft, amounts: list[Column]) -> list[Column]:
+    """Of totals that differ only as tax or postage would make them, the least."""
+    least = min(amounts, key=lambda each: each.numbers.abs().sum())
+    others = [each for each in amounts if each is not least]
+    ratios = [(each.numbers / least.numbers).fill_nan(None) for each in others]
+    is_near = all(share(ratio >= 1) > 0.9 and share(ratio <= 1.5) > 0.5 for ratio in ratios)
+    if not (others and is_near and all("total" in each.concepts for each in amounts)):
+        return amounts
+    draft.assume(f"`spend` is {least.label}, since {others[0].label} seems to add tax or postage.")
+    return [least]
+
+
+def _before_fees(draft: Draft, amount: Column, numbers: list[Column]) -> Column:
+    """The customer also paid what a payment processor kept."""
+    for fee, paid in product(all_named(numbers, ["fee amount/total? paid? *"]), numbers):
+        gap = (amount.numbers + fee.numbers.abs() - paid.numbers).filter(fee.numbers != 0)
+        if "net" in amount.concepts and paid is not fee and share(gap.abs() < 0.011) > 0.9:
+            draft.assume(f"`spend` is {paid.label}: {amount.label} is what is left after {fee.label}.")
+            return paid
+    return amount
+
+
+def _choose_price(draft: Draft, numbers: list[Column], units: Column | None) -> None:
+    """With no amount, take the price of one unit: the line's own, or else the product's list price."""
+    if "spend" in draft.questions.get("columns", ()) or (units and "units" not in draft.columns):
+        return
+    if units and (explained := _explain_total(draft, numbers, units)):
+        role, column, total = explained
+        draft.columns[role] = column
+        line = column.label if role == "spend" else f"{units.label} times {column.label}"
+        draft.assume(f"A line's spend is {line}, since that adds up to {total.label}.")
+        return
+    amounts = [each for each in all_named(numbers, SPEND) if units and _grows(draft, each, units) is False]
+    own = [each for each in all_named(numbers, _PLAIN_PRICE) + amounts if not _is_trip_total(draft, each)]
+    doubtful = [each for each in all_named(numbers, _PRICE) if units and not _is_trip_total(draft, each)]
+    listed = [
+        column
+        for column in all_named(draft.free(), _PLAIN_PRICE)
+        if (join := draft.lines.join_of(column)) and join.is_complete and join.subject & {"product", "variant"}
+        if "number" in column.kinds and column.filled > 0.99
+    ]
+    if not (found := own or doubtful or listed):
+        return
+    price = found[0]
+    if _has_several_currencies(draft):
+        draft.assume(f"{price.label} is in several currencies, so there is no `spend`.")
+    elif price in listed or (price in own and units and _is_per_unit(draft, price, units)):
+        draft.columns["price"] = price
+        discounts = [each.label for each in numbers if "discount" in each.concepts and (each.numbers != 0).any()]
+        caveat = ", a list price" if price in listed else f", before {discounts[0]}" if discounts else ""
+        draft.assume(f"A line's spend is {units.label if units else 'one unit'} times {price.label}{caveat}.")
+    else:
+        draft.ask("columns", "price", "the price of one unit. For a whole line's amount, write `spend:` instead", found)
+
+
+def _explain_total(draft: Draft, numbers: list[Column], units: Column) -> tuple[str, Column, Column] | None:
+    """The role and the column, whatever it is called, whose lines add up to each trip's total, and that total."""
+    if not (trip := draft.columns.get("trip")) or _has_several_currencies(draft):
+        return None
+    totals = [each for each in all_named(draft.lines.of_purchases(), SPEND) if "number" in each.kinds]
+    for total, column, role in product(totals, numbers, ("price", "spend")):
+        line = column.numbers * (units.numbers if role == "price" else 1)
+        lines = pl.DataFrame({"trip": trip.values, "line": line, "total": total.numbers, "units": units.numbers})
+        trips = lines.group_by("trip").agg(pl.col("line", "units").sum(), pl.col("total").max(), lines=pl.len())
+        trips = trips.filter(pl.col("lines") > 1, pl.col("units") > pl.col("lines"), pl.col("total") > 0)
+        if trips.height >= 5 and share((trips["line"] - trips["total"]).abs() < 0.02) > 0.6:
+            return role, column, total
+    return None
+
+
+def _is_per_unit(draft: Draft, price: Column, units: Column) -> bool:
+    """By its name, by each product's prices, or because lines of several units have the prices of single ones."""
+    if "unit" in price.concepts or _grows(draft, price, units) is False:
+        return True
+    single, several = (price.numbers.filter(lines) for lines in (units.numbers == 1, units.numbers > 1))
+    return share(several.is_in(single.implode())) > 0.8
 
 
 def _is_count(column: Column) -> bool:
@@ -130,7 +217,7 @@ def _is_lines_own(draft: Draft, amount: Column, units: Column | None) -> bool:
         draft.assume(f"{amount.label} is a whole trip's total, so it is not a line's `spend`.")
         return False
     if units and _grows(draft, amount, units) is False:
-        draft.assume(f"{amount.label} does not grow with {units.label}, so it is a unit price and not `spend`.")
+        draft.assume(f"{amount.label} does not grow with {units.label}, so it is the price of one unit.")
         return False
     return True
 

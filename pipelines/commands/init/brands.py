@@ -33,7 +33,8 @@ def find_brands(draft: Draft) -> None:
         each for each in all_named(columns, BRAND) if not {*each.distinct.str.to_lowercase()} <= {"national", "private"}
     ]
     # A shop that sells only its own goods gives its name as every product's brand or vendor.
-    brand = next((each for each in brands + all_named(columns, _MAKER) if each.distinct.len() > 1), None)
+    valued = [each for each in all_named(columns, ["brand/maker amount"]) if "number" not in each.kinds]
+    brand = next((each for each in brands + all_named(columns, _MAKER) + valued if each.distinct.len() > 1), None)
     brand = brand or _stand_in(draft, columns, category) or next(iter(brands), None)
     is_stand_in = brand and brand not in brands
     if category and brand and is_stand_in and not varies(brand.values, category.values):

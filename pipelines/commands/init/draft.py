@@ -38,7 +38,7 @@ class Draft:
     unused: list[Table] = field(default_factory=list)
     columns: dict[str, Column] = field(default_factory=dict)
     format: dict[str, object] = field(default_factory=dict)
-    exclude: dict[Column, object] = field(default_factory=dict)
+    exclude: dict[Column, list[str] | dict[str, list[str]]] = field(default_factory=dict)
     clock: Clock | None = None
     studies: dict[str, dict[str, object]] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)

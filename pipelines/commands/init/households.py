@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.columns import Column, all_named, are_equivalent, named, share, varies
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, are_equivalent, named, share, varies, variety
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.vocabulary import is_unknown
 from repeatbuy.pipelines.formats.cells import NOBODY
@@ -121,6 +121,7 @@ def _by_values(draft: Draft, columns: list[Column], per_order: list[Column]) -> 
     likely = (
         [column for column in many or candidates if column.matches(_EMAIL)]
         or [column for column in candidates if column.concepts == {"id"}]
+        or _finest_id(draft, many)
         or (candidates if len(draft.free()) == 1 else many * is_blind)
     )
     if likely and all(are_equivalent(likely[0], other) for other in likely[1:]):
@@ -130,6 +131,23 @@ def _by_values(draft: Draft, columns: list[Column], per_order: list[Column]) -> 
     why = f". No value of {per_order[0].label} has a second trip, so it may be per order" if per_order else ""
     unnamed = [column for column in columns if is_unknown(column.concepts)]
     draft.ask("columns", "household", _QUESTION + why, [*(likely or many or candidates or unnamed), *per_order])
+
+
+def _finest_id(draft: Draft, candidates: list[Column]) -> list[Column]:
+    """An id that settles all the other candidates, and of which some values have one trip only, as no store has.
+
+    Trips of several lines must have shown that it is not the product.
+    """
+    trip = draft.columns.get("trip")
+    if not trip or (trip.values.drop_nulls().unique_counts() > 1).sum() < _ENOUGH:
+        return []
+    return [
+        column
+        for column in candidates
+        if "id" in column.concepts
+        and share(variety(trip.values, column.values)["kinds"] == 1) >= 0.1
+        and all(varies(other.values, column.values) <= 0.01 for other in candidates)
+    ]
 
 
 def _commonest(column: Column) -> float:

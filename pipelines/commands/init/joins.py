@@ -193,7 +193,10 @@ def _evidence(column: Column, table: Table, name: str) -> int | None:
     ):
         return None
     if column_key(column.name) == column_key(name) and _is_key_name(theirs):
-        return _NAME
+        # Under a name such as `entity_id`, two tables about different things each number their own rows.
+        subjects = [each.subject & _SUBJECTS for each in (column.table, table)]
+        is_apart = is_unknown(theirs) and all(subjects) and not subjects[0] & subjects[1]
+        return None if is_apart and column.is_whole and _is_unique(column.table, column.name) else _NAME
     referred, subject = ours - {"id", "name"}, theirs - {"id", "name"}
     if is_unknown(subject) and not subject & referred:
         subject = table.subject

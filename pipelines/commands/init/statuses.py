@@ -2,9 +2,11 @@
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.columns import Column
+from repeatbuy.pipelines.commands.init.columns import Column, share, varies
 from repeatbuy.pipelines.commands.init.draft import Draft
-from repeatbuy.pipelines.commands.init.vocabulary import concepts, rank
+from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown, rank
+from repeatbuy.pipelines.core.wording import percent
+from repeatbuy.pipelines.formats.cells import MISSING
 
 _VOID = "cancelled/refunded/failed/test"
 _OF = "order/sale/invoice/transaction/basket/line"
@@ -16,27 +18,65 @@ _BOUGHT = {"done", "paid", "order", "sale", "invoice"}
 _UNDER_WAY = {"open", "created", "partial"}
 _YES = {"1", "true", "t", "yes", "y", "x", "ja", "j", "oui", "o", "si", "sí", "sì", "sim", "s", "tak", "wahr", "vrai"}
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie", "falsch", "faux"}
+_MARKS = {"type", "state", "flag", "reason", *_OF.split("/")}
 _MOST_VALUES = 30
 
 
 def find_statuses(draft: Draft) -> None:
     explained = [key for join in draft.lines.joins if "status" in join.subject for key in join.keys]
     columns = [each for each in draft.free(draft.lines.of_purchases()) if each.distinct.len() and each not in explained]
-    for column in columns:
-        if column.distinct.len() <= _MOST_VALUES and "date" not in column.kinds and not _judge_flag(draft, column):
-            _judge_status(draft, column)
+    few = [column for column in columns if column.distinct.len() <= _MOST_VALUES and "date" not in column.kinds]
+    doubts = {column: _judge_status(draft, column) for column in few if not _judge_flag(draft, column)}
     # A refund's date may be that of a partial one, so a status that names refunds is the better guide.
     undone = "cancelled" if draft.exclude else "cancelled/refunded"
     for column in columns:
-        is_mark = rank(column.concepts, [f"{undone} date/reason {_OF}?"]) is not None and column.filled < 0.5
-        if is_mark and (column.values.is_not_null() & kept_lines(draft)).any():
-            draft.exclude[column] = {"not": [""]}
-            draft.assume(f"Lines with a {column.label} are not purchases, and are left out.")
+        if rank(column.concepts, [f"{undone} date/reason {_OF}?"]) is not None:
+            _judge_mark(draft, column)
+    kept = kept_lines(draft)
+    for column, unknown in doubts.items():
+        # A value that is not understood needs no question if another column leaves out all its lines.
+        if not set(unknown) <= set(column.distinct) - set(column.values.filter(kept)):
+            _ask(draft, column, list(filter(_is_void, column.counts)))
+    _show_unexplained(draft, few, kept)
+
+
+def _show_unexplained(draft: Draft, columns: list[Column], kept: pl.Series) -> None:
+    """Name the columns that behave like a status: one usual value, and a few others that mark whole trips."""
+    household, trip = draft.columns.get("household"), draft.columns.get("trip")
+    for column in columns:
+        if column in draft.exclude or column in draft.mentioned or not is_unknown(column.concepts - _MARKS):
+            continue
+        values = column.values.fill_null("blank").filter(kept)
+        counts = values.alias("value").value_counts().sort("count", "value", descending=[True, False])
+        if (
+            1 < counts.height <= 6
+            and counts["count"][0] >= 0.7 * len(values)
+            and not (household and varies(values, household.values.filter(kept)) == 0)
+            and not (trip and varies(values, trip.values.filter(kept)) > 0.02)
+        ):
+            shares = ", ".join(f"{text[:30]} {percent(count / len(values))}" for text, count in counts.iter_rows())
+            draft.assume(
+                f"Lines count whatever their {column.label} ({shares}). If it marks cancellations, `exclude` them."
+            )
+
+
+def _judge_mark(draft: Draft, column: Column) -> None:
+    """Exclude the lines that have a date of cancellation, or a reason. Most have none, however that is written."""
+    usual = [text for text, rows in column.counts.items() if rows > column.table.height / 2]
+    is_marked = column.values.is_not_null() & ~column.values.is_in(usual)
+    if share(is_marked) < 0.5 and (is_marked & kept_lines(draft)).any():
+        written = column.table.cells.select(pl.col(column.name).unique().sort()).collect().to_series()
+        draft.exclude[column] = {"not": ["", *written.filter(written.is_in([*MISSING, *usual]))]}
+        draft.assume(f"Lines with a {column.label} are not purchases, and are left out.")
 
 
 def _judge_flag(draft: Draft, column: Column) -> bool:
     """Whether the column is a flag such as `is_cancelled` or `paid`."""
     kind = rank(column.concepts, _FLAG)
+    is_hinted = kind is None and rank(column.concepts, [f"cancelled {_OF}/flag? *"]) is not None
+    if is_hinted and column.distinct.len() <= 2 and column.values.n_unique() > 1:
+        _ask(draft, column, [])
+        return True
     if kind is None or column.is_fractional or ("number" in column.kinds and column.distinct.len() > 3):
         return False
     answers = {text: text.casefold().removesuffix(".0") for text in column.counts}
@@ -51,11 +91,15 @@ def _judge_flag(draft: Draft, column: Column) -> bool:
     return True
 
 
-def _judge_status(draft: Draft, column: Column) -> None:
-    """A column is a status by its name, or because most of its rows say that an order went through."""
+def _judge_status(draft: Draft, column: Column) -> list[str]:
+    """Exclude what is clearly no purchase. Returns the values to ask about.
+
+    A column is a status by its name, because most of its rows say that an order went through, or because some say
+    that it was cancelled.
+    """
     is_status, is_type = (rank(column.concepts, rules) is not None for rules in (_STATUS, _TYPE))
     if not (is_status or is_type or any(map(_is_void, column.distinct))):
-        return
+        return []
     counts = column.counts
     half = sum(counts.values()) / 2
     void = list(filter(_is_void, counts))
@@ -66,14 +110,17 @@ def _judge_status(draft: Draft, column: Column) -> None:
     is_coded = column.concepts & {"transaction", "invoice"} and column.matches("^.{1,3}$")
     is_status |= is_type and bool(is_coded or any(said[text] <= _BOUGHT and len(text) > 2 for text in bought))
     is_status |= sum(counts[text] for text in bought) > half
+    is_status |= any(concepts(text) - {"order"} == {"cancelled"} for text in void)
     # If no value says that it is a purchase, whatever most rows say is taken to be one.
     unknown = [text for text in counts if text not in void + bought + under_way and (bought or counts[text] <= half)]
     if is_status and (unknown or len(void) == len(counts)):
-        _ask(draft, column, void)
-    elif is_status or is_type:
-        _exclude(draft, column, void)
-        if under_way and is_status:
-            draft.assume(f"Lines whose {column.label} is {' or '.join(under_way)} count as purchases.")
+        return unknown or void
+    if not (is_status or is_type):
+        return [text for text in void if concepts(text) == {"refunded"} and is_unknown(column.concepts)]
+    _exclude(draft, column, void)
+    if under_way and is_status:
+        draft.assume(f"Lines whose {column.label} is {' or '.join(under_way)} count as purchases.")
+    return []
 
 
 def _is_void(text: str) -> bool:
@@ -97,7 +144,6 @@ def kept_lines(draft: Draft) -> pl.Series:
     """Which of the sampled lines `exclude` leaves in."""
     kept = pl.repeat(True, draft.lines.table.sample.height, eager=True)
     for column, values in draft.exclude.items():
-        kept &= ~(column.values.is_in(values) if isinstance(values, list) else column.values.is_not_null()).fill_null(
-            False
-        )
+        listed = column.values.is_in(values if isinstance(values, list) else values["not"])
+        kept &= (~listed if isinstance(values, list) else listed).fill_null(True)
     return kept

@@ -29,7 +29,8 @@ class Table:
     name: str
     """The file's stem, or the name of the sheet or database table."""
     paths: list[Path]
-    rows: pl.LazyFrame
+    cells: pl.LazyFrame
+    """Its rows, with words such as NULL as they are written."""
     format: dict[str, object] = field(default_factory=dict)
     database: str | None = None
     """Its URL as the project file has it, with no password."""
@@ -56,6 +57,10 @@ class Table:
         if self.database:
             return self.name.rpartition(".")[2]
         return self.name if "sheet" in self.format else Path(self.pattern).name.partition(".")[0]
+
+    @cached_property
+    def rows(self) -> pl.LazyFrame:
+        return self.cells.select(pl.all().replace(["", *MISSING], None))
 
     @cached_property
     def names(self) -> list[str]:
@@ -126,7 +131,7 @@ def read_rows(path: Path, format: Format, scratch: Path) -> pl.LazyFrame:
     first = pl.DataFrame([column for column in first if not re.fullmatch(r"\*|\^.*\$", column.name)])
     # Blank lines and line breaks in cells leave fewer rows than were asked for, even in a long file.
     rows = first.lazy() if first.height < FIRST_ROWS / 10 else _copy(path, format, first, scratch)
-    return rows.select(pl.all().str.strip_chars().replace(["", *MISSING], None))
+    return rows.select(pl.all().str.strip_chars())
 
 
 def merged(tables: list[Table]) -> Table:
@@ -135,7 +140,7 @@ def merged(tables: list[Table]) -> Table:
     spellings = [{column_key(name): name for name in table.names} for table in tables]
     shared = [name for name in first.names if all(column_key(name) in each for each in spellings)]
     rows = pl.concat(
-        table.rows.select(pl.col(names[column_key(name)]).alias(name) for name in shared)
+        table.cells.select(pl.col(names[column_key(name)]).alias(name) for name in shared)
         for table, names in zip(tables, spellings, strict=True)
     )
     return Table(first.name, [path for table in tables for path in table.paths], rows, first.format)

@@ -36,13 +36,19 @@ def find_time(draft: Draft) -> None:
     """Leaves no trace if nothing in the data could be a time."""
     columns = draft.lines.of_purchases()
     dated = [column for column in columns if column.filled > 0.1 and _holds_dates(column)]
+    columns = [column for column in columns if column in dated or not _is_cyclic(column)]
     periods = all_named((column for column in columns if "period" in column.kinds), PERIOD)
     unnamed = [column for column in dated if is_unknown(column.concepts)]
     if tiers := named(dated, DATE) or ([unnamed] if unnamed and not periods else []):
         first = max(tiers[0], key=lambda column: round(column.filled, 1))
+        first = _earlier_payment(first, dated) or first
         # When a record was created says less than a date whose name is not understood may.
-        others = [each for each in dated if "created" in first.concepts and is_unknown(each.concepts - {"date"})]
-        rivals = [column for column in tiers[0] + others if share(_days(column) != _days(first)) > 0.02]
+        unexplained = [each for each in dated if is_unknown(each.concepts - {"date"})]
+        others = [each for each in unexplained if "created" in first.concepts]
+        # An invoice or a payment may follow the purchase, whose own date has such a name.
+        others += [each for each in unexplained if first.concepts & {"invoice", "paid"} and _precedes(each, first)]
+        peers = [*(tiers[0] if first in tiers[0] else ()), *others]
+        rivals = [column for column in dict.fromkeys(peers) if share(_days(column) != _days(first)) > 0.02]
         if draft.settle("date", [first, *rivals], _QUESTION):
             _read_dates(draft, first)
             if passed := [column.label for column in dated if column is not first and not column.concepts & PEOPLE]:
@@ -62,6 +68,32 @@ def find_time(draft: Draft) -> None:
 
 def ask_for_date(draft: Draft, candidates: list[Column]) -> None:
     draft.ask("columns", "date", _QUESTION, candidates)
+
+
+def _is_cyclic(column: Column) -> bool:
+    """Whether numbers give the hour, the weekday or the days since something, and not a place in time."""
+    is_small = "number" in column.kinds and share(column.numbers <= 31) == 1
+    is_qualified = len(column.concepts - {"id", "household", *_OCCASION.split("/")}) > 1
+    return is_small and is_qualified and bool(column.concepts & {"day", "aside"})
+
+
+def _earlier_payment(first: Column, dated: list[Column]) -> Column | None:
+    """A receipt may be issued days after the money came."""
+    paid = all_named(dated, [DATE[5]]) if "invoice" in first.concepts else []
+    return next((column for column in paid if column.filled >= first.filled and _precedes(column, first)), None)
+
+
+def _precedes(column: Column, other: Column) -> bool:
+    """Whether one date is often a few days before the other, and hardly ever after it."""
+    days = []
+    for texts in map(_days, (column, other)):
+        try:
+            ticks = read_dates(dict.fromkeys(texts.drop_nulls(), 1), None).ticks
+        except AmbiguousError:
+            return False
+        days.append(texts.replace_strict(ticks, default=None, return_dtype=pl.Int64))
+    lag = days[1] - days[0]
+    return share(lag < 0) < 0.02 and share(lag.is_between(1, 45)) > 0.3
 
 
 def _days(column: Column) -> pl.Series:

@@ -21,7 +21,7 @@ _WORDS = {
     "customer": "customer cust client shopper member consumer buyer purchaser payer donor constituent supporter"
     " patron partner debtor debitor subscriber respondent guest patient kunde kd kaufer kaeufer mitglied spender"
     " acheteur adherent donateur cliente comprador socio donante doador donatore clienti klant lid kund medlem asiakas"
-    " klient klienta",
+    " klient klienta cli clie cte",
     "account": "account acct user loyalty lylty card loyaltycard contact person konto benutzer karte compte utilisateur"
     " carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart kort karta",
     "email": "email emailaddress mail emailadresse emailadres courriel correo correoelectronico epost",
@@ -43,9 +43,10 @@ _WORDS = {
     "invoice": "invoice receipt ticket rechnung beleg bon facture factura fatura fattura scontrino factuur faktura"
     " document documento doc faktury kvitto paragon paragonu",
     "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji",
-    "sale": "sale purchase shop sold bought gift donation contribution kauf einkauf verkauf spende achat vente don"
+    "sale": "sale selling purchase shop sold bought gift donation contribution kauf einkauf verkauf spende"
+    " achat vente don"
     " compra venta venda donacion acquisto vendita aankoop verkoop kop zakupu sprzedazy",
-    "paid": "paid payment charge processed captured settled received financial livemode bezahlt zahlung paye payee"
+    "paid": "paid payment charge processed captured settled receive financial livemode bezahlt zahlung paye payee"
     " paiement pagado pago pagamento pagato betaald betaling betald",
     "line": "line lineitem detail row position pos zeile ligne linea linha riga righe regel",
     # What
@@ -81,7 +82,7 @@ _WORDS = {
     "status": "status stage outcome result statut etat estado situacao stato esito",
     "state": "state",
     "type": "type kind typ art tipo soort",
-    "flag": "flag ind indicator",
+    "flag": "flag ind indicator kz kennzeichen",
     "cancelled": "cancel cancelled canceled cancellation void deleted storno storniert stornato annule annulee"
     " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane",
     "refunded": "refund return reversed reversal chargeback chargedback creditnote creditmemo restocked retoure"
@@ -91,7 +92,7 @@ _WORDS = {
     "failed": "lost pledge uncollectible view pageview click impression wishlist cart quote quotation proforma"
     " angebot devis presupuesto preventivo offerte failed failure declined denied rejected bounced expired abandoned"
     " draft unavailable fraud blocked error trash unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec"
-    " refuse refusee fallido rechazado recusado fallito rifiutato mislukt",
+    " refuse refusee fallido rechazado recusado fallito rifiutato mislukt ko",
     "test": "test",
     "reason": "reason grund motif motivo reden",
     "ledger": "payout transfer withdrawal adjustment",
@@ -104,10 +105,13 @@ _WORDS = {
     "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress offen bearbeitung"
     " attente cours pendiente pendente attesa behandeling",
     # Words that make a column, or a table, about something other than the purchase
-    "aside": "freight postage commission lifetime remaining ship shipping delivery birth dob join signup registered"
-    " registration updated modified due expiry start end first last since launch tax vat discount fee cost margin"
-    " profit balance tip store staff employee cashier seller parent liefer lieferung versand geburt mwst rabatt"
-    " livraison naissance tva remise envio entrega nacimiento iva descuento spedizione consegna nascita sconto btw",
+    "aside": "freight postage lifetime remaining ship shipping delivery birth dob join signup registered"
+    " registration updated modified due expiry start end first last since launch tax vat cost margin"
+    " profit balance tip store staff employee cashier seller parent liefer lieferung versand geburt mwst"
+    " livraison naissance tva envio entrega nacimiento iva spedizione consegna nascita btw"
+    " postal postcode zip zipcode plz hour dow weekday",
+    "discount": "discount rabatt remise descuento desconto sconto korting",
+    "fee": "fee commission gebuhr gebuehr frais comision",
     "related": "review rating inventory coupon promotion campaign shipment",
 }
 _CONCEPT = {word: concept for concept, words in _WORDS.items() for word in words.split()}

@@ -87,7 +87,7 @@ def trading_company(shop, folder):
         ([n, b, f"Pat {n}"] for n, b in enumerate(BRANDS, 1)),
     )
     write_csv(folder / "Shippers.csv", "ShipperID,CompanyName", enumerate(["Air", "Rail", "Sea"], 1))
-    return shop.truth("units", "brands")
+    return shop.truth("units", "spend", "brands")
 
 
 @export

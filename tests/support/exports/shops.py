@@ -41,7 +41,7 @@ def web_framework_tables(shop, folder):
         ([p.id, p.name, BRANDS.index(p.brand) + 1, f"2022-03-{p.id:02} 09:00:00"] for p in shop.products),
     )
     write_csv(folder / "spree_brands.csv", "id,name", enumerate(BRANDS, 1))
-    return shop.truth("units", "brands")
+    return shop.truth("units", "spend", "brands")
 
 
 @export
@@ -168,7 +168,7 @@ def blog_shop_plugin(shop, folder):
             for o, p, n in shop.lines
         ),
     )
-    return shop.truth("units", "brands")
+    return shop.truth("units", "spend", "brands")
 
 
 @export

@@ -37,7 +37,7 @@ class Started:
             "customers": lines["household"].n_unique(),
             "trips_by_day": Counter(label(tick, resolution) for tick in lines.unique(trip)["tick"]),
             "units": lines["units"].sum(),
-            "spend": round(lines["spend"].sum(), 2) if "spend" in self.columns else None,
+            "spend": round(lines["spend"].sum(), 2) if {"spend", "price"} & {*self.columns} else None,
             "brands": Counter(bought["name"]),
             "outcomes": {outcome: sum(rows) for outcome, rows in outcomes.iter_rows() if sum(rows)},
         }

@@ -26,7 +26,8 @@ def visits(header, row, count=120):
         (
             "InvoiceNo,Quantity,InvoiceDate,UnitPrice,CustomerID",
             "536365,6,2010-12-01 08:26,2.55,17850.0",
-            {"household": "CustomerID", "date": "InvoiceDate", "trip": "InvoiceNo", "units": "Quantity"},
+            {"household": "CustomerID", "date": "InvoiceDate", "trip": "InvoiceNo", "units": "Quantity"}
+            | {"price": "UnitPrice"},
         ),
         (
             "Panelist ID,Market,Week,Day,Units",

@@ -60,4 +60,6 @@ def test_each_column_gets_its_role(init, tmp_path, header):
     kinds = dict(each.split("=") for each in header.split(","))
     write_csv(tmp_path / "a.csv", ",".join(kinds), ([VALUES[kind](*line) for kind in kinds.values()] for line in LINES))
     started = init()
-    assert (started.questions, started.columns) == ([], {kind: name for name, kind in kinds.items() if kind in ROLES})
+    roles = ROLES + ["price"] * ("units" in kinds.values() and "spend" not in kinds.values())
+    right = {kind: name for name, kind in kinds.items() if kind in roles}
+    assert (started.questions, started.columns) == ([], right)

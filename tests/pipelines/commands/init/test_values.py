@@ -1,0 +1,90 @@
+"""What `init` tells from the values, where the names mislead it or say nothing."""
+
+from datetime import date, timedelta
+
+import pytest
+
+
+def day(number):
+    return date(2024, 1, 13) + timedelta(number)
+
+
+def table(header, row, count=120):
+    return [header, *(",".join(map(str, row(n))) for n in range(count))]
+
+
+def visits(header, row):
+    return table(f"cust,date,{header}", lambda n: [100 + n % 30, day(n), *row(n)])
+
+
+@pytest.mark.parametrize("none", ["NULL", "NA", "0000-00-00"])
+def test_no_date_of_cancellation_may_be_spelled_out(init, none):
+    started = init(a=visits("cancel_date,status_id", lambda n: [none, 1] if n % 6 else [day(n + 1), 3]))
+    assert started.figures("purchases")["outcomes"] == {"used": 100, "excluded": 20}
+
+
+def test_a_cancellation_is_found_under_any_name(init):
+    assert init(a=visits("x", lambda n: ["Klar" if n % 6 else "Cancelled"])).settings["exclude"] == {"x": ["Cancelled"]}
+
+
+def test_a_flag_that_may_mean_cancelled_is_asked_about(init):
+    (question,) = init(a=visits("cancel_requested", lambda n: [int(n % 7 == 0)])).questions
+    assert question.startswith("cancel_requested:")
+
+
+def test_a_column_that_behaves_like_a_status_is_shown(init):
+    started = init(a=visits("tila,region", lambda n: ["A" if n % 8 else "P", "N" if n % 30 else "S"]))
+    assert "whatever their tila (A 88%, P 13%)" in started.text
+    assert "their region" not in started.text
+
+
+def test_a_price_that_may_be_the_whole_lines_is_asked_about(init):
+    (question,) = init(a=visits("qty,price", lambda n: [n % 3 + 1, (n % 3 + 1) * (n + 0.25)])).questions
+    assert question.startswith("price:")
+
+
+def test_a_list_price_stands_in_for_a_missing_amount(init):
+    products = table("sku,price", lambda n: [f"s{n}", n + 1], 2)
+    started = init(sales=visits("sku,qty", lambda n: [f"s{n % 2}", 3]), products=products)
+    assert started.figures("purchases")["spend"] == 60 * 3 * (1 + 2)
+    assert "a list price" in started.text
+
+
+def test_spend_includes_a_payment_processors_fee(init):
+    gifts = visits("net_amount,fee_amount,total_amount", lambda n: [n + 5, 0.25, n + 5.25])
+    assert init(a=gifts).columns["spend"] == "total_amount"
+
+
+def test_of_two_totals_the_one_without_postage_is_taken(init):
+    assert init(a=visits("grand_total,subtotal", lambda n: [n + 25, n + 20])).columns["spend"] == "subtotal"
+
+
+def test_a_gift_is_dated_by_its_payment_and_not_its_later_receipt(init):
+    gifts = table("donor,receipt_date,receive_date", lambda n: [n % 30, day(n + n % 4), day(n)])
+    assert init(a=gifts).columns["date"] == "receive_date"
+
+
+def test_the_hour_and_the_weekday_are_not_periods(init):
+    header = "user_id,order_id,order_hour_of_day,day_of_week,brand"
+    started = init(a=table(header, lambda n: [n % 30, n, n % 24, n % 7, "ABCD"[n % 4]]))
+    assert (started.questions, set(started.columns)) == ([], {"household", "trip", "brand"})
+
+
+def test_an_unknown_id_with_one_time_buyers_is_the_customer(init):
+    def line(n):
+        trip = n // 2
+        return [trip, day(trip), trip if trip < 20 else 20 + trip % 10, f"p{n % 25}"]
+
+    assert init(a=table("order_id,date,ugyfel_id,cikk_id", line)).columns["household"] == "ugyfel_id"
+
+
+def test_tables_that_number_their_rows_under_one_name_are_not_joined_on_it(init):
+    started = init(
+        sales_order=table("entity_id,customer_id,created_at", lambda n: [n + 1, n % 20, day(n)], 60),
+        sales_order_item=table(
+            "order_id,sku,qty_invoiced,qty_ordered", lambda n: [n // 2 + 1, f"s{n % 70}", n % 9 and 1, 1]
+        ),
+        catalog_product=table("entity_id,sku,manufacturer_value", lambda n: [n + 1, f"s{n}", "AB"[n % 2]], 70),
+    )
+    found = started.figures("purchases")
+    assert (found["units"], found["brands"]) == (120, {"A": 60, "B": 60})
