@@ -21,7 +21,8 @@ from repeatbuy.pipelines.ingest.layout import table_names
 _HEAVIEST = 60
 _FEWEST_LINES = 30
 _MOST_SHARED_IDS = 20
-_PLACEHOLDER = rf"0|-1|9{{4,}}|{NOBODY}"
+_PLACEHOLDER = rf"[0-]+|-1|9{{4,}}|{NOBODY}([ _@-].*)?|(?i:no[_.-]?(e?mail|reply|ne)@.*)"
+_MANY_LINES = 200
 _FEWEST_HOUSEHOLDS = 10
 _ROW_NUMBER = "id|key|pk|no|nr|index|row(id|number)?"
 
@@ -66,6 +67,14 @@ def meaning_checks(panel: Panel) -> list[Check]:
             blocking=False,
         ),
         Check(
+            "amounts_ordinary",
+            "No one line holds most of the units or of the spend.",
+            "If it is a mistake, such as a barcode typed as a quantity, mend the line or `exclude` its trip.",
+            "purchases",
+            _outsize_lines,
+            blocking=False,
+        ),
+        Check(
             "dates_not_stray",
             "No few lines lie far before or after the rest of the data.",
             "Mend their dates. Studies leave them out; if they are right, `window.start` and `complete_through` "
@@ -106,18 +115,54 @@ def _leads(lines: NDArray[np.float64], ratio: float, times: float) -> bool:
 def _outlying_ids(warehouse: Warehouse, *, far: bool) -> pl.DataFrame:
     """The ids that are `far` beyond all the others or, if there is none, one that is only suspiciously so."""
     heaviest = warehouse.query("ingest/heaviest_shoppers", most=_HEAVIEST)
-    lines, total = heaviest["lines"].cast(pl.Float64).to_numpy(), warehouse.read("coverage")["lines"].item()
-    count = count_outliers(lines, bool(re.fullmatch(_PLACEHOLDER, heaviest["name"][0])), total)
-    count = count if far else int(not count and _leads(lines, ratio=3, times=7))
-    rows = []
-    if count:
-        trips = dict(warehouse.query("ingest/heaviest_trips", fewest_lines=int(lines[: count + 5][-1])).iter_rows())
-        usual = np.median([trips.get(each, 0) for each in heaviest["household"][count : count + 5]])
-        for household, name, own in heaviest.head(count).iter_rows():
-            if trips.get(household, 0) >= usual:  # One very large order is not many people.
-                size = f"{own:,} lines, {percent(own / total)} of all and {figure(own / lines[count])} times"
-                rows.append((f"One id has {size} as many as the heaviest ordinary household.", name))
+    rows: list[tuple[str, str]] = []
+    if heaviest["lines"][0] >= _FEWEST_LINES:
+        trips = warehouse.query("ingest/heaviest_trips", fewest_lines=heaviest["lines"][-1])
+        heaviest = heaviest.join(trips, on="household", how="left", maintain_order="left").fill_null(0)
+        total = warehouse.read("coverage")["lines"].item()
+        # Guests' baskets may be small, so that only their trips stand out.
+        rows = _ahead(heaviest, "lines", total, far=True) or _ahead(heaviest, "trips", total, far=True)
+        if not far:
+            rows = (
+                []
+                if rows
+                else _ahead(heaviest, "lines", total, far=False) or _ahead(heaviest, "trips", total, far=False)
+            )
     return pl.DataFrame(rows, {"problem": pl.String, "household": pl.String}, orient="row")
+
+
+def _ahead(heaviest: pl.DataFrame, measure: str, total: int, *, far: bool) -> list[tuple[str, str]]:
+    heaviest = heaviest.filter(pl.col(measure) > 0).sort(measure, descending=True, maintain_order=True)
+    sizes = heaviest[measure].cast(pl.Float64).to_numpy()
+    if not sizes.size:
+        return []
+    count = count_outliers(sizes, _is_placeholder(heaviest["name"]), total) if far else int(_leads(sizes, 3, 7))
+    usual = np.median(heaviest["trips"][count : count + 5])
+    return [
+        (
+            f"One id has {each[measure]:,} {measure}, {figure(each[measure] / sizes[count])} times as many as the "
+            f"heaviest ordinary household, and {percent(each['lines'] / total)} of all lines.",
+            each["name"],
+        )
+        for each in heaviest.head(count).iter_rows(named=True)
+        if each["trips"] >= usual  # One very large order is not many people.
+    ]
+
+
+def _is_placeholder(ids: pl.Series) -> bool:
+    """Whether the first id reads as nobody's, or is a word among ids that all have digits."""
+    has_digits = ids.str.contains(r"\d")
+    return bool(re.fullmatch(_PLACEHOLDER, ids[0]) or (not has_digits[0] and has_digits[1:].all()))
+
+
+def _outsize_lines(warehouse: Warehouse) -> pl.DataFrame:
+    found = warehouse.query("ingest/largest_lines").row(0, named=True)
+    problems = [
+        f"One line has {name} of {most:,.0f}, which is {percent(most / found[name])} of the total."
+        for name in ("units", "spend")
+        if found["lines"] >= _MANY_LINES and (most := found[f"most_{name}"]) and most > found[name] / 2
+    ]
+    return pl.DataFrame({"problem": problems}, {"problem": pl.String})
 
 
 def _joins_on_row_numbers(panel: Panel, warehouse: Warehouse) -> pl.DataFrame:

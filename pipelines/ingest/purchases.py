@@ -66,6 +66,7 @@ class PurchaseLoader(Loader):
         tallies = warehouse.query("ingest/tallies", **values).cast(_TALLY)
         if (used := tallies.filter(outcome="used")).is_empty():
             raise DataError(_nothing_used(panel, tallies))
+        _refuse_reversed_signs(panel, tallies)
         ticks = sorted(used["tick"].unique())
         resolution = resolution_of(panel, stored, ticks)
         notes += week_notes(resolution, ticks)
@@ -174,6 +175,18 @@ def _write_attributes(warehouse: Warehouse, layout: Layout) -> None:
         rows.append((column, slot, part.of_household, steady, part.of_household or steady or is_key))
     schema = {"column": pl.String, "slot": pl.Int64} | dict.fromkeys(("of_household", "steady", "personal"), pl.Boolean)
     warehouse.write("attributes", pl.DataFrame(rows, schema, orient="row"))
+
+
+def _refuse_reversed_signs(panel: Panel, tallies: pl.DataFrame) -> None:
+    """A ledger or a stock journal writes sales as negative, and then only its returns would be studied."""
+    refunds, used = (
+        tallies.filter(outcome="not_a_purchase")["refunds"].sum(),
+        tallies.filter(outcome="used")["lines"].sum(),
+    )
+    if refunds >= max(30, 2 * used):
+        cause = f"{refunds:,} lines have negative units or spend and only {used:,} are purchases"
+        remedy = "If sales are negative, export them with the signs reversed. Otherwise `exclude` those lines."
+        raise DataError(Problem(panel.place("columns"), cause, remedy))
 
 
 def _nothing_used(panel: Panel, tallies: pl.DataFrame) -> Problem:

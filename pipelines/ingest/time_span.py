@@ -61,9 +61,21 @@ def without_strays(activity: pl.DataFrame, resolution: Resolution) -> tuple[int,
     ticks, lines = activity["tick"].to_numpy().astype(np.int64), activity["lines"].to_numpy().astype(float)
     # A shop can close for a week, so it takes more idle days than idle months to set lines apart.
     idle_ticks = 10 if resolution == "day" else 2
+    near = _near_ticks(ticks, lines, 730 if resolution == "day" else 24)
+    ticks, lines = ticks[near], lines[near]
     end = _body_size(ticks, lines, idle_ticks)
     start = end - _body_size(-ticks[:end][::-1], lines[:end][::-1], idle_ticks)
     return int(ticks[start]), int(ticks[end - 1])
+
+
+def _near_ticks(ticks: NDArray[np.int64], lines: NDArray[np.float64], long_gap: int) -> slice:
+    """Leave out up to a tenth of the lines at each end, if a gap over twice the span of the rest sets them apart.
+
+    A system's default date, such as 1970-01-01, may be on too many lines for them to seem sparse.
+    """
+    low, high = np.searchsorted(lines.cumsum() / lines.sum(), [0.1, 0.9])
+    starts = np.flatnonzero(np.diff(ticks) > max(long_gap, 2 * (ticks[high] - ticks[low]))) + 1
+    return slice(max(starts[starts <= low], default=0), min(starts[starts > high], default=ticks.size))
 
 
 def _body_size(ticks: NDArray[np.int64], lines: NDArray[np.float64], idle_ticks: int) -> int:

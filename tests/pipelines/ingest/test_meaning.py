@@ -65,6 +65,33 @@ def test_an_id_that_guests_share_stops_the_run_until_it_is_excluded(tmp_path, ri
     assert_frame_equal(scores(tmp_path, rows, exclude={"customer": names}), right)
 
 
+@pytest.mark.parametrize("name", ["Barverkauf", "00000000-0000-0000", "5"])
+def test_guests_with_small_baskets_stand_out_by_their_trips(load, name):
+    rows = [row for row in orders() for _ in range(4)] + guests(name, 130)
+    load(HEAD + "".join(f"{who},{day},A,1\n" for who, day in rows))
+    assert [row[1] for row in load.check("ids_are_households")] == [name]
+
+
+def test_a_default_date_on_many_lines_is_stray(load):
+    rows = orders() + [(str(1000 + n), day) for n in range(40) for day in ("1970-01-01", "2099-12-31")]
+    load(HEAD + "".join(f"{who},{day},A,1\n" for who, day in rows))
+    assert [row[0][:23] for row in load.check("dates_not_stray")] == [
+        "1970-01-01 has 40 lines",
+        "2099-12-31 has 40 lines",
+    ]
+
+
+def test_a_barcode_typed_as_a_quantity_warns(load):
+    lines = HEAD + "".join(f"{who},{day},A,1\n" for who, day in orders())
+    assert load(lines).check("amounts_ordinary") == []
+    assert "units of 4,710,000,000" in load(lines + "1000,2023-05-05,A,4710000000\n").check("amounts_ordinary")[0][0]
+
+
+def test_sales_written_as_negative_stop_the_run(load):
+    lines = (f"{who},{day},A,{-1 if n % 20 else 1}\n" for n, (who, day) in enumerate(orders()))
+    assert "signs reversed" in load.refusal(HEAD + "".join(lines))
+
+
 def test_accept_turns_a_stop_into_a_warning_but_not_a_reconciliation(tmp_path):
     settings = shop(tmp_path, orders() + guests("0"), accept=["ids_are_households"])
     check, rows = failed(tmp_path, settings)["ids_are_households"]
