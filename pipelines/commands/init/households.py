@@ -45,8 +45,23 @@ def find_trip(draft: Draft) -> None:
     # Whatever its name, the key to a table of dated documents is the trip.
     join = draft.lines.join_of(draft.columns["date"]) if "date" in draft.columns else None
     documents = list(join.keys) if join and len(join.keys) == 1 and "date" not in join.subject else []
-    if found := grouping or documents or candidates:
+    if found := grouping or documents or candidates or _unnamed_trips(draft, columns):
         draft.columns["trip"] = found[0]
+
+
+def _unnamed_trips(draft: Draft, columns: list[Column]) -> list[Column]:
+    """Ids that group lines, each on one date, and are more than the dates."""
+    if not (date := draft.columns.get("date")) or not draft.clock:
+        return []
+    return [
+        column
+        for column in columns
+        if "id" in column.concepts
+        and is_unknown(column.concepts)
+        and column.filled >= date.filled
+        and max(_ENOUGH, draft.clock.days.n_unique()) < column.distinct.len() < 0.9 * len(column.values)
+        and not varies(draft.clock.days, column.values)
+    ]
 
 
 def find_household(draft: Draft) -> None:
@@ -134,20 +149,28 @@ def _by_values(draft: Draft, columns: list[Column], per_order: list[Column]) -> 
 
 
 def _finest_id(draft: Draft, candidates: list[Column]) -> list[Column]:
-    """An id that settles all the other candidates, and of which some values have one trip only, as no store has.
+    """An id that settles all the other candidates, and is neither a store's nor a product's.
 
-    Trips of several lines must have shown that it is not the product.
+    Unlike stores, some customers come only once. Unlike a product, a customer has no one price.
     """
-    trip = draft.columns.get("trip")
-    if not trip or (trip.values.drop_nulls().unique_counts() > 1).sum() < _ENOUGH:
+    if not (occasion := _occasion(draft)):
         return []
+    amounts = [column for column in draft.lines.columns if column.is_fractional]
+    trip = draft.columns.get("trip")
+    has_baskets = trip and (trip.values.drop_nulls().unique_counts() > 1).sum() >= _ENOUGH
     return [
         column
         for column in candidates
         if "id" in column.concepts
-        and share(variety(trip.values, column.values)["kinds"] == 1) >= 0.1
+        and share(variety(occasion.values, column.values)["kinds"] == 1) >= 0.1
         and all(varies(other.values, column.values) <= 0.01 for other in candidates)
+        and (has_baskets or (amounts and all(_differs_by_trip(each, column) for each in amounts)))
     ]
+
+
+def _differs_by_trip(amount: Column, owner: Column) -> bool:
+    amounts = variety(amount.values, owner.values).filter(pl.col("lines") > 1)
+    return amounts["kinds"].sum() > 0.8 * amounts["lines"].sum()
 
 
 def _commonest(column: Column) -> float:

@@ -110,14 +110,15 @@ class Lines:
                 continue  # The project file has no way to name it.
             label = f"{join.table.alias}.{name}" if column_key(name) in taken else name
             # `name` in a table of brands is a brand's name.
-            meaning = concepts(name) if concepts(name) & _SUBJECTS else concepts(name) | join.subject
+            own = join.table.meaning(name)
+            meaning = own if own & _SUBJECTS else own | join.subject
             self.columns.append(Column(join.table, name, label, meaning, rows[f"c{place}"]))
         self.joins.append(join)
 
 
 def join_all(table: Table, others: list[Table]) -> Lines:
     """Join the best-supported table at each step, since one lookup can bring the key of another."""
-    lines = Lines(table, [Column(table, name, name, concepts(name), table.sample[name]) for name in table.names])
+    lines = Lines(table, [Column(table, name, name, table.meaning(name), table.sample[name]) for name in table.names])
     waiting = list(others)
     while joins := [join for other in waiting if (join := _best_join(lines, other))]:
         lines.add(best := max(joins, key=_merit))
@@ -185,7 +186,7 @@ def _is_key_name(meaning: Concepts) -> bool:
 
 def _evidence(column: Column, table: Table, name: str) -> int | None:
     """How strongly the names, or failing those the values, say that a column refers to a table's key."""
-    ours, theirs = column.concepts, concepts(name)
+    ours, theirs = column.concepts, table.meaning(name)
     if (
         not column.distinct.len()
         or column.is_fractional

@@ -54,6 +54,9 @@ def _show_unexplained(draft: Draft, columns: list[Column], kept: pl.Series) -> N
             and not (household and varies(values, household.values.filter(kept)) == 0)
             and not (trip and varies(values, trip.values.filter(kept)) > 0.02)
         ):
+            if household and is_unknown(household.concepts - {"id"}) and household.concepts != {"id"}:
+                _ask(draft, column, [])  # The names are in a language that is not understood.
+                continue
             shares = ", ".join(f"{text[:30]} {percent(count / len(values))}" for text, count in counts.iter_rows())
             draft.assume(
                 f"Lines count whatever their {column.label} ({shares}). If it marks cancellations, `exclude` them."

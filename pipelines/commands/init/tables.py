@@ -66,6 +66,15 @@ class Table:
     def names(self) -> list[str]:
         return self.rows.collect_schema().names()
 
+    def meaning(self, name: str) -> Concepts:
+        """What a column's name says, less a prefix that every column has, as in `gf_date` and `gf_amount`."""
+        return concepts(name) - self._prefix
+
+    @cached_property
+    def _prefix(self) -> Concepts:
+        shared = frozenset.intersection(*map(concepts, self.names)) if len(self.names) > 2 else frozenset()
+        return frozenset(each for each in shared if each.startswith("?"))
+
     @cached_property
     def height(self) -> int:
         return int(self.rows.select(pl.len()).collect().item())

@@ -8,6 +8,7 @@ from functools import cache
 Concepts = frozenset[str]
 
 # English, then German, French, Spanish, Portuguese, Italian, Dutch, the Nordic languages and Polish, without accents.
+# A few are the names of SAP's fields.
 _WORDS = {
     "": "de del della di da do du des der d of the la le el van is has was utc gmt local eur euro usd gbp chf sek"
     " cents billing bill dim fact fct tbl stg raw export header master olist dataset csv",
@@ -15,13 +16,13 @@ _WORDS = {
     " cod codice identifier identifiant identificador kod numer",
     "unique": "unique unified global",
     "name": "name fullname title label desc descr description bezeichnung nom libelle designation nombre descripcion"
-    " nome descricao descrizione naam omschrijving namn navn nazwa",
+    " nome descricao descrizione intitule naam omschrijving namn navn nazwa",
     # Who
     "household": "household hh hshd panelist panellist panel pan haushalt menage foyer hogar famiglia huishouden",
     "customer": "customer cust client shopper member consumer buyer purchaser payer donor constituent supporter"
     " patron partner debtor debitor subscriber respondent guest patient kunde kd kaufer kaeufer mitglied spender"
     " acheteur adherent donateur cliente comprador socio donante doador donatore clienti klant lid kund medlem asiakas"
-    " klient klienta cli clie cte",
+    " klient klienta cli clie cte tiers cpf cnpj kunnr kunag",
     "account": "account acct user loyalty lylty card loyaltycard contact person konto benutzer karte compte utilisateur"
     " carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart kort karta",
     "email": "email emailaddress mail emailadresse emailadres courriel correo correoelectronico epost",
@@ -41,7 +42,7 @@ _WORDS = {
     "order": "order bestellung bestell auftrag commande cde pedido orden encomenda ordine ordini bestelling bestel"
     " ordre zamowienie zamowienia booking",
     "invoice": "invoice receipt ticket rechnung beleg bon facture factura fatura fattura scontrino factuur faktura"
-    " document documento doc faktury kvitto paragon paragonu",
+    " document documento doc faktury kvitto paragon paragonu nf nfe vbeln",
     "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji",
     "sale": "sale selling purchase shop sold bought gift donation contribution kauf einkauf verkauf spende"
     " achat vente don"
@@ -51,7 +52,7 @@ _WORDS = {
     "line": "line lineitem detail row position pos zeile ligne linea linha riga righe regel",
     # What
     "product": "product prod article sku upc colupc ean gtin barcode stockcode cds produkt produktu artikel produit"
-    " producto articulo produto artigo prodotto prodotti articolo articoli vara",
+    " producto articulo produto artigo prodotto prodotti articolo articoli vara service matnr",
     "variant": "variant variation",
     "item": "item",
     "brand": "brand l5 marke marque marca marchio merk varumarke marka",
@@ -65,9 +66,9 @@ _WORDS = {
     "market": "market",
     # How much
     "quantity": "quantity qty units packs items numberof numof noof menge anzahl stuck stueck quantite qte cantidad"
-    " unidades quantidade qtd qtde quantita qta pezzi aantal antal antall ilosc",
+    " unidades quantidade qtd qtde quantita qta pezzi aantal antal antall ilosc fkimg kwmeng",
     "amount": "amount amt value betrag wert montant valeur importe monto valor importo valore bedrag waarde belopp"
-    " belob belop kwota wartosc",
+    " belob belop kwota wartosc vlr netwr",
     "revenue": "revenue spend spent expenditure dollar turnover umsatz ca ingresos receita ricavo omzet",
     "total": "total tot subtotal grand sum extended ext gesamt summe totale totaal summa suma",
     "net": "net netto neto ht excltax exclvat exclbtw exklmwst siniva liquido",
@@ -75,7 +76,7 @@ _WORDS = {
     "converted": "converted",
     "price": "price rate preis prix precio preco prezzo prijs pris cena",
     "unit": "unit each per einzel unitaire unitario stuk jednostkowa",
-    "currency": "currency wahrung waehrung devise moneda moeda valuta waluta",
+    "currency": "currency wahrung waehrung devise moneda moeda valuta waluta waerk",
     "weight": "weight projectionfactor gewicht poids peso",
     "version": "ver version",
     # What became of it
@@ -84,7 +85,8 @@ _WORDS = {
     "type": "type kind typ art tipo soort",
     "flag": "flag ind indicator kz kennzeichen",
     "cancelled": "cancel cancelled canceled cancellation void deleted storno storniert stornato annule annulee"
-    " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane",
+    " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane"
+    " fksto",
     "refunded": "refund return reversed reversal chargeback chargedback creditnote creditmemo restocked retoure"
     " retourniert erstattet erstattung gutschrift ruckgabe rembourse remboursee remboursement retour retourne avoir"
     " reembolso reembolsado devuelto devolucion abono devolvido devolucao estornado rimborsato rimborso reso"

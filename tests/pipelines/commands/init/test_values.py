@@ -88,3 +88,29 @@ def test_tables_that_number_their_rows_under_one_name_are_not_joined_on_it(init)
     )
     found = started.figures("purchases")
     assert (found["units"], found["brands"]) == (120, {"A": 60, "B": 60})
+
+
+def test_a_prefix_on_every_column_says_nothing(init):
+    def gift(n):
+        return [n if n < 20 else 20 + n % 10, day(n), n + 0.5]
+
+    columns = init(a=table("gf_bio_id,gf_date,gf_amount", gift)).columns
+    assert columns == {"household": "gf_bio_id", "date": "gf_date", "spend": "gf_amount"}
+
+
+def test_an_id_with_one_price_is_not_taken_for_the_customer(init):
+    def line(n):
+        product = n if n < 20 else 20 + n % 10
+        return [product, day(n), product + 0.5]
+
+    assert init(a=table("cikk_id,date,amount", line)).questions[0].startswith("household:")
+
+
+def test_in_an_unknown_language_the_trip_is_found_and_a_status_is_asked_about(init):
+    def line(n):
+        trip = n // 2
+        return [trip, day(trip // 2), trip if trip < 20 else 20 + trip % 10, "A" if trip % 8 else "P"]
+
+    started = init(a=table("szamla_id,date,ugyfel_id,allapot", line))
+    assert (started.columns["trip"], started.columns["household"]) == ("szamla_id", "ugyfel_id")
+    assert [question.partition(":")[0] for question in started.questions] == ["allapot"]
