@@ -21,6 +21,7 @@ WITH_POINT = r"-?([0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,})|(0|[0-9]{4,15})\.[0-9]{3}|
 ANY_POINT = r"-?[0-9]{1,15}(\.[0-9]+)?([eE]-[0-9]{1,3})?"
 ISO_DATE = r"(19|2[01])[0-9][0-9]-[0-9][0-9]-[0-9][0-9]([ T][0-9][0-9]:[0-9][0-9].*)?"
 NOTHING = r"[^\s\S]"
+_FLAGS = dict.fromkeys(("true", "yes", "t", "y"), 1.0) | dict.fromkeys(("false", "no", "f", "n"), 0.0)
 
 _TYPED: dict[Kind, tuple[Form, ...]] = {
     "id": ("integer", "double", "float"),
@@ -140,6 +141,8 @@ class Column:
                 figures = self.kind == "figure"
                 self.mark, values = read_numbers(rows, self.mark, reading.inherited.decimal, figures=figures)
                 self.expected = "a number" + " with a decimal comma" * (self.mark == ",")
+                if self.field.is_covariate:
+                    values |= {text: _FLAGS[word] for text in rows if (word := text.strip().lower()) in _FLAGS}
         except AmbiguousError as doubt:
             setting = "date_format` to the one that is right" if self.is_time else "decimal` to '.' or ','"
             remedy = doubt.remedy or f"Set `{reading.setting}.{setting}."

@@ -34,6 +34,10 @@ class Field:
         return bool(self.roles & {"date", "period", "units", "member"})
 
     @property
+    def is_covariate(self) -> bool:
+        return any(role.startswith("covariate_") for role in self.roles)
+
+    @property
     def type(self) -> Sql:
         return Sql({"id": "bigint", "label": "varchar", "date": "int", "period": "int"}.get(self.kind, "double"))
 

@@ -36,6 +36,14 @@ def test_each_form_of_file_gives_the_same_values(tmp_path, file):
     assert found.values.T.tolist() == [DISPLAY, PRICE]
 
 
+@pytest.mark.parametrize("file", ["plan.csv", "plan.parquet", "plan.xlsx"])
+def test_true_and_yes_are_one(tmp_path, file):
+    shown = pl.Series(DISPLAY) > 0
+    plan = pl.DataFrame({"when": WEEKS, "display": shown, "advert": ["Yes" if x < 3 else "no" for x in PRICE]})
+    {"csv": plan.write_csv, "parquet": plan.write_parquet, "xlsx": plan.write_excel}[file[5:]](tmp_path / file)
+    assert read(tmp_path, ["display", "advert"], file).values.T.tolist() == [DISPLAY, [x < 3 for x in PRICE]]
+
+
 def test_days_are_averaged_and_a_month_serves_each_of_its_days(tmp_path):
     days = [START + timedelta(day) for day in range(-3, 80)]
     pl.DataFrame({"when": days, "x": range(-3, 80)}).write_csv(tmp_path / "plan.csv")
