@@ -170,7 +170,7 @@ def _finest_id(draft: Draft, candidates: list[Column]) -> list[Column]:
 
 def _differs_by_trip(amount: Column, owner: Column) -> bool:
     amounts = variety(amount.values, owner.values).filter(pl.col("lines") > 1)
-    return amounts["kinds"].sum() > 0.8 * amounts["lines"].sum()
+    return int(amounts["kinds"].sum()) > 0.8 * int(amounts["lines"].sum())
 
 
 def _commonest(column: Column) -> float:
