@@ -31,7 +31,7 @@ def test_an_earlier_release_opens_and_refreshes(archive, tmp_path):
     project = load_project(tmp_path / "repeatbuy.yaml")
     panel = project.panels["panel"]
     before = published(panel.published / "latest")
-    assert versions.latest(panel).is_whole()
+    assert not versions.latest(panel).damaged()
     with engine_for(panel).open() as warehouse:
         assert_frame_equal(warehouse.read("row_counts"), before["row_counts"])
 
@@ -52,6 +52,8 @@ def test_an_earlier_release_opens_and_refreshes(archive, tmp_path):
 
 def released_part(table, released):
     """The rows and columns that the release had too. Later ones may add columns, measures, methods and parameters."""
+    if "model_lower" in table.columns and "model_lower" not in released.columns:
+        table = table.with_columns(lower="model_lower", upper="model_upper")  # the interval that assumes the model
     for column in {"measure", "method", "parameter"} & {*released.columns}:
         table = table.filter(pl.col(column).is_in(released[column].unique().implode()))
     return table.select(released.columns).drop(WORDING, strict=False)
