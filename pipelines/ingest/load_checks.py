@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.core.steps import Check
@@ -17,6 +18,7 @@ from repeatbuy.pipelines.ingest.layout import lay_out
 
 _EXPECTED_LINES = 12
 """A gap is left alone where the days around it suggest that it would have held fewer lines than this."""
+_BY_CHANCE = 0.01
 
 
 def load_checks(panel: Panel) -> list[Check]:
@@ -96,10 +98,19 @@ def _gaps(warehouse: Warehouse) -> pl.DataFrame:
             before, after = int(ticks[index]), int(ticks[index + 1])
             nearby = min(lines[max(index - 4, 0) : index + 1].mean(), lines[index + 1 : index + 6].mean())
             is_telling = nearby * (steps[index] / usual - 1) >= _EXPECTED_LINES or steps[index] >= 20 * long
-            if is_telling and not (resolution == "day" and _is_christmas(before, after)):
+            is_rare = _chance_of_gap(steps / (usual if is_regular else 1), int(index)) < _BY_CHANCE
+            if is_telling and is_rare and not (resolution == "day" and _is_christmas(before, after)):
                 rows.append((label(before + 1, resolution), label(after - 1, resolution), after - before - 1))
     schema = {"from": pl.String, "to": pl.String, f"{unit_of(resolution)}s_without_purchases": pl.Int64}
     return pl.DataFrame(rows, schema, orient="row")
+
+
+def _chance_of_gap(steps: NDArray[np.float64], index: int) -> float:
+    """A bound on the chance of so long a gap anywhere, if ticks are empty at random as often as those around it."""
+    sides = [steps[max(index - reach, 0) : index] for reach in (15, 60)]
+    sides += [steps[index + 1 : index + 1 + reach] for reach in (15, 60)]
+    empty = max(max(1 - 1 / side.mean(), 0) for side in sides if side.size)
+    return float(steps.size * empty ** (steps[index] - 1))
 
 
 def _is_christmas(before: int, after: int) -> bool:

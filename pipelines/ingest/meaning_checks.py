@@ -18,7 +18,7 @@ from repeatbuy.pipelines.formats.cells import NOBODY
 from repeatbuy.pipelines.formats.fields import parts_of
 from repeatbuy.pipelines.ingest.layout import table_names
 
-_HEAVIEST = 60
+_HEAVIEST = 100
 _FEWEST_LINES = 30
 _MOST_SHARED_IDS = 20
 _PLACEHOLDER = rf"[0-]+|-1|9{{4,}}|{NOBODY}([ _@-].*)?|(?i:no[_.-]?(e?mail|reply|ne)@.*)"

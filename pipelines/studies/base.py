@@ -135,7 +135,7 @@ def select_base(
         notes.append("The static rule is ignored: lapsing is what this model measures.")
     elif shoppers_only:
         who = counted(members, "household")
-        when = "the data" if judges_all else judged_calendar.describe()
+        when = "the data" if judges_all else replace(judged_calendar, start=judged[0]).describe()
         until = "`panel_size` or a households file says how many the panel has"
         if on_households:
             who += " chosen by `where`"

@@ -24,7 +24,14 @@ from repeatbuy.pipelines.studies.base import Segment, line_conditions
 from repeatbuy.pipelines.studies.forecasting import ForecastStudy
 from repeatbuy.pipelines.studies.study import PurchaseStudy, Study
 
-_FOUND = {"value": TEXT, "households": NUMBER, "has_own_base": FLAG, "first_tick": WHOLE, "stop_tick": WHOLE}
+_FOUND = {
+    "value": TEXT,
+    "key": TEXT,
+    "households": NUMBER,
+    "has_own_base": FLAG,
+    "first_tick": WHOLE,
+    "stop_tick": WHOLE,
+}
 _NAMED = 10
 """How many of the segments that are left out a note names."""
 
@@ -55,13 +62,13 @@ class SegmentedStudy(Study[Any]):
 
     def describe(self, warehouse: Warehouse) -> dict[str, Any]:
         described = self.whole.describe(warehouse)
+        described["notes"] += warehouse.read("segment_notes")["note"].to_list()
         by_cause: dict[str, list[str]] = {}
         for value, cause in self._left_out(warehouse, "benchmarks").items():
             by_cause.setdefault(cause, []).append(value)
         for cause, values in by_cause.items():
             names = listed([*values[:_NAMED], *[f"{len(values) - _NAMED} more"] * (len(values) > _NAMED)])
             described["notes"].append(f"Segments left out, because {cause}: {names}.")
-        described["notes"] += warehouse.read("segment_notes")["note"].to_list()
         return described
 
     def results(self, warehouse: Warehouse) -> dict[str, dict[str, Any]]:
@@ -115,7 +122,7 @@ class SegmentedStudy(Study[Any]):
                 segment = Segment(joined=range(row["first_tick"], row["stop_tick"]))
             else:
                 where = {name: each for name, each in where.items() if column_key(name) != column_key(self.column)}
-                where[self.column] = (row["value"],)
+                where[self.column] = (row["key"],)
             name, settings = f"{self.name}/{row['value']}", self.settings.model_copy(update={"where": where})
             yield row, type(self.whole)(name, self.panel.model_copy(update={"studies": {name: settings}}), segment)
 
@@ -151,12 +158,19 @@ class SegmentedStudy(Study[Any]):
         )
         names = dict(panel.read("attribute_names").filter(slot=attribute["slot"]).select("value", "name").rows())
         is_own = attribute["of_household"] or attribute["steady"]
-        found = [(names.get(key, key), size, is_own, None, None) for key, size, _ in sizes.drop_nulls("value").rows()]
+        found = [
+            (names.get(key, key), key, size, is_own, None, None) for key, size, _ in sizes.drop_nulls("value").rows()
+        ]
         notes = []
-        if blank := sizes.filter(pl.col("value").is_null())["sample"].sum():
-            whose = "" if is_own else "some purchases of "
+        if not is_own and self.whole.base_span(calendar):
             notes.append(
-                f"With no `{self.column}`, {whose}{counted(float(blank), 'household')} count in the whole only."
+                f"`{self.column}` varies within some households (a blank counts as a value), so each segment's base is "
+                "the whole study's. If it describes households, take it from a lookup keyed on the household."
+            )
+        if blank := sizes.filter(pl.col("value").is_null())["sample"].sum():
+            who = counted(float(blank), "household")
+            notes.append(
+                f"In no segment, for want of `{self.column}`: {who if is_own else f'some purchases of {who}'}."
             )
         return sorted(found, key=lambda row: _natural_order(str(row[0]))), notes
 
@@ -168,7 +182,7 @@ class SegmentedStudy(Study[Any]):
         for name, ticks in calendar.cohorts(self.by.first_purchase, f"{self.place}.by").items():
             stop = min(ticks.stop, last + 1)
             if size := firsts.filter(pl.col("tick").is_between(ticks.start, stop, "left"))["households"].sum():
-                found.append((name, size, False, ticks.start, stop))
+                found.append((name, None, size, False, ticks.start, stop))
         return found, []
 
 

@@ -117,7 +117,7 @@ def test_heavy_tails_are_not_taken_for_shared_ids():
     for _ in range(500):
         shape, households = rng.choice([0.1, 0.3, 1, 3]), rng.choice([30, 100, 1000, 10_000])
         lines = rng.poisson(rng.gamma(shape, rng.choice([3, 20, 100]) / shape, households))
-        assert count_outliers(np.sort(lines[lines > 0])[:-61:-1].astype(float), total=lines.sum()) == 0
+        assert count_outliers(np.sort(lines[lines > 0])[:-101:-1].astype(float), total=lines.sum()) == 0
 
 
 def test_ids_that_never_repeat_may_be_per_order(tmp_path):

@@ -84,7 +84,7 @@ def test_a_region_on_the_lines_has_its_own_base(tmp_path):
         results = plan.studies[0].results(warehouse) | plan.studies[2].results(warehouse)
     assert [results[name]["base"] for name in ("sized/South", "counted/South")] == [3 * south, south]
     assert "its own households" in results["counted/South"]["notes"][0]
-    assert f"With no `region`, {blank} households" in results["sized"]["notes"][-1]
+    assert f"for want of `region`: {blank} households" in results["sized"]["notes"][-1]
     tables = build(tmp_path, shops(studies))
     assert_same_study(tables, "sized/South", "south", ignore=["notes"])
     assert tables["segments"].filter(study="sized/South").row(0)[1:] == ("sized", "region", "South", 3 * south)
