@@ -9,7 +9,7 @@ from repeatbuy.pipelines.project.panels import Project, load_project, project_pa
 
 def dagster_problems(panel: Panel) -> list[Problem]:
     """Dagster is slow to import, so it is asked only when there is something to judge."""
-    if not (panel.schedule or panel.owners or panel.tags):
+    if not (panel.schedule or panel.owners or panel.tags or panel.key_prefix or panel.deps):
         return []
     from repeatbuy.pipelines.orchestration.factory import refused_settings
 
