@@ -47,7 +47,10 @@ def read_covariates(
     rows = warehouse.read("covariates").filter(setting=table.model_dump_json())
     if rows.is_empty():
         time = "a period number" if calendar.is_numbered else "a date"
-        problem = f"no row can be read. Each needs {time} in `{table.key}`, as the purchases have, and numbers."
+        problem = (
+            f"no row can be read. Each needs {time} in `{table.key}`, as the purchases have, and numbers. "
+            "`rejected_rows` has the reasons. For times such as 202403, set `covariates.format.date_format`."
+        )
         return replace(nothing, problems=[f"The covariates are left out: {problem}"])
     rows = _selected(warehouse, rows, settings)
     if rows.is_empty():
