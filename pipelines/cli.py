@@ -92,11 +92,17 @@ def check(config: Config = None) -> None:
 
 
 @app.command()
-def run(panels: Panels = None, config: Config = None) -> None:
+def run(
+    panels: Panels = None,
+    config: Config = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Show every step, each study in full, and every note.")
+    ] = False,
+) -> None:
     """Load what is new, fit the studies and publish."""
     from repeatbuy.pipelines.commands.run import run_project
 
-    raise typer.Exit(run_project(config, panels or []))
+    raise typer.Exit(run_project(config, panels or [], verbose=verbose))
 
 
 @app.command()

@@ -40,6 +40,11 @@ def say(text: object = "", style: str = "") -> None:
     _write(console(), plain(text, style))
 
 
+def say_labelled(label: str, text: str, style: str) -> None:
+    """Only the label has the style."""
+    _write(console(), Text(" ").join(part for part in (plain(label, style), plain(text)) if part))
+
+
 def _write(to: Console, text: Text) -> None:
     """Wrapped at words for a person, and left on one line for a log."""
     to.print(text, soft_wrap=not to.is_terminal)

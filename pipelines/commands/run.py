@@ -19,11 +19,12 @@ from repeatbuy.pipelines.project.panels import Project
 from repeatbuy.pipelines.project.plan import Plan, surveyed
 from repeatbuy.pipelines.publish import versions
 from repeatbuy.pipelines.publish.destination import destination_of
+from repeatbuy.pipelines.publish.report import REPORT
 
 _INTERRUPTED = 130
 
 
-def run_project(config: Path | None, names: list[str]) -> int:
+def run_project(config: Path | None, names: list[str], *, verbose: bool = False) -> int:
     """Run each panel, whatever happens to the others. Returns the exit status."""
     project = judged_project(config)
     status = 0
@@ -33,7 +34,7 @@ def run_project(config: Path | None, names: list[str]) -> int:
         say(f"Panel {panel.name}", "bold")
         try:
             with stoppable():
-                status = max(status, _run(project, panel))
+                status = max(status, _run(project, panel, verbose))
         except UserError as error:
             show_problems(error.problems)
             say(f"Nothing was published for {panel.name}.")
@@ -48,7 +49,7 @@ def run_project(config: Path | None, names: list[str]) -> int:
     return status
 
 
-def _run(project: Project, panel: Panel) -> int:
+def _run(project: Project, panel: Panel, verbose: bool) -> int:
     """Returns the exit status. Raises only if `latest` is not up to date."""
     plan = Plan(panel)
     with machine_faults(panel):
@@ -61,7 +62,7 @@ def _run(project: Project, panel: Panel) -> int:
             # Dagster takes longer to import than a run with nothing new takes in all.
             from repeatbuy.pipelines.orchestration.run import run_panel
 
-            with _progress(len(plan.steps) + 1) as announce:
+            with _progress(len(plan.steps) + 1, verbose) as announce:
                 is_new, is_mirrored = run_panel(project, panel, announce), bool(destination)
     except UserError as error:
         if not (destination and destination.is_at_fault(error)):
@@ -70,10 +71,12 @@ def _run(project: Project, panel: Panel) -> int:
     version = versions.latest(panel)
     assert version is not None
     where = f"version {version.manifest['version']} in {shown(version.folder)}"
+    if is_new or verbose:
+        show_summary(version, verbose=verbose)
     if is_new:
-        show_summary(version)
         say(f"Published {where}", "bold green")
-        say(f"Open {shown(version.folder / 'report.html')}")
+        if REPORT in version.manifest["files"]:
+            say(f"Open {shown(version.folder / REPORT)}")
     else:
         say(f"Nothing new: {where} is up to date.")
     if failure:
@@ -85,13 +88,21 @@ def _run(project: Project, panel: Panel) -> int:
 
 
 @contextmanager
-def _progress(steps: int) -> Iterator[Callable[[str], None]]:
-    """A bar on a terminal, and one line per step in a log."""
+def _progress(steps: int, verbose: bool) -> Iterator[Callable[[str], None]]:
+    """A bar on a terminal, and a line for each study's first step in a log. If `verbose`, a line per step in both."""
     from repeatbuy.pipelines.orchestration.session import WAITING
 
     started = time.monotonic()
-    if not console().is_terminal:
-        yield lambda doing: say(f"  {time.monotonic() - started:5.1f} s  {doing}")
+    if verbose or not console().is_terminal:
+        seen: set[str] = set()
+
+        def log(doing: str) -> None:
+            study = doing.partition("/")[0]
+            if verbose or study not in seen:
+                say(f"  {time.monotonic() - started:5.1f} s  {doing}")
+            seen.add(study)
+
+        yield log
         return
     columns = BarColumn(30), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, console=console(), transient=True) as progress:

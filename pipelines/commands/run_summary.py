@@ -1,18 +1,22 @@
-"""What a run says at its end: what was read, the forecasts, any warnings, and last the Dirichlet tables."""
+"""What a run says at its end: what was read, a brand table, a line per study, and the warnings and notes."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.console import say, show_table
-from repeatbuy.pipelines.core.wording import counted
-from repeatbuy.pipelines.publish.sections import SECTIONS
+from repeatbuy.pipelines.commands.console import say, say_labelled, show_table
+from repeatbuy.pipelines.core.wording import counted, listed
+from repeatbuy.pipelines.publish.preamble import opening_of
+from repeatbuy.pipelines.publish.sections import sections_of
+from repeatbuy.pipelines.publish.sections.dirichlet import DirichletSection
 from repeatbuy.pipelines.publish.sections.dirichlet.frames import leading_fit
+from repeatbuy.pipelines.publish.sections.section import Section
 from repeatbuy.pipelines.publish.versions import Version
 
-_BRAND_ROWS = 12
+_BRAND_ROWS, _BRAND_ROWS_IN_BRIEF = 12, 5
+_FINDINGS = 5
 _PAIRS = {
     "penetration": ("Buying\n%", 100, 0),
     "frequency": ("Per\nbuyer", 1, 1),
@@ -23,23 +27,25 @@ _PAIRS = {
 """Heading, multiplier and decimals of each measure shown."""
 
 
-def show_summary(version: Version) -> None:
-    manifest = version.manifest
+def show_summary(version: Version, *, verbose: bool = False) -> None:
+    sections = sections_of(version)
     say(describe_rows(version.table("row_counts")))
-    for note in manifest["notes"]:
-        say(f"Note: {note}", "yellow")
-    wholes = [name for name, study in manifest["studies"].items() if "parent" not in study]
-    benchmarked = set(version.table("brand_measures")["study"].unique())
-    for name in wholes:
-        if name not in benchmarked:
-            _show_study(version, name, _show_forecast)
-    if manifest["warnings"]:
+    tables = [section for section in sections if isinstance(section, DirichletSection)]
+    for section in tables if verbose else tables[:1]:
         say()
-    for warning in manifest["warnings"]:
-        say(describe_warning(warning), "yellow")
-    for name in wholes:
-        if name in benchmarked:
-            _show_study(version, name, _show_largest_category)
+        _show_largest_category(section, _BRAND_ROWS if verbose else _BRAND_ROWS_IN_BRIEF)
+    if not verbose:
+        say()
+    for section in sections:
+        if verbose:
+            _show_study(section)
+        else:
+            say_labelled(f"{section.name}:", section.brief(), "bold")
+    remarks = list(_remarks(version, sections, verbose))
+    if remarks:
+        say()
+    for label, text in remarks:
+        say_labelled(label, text, "yellow")
     say()
 
 
@@ -65,48 +71,59 @@ def describe_warning(warning: dict[str, Any]) -> str:
     return f"Warning from the check {warning['check']}{place}, {count}\n  {case}\n  {warning['remedy']}"
 
 
-def _show_study(version: Version, name: str, show: Callable[[Version, str], None]) -> None:
-    study = version.manifest["studies"][name]
+def _remarks(version: Version, sections: list[Section], verbose: bool) -> Iterator[tuple[str, str]]:
+    """The warnings, then the notes, each with its label. A note that several studies share is given once."""
+    opening = opening_of(version, sections, examples=1)
+    for remark, warning in zip(opening.warnings, version.manifest["warnings"], strict=True):
+        place = f" in {remark.study}" if remark.study else ""
+        yield ("", describe_warning(warning)) if verbose else (f"Warning{place} ({remark.check}):", remark.text)
+    studies: dict[str, list[str]] = {}
+    for note in opening.notes:
+        if verbose or not note.routine:
+            studies.setdefault(note.text, []).extend(filter(None, [note.study]))
+    for text, names in studies.items():
+        yield f"Note{f' on {listed(names)}' * bool(names)}:", text
+
+
+def _show_study(section: Section) -> None:
+    study = section.study
     window = f", {study['start']} to {study['end']}" if study.get("start") else ""
     say()
-    say(f"Study {name} ({study['model']}{window})", "bold")
-    show(version, name)
-    if (segments := version.table("segments").filter(parent=name)).height:
-        say(f"The report also has {counted(segments.height, 'segment')}, by {segments['column'][0]}.")
-
-
-def _show_forecast(version: Version, study: str) -> None:
-    section = SECTIONS[version.manifest["studies"][study]["model"]](version, study)
+    say(f"Study {section.name} ({study['model']}{window})", "bold")
     for paragraph in (section.method(), *section.summary()):
         say(paragraph)
-    for note in section.notes():
-        say(f"Note: {note}", "yellow")
+    for finding in section.findings()[:_FINDINGS]:
+        say(f"{finding.named(with_category=section.table('fits')['category'].n_unique() > 1)}: {finding.sentences[0]}")
+    if segments := section.segments:
+        say(f"There are also {counted(len(segments), 'segment')}, by {segments[0].study['column']}.")
 
 
-def _show_largest_category(version: Version, study: str) -> None:
-    fits = version.table("fits").filter(study=study)
-    fit = leading_fit(fits, version.table("category_measures").filter(study=study))
+def _show_largest_category(section: DirichletSection, most: int) -> None:
+    fit = leading_fit(section.frames.fits, section.table("category_measures"))
     category = fit["category"]
-    if (categories := fits["category"].n_unique()) > 1:
-        say(f"{categories} categories, {fits['headline'].sum()} of them fitted. The largest is {category}.")
-    if fit["notes"]:
-        say(f"Note: {fit['notes']}", "yellow")
     how = f"by the {fit['method']} fit" if fit["headline"] else "which could not be fitted"
-    say(f"{category}: observed (O) beside theoretical (T), {how}." + (f" {fit['reason']}" if fit["reason"] else ""))
+    how += ", which is poor here" * (fit["fit"] == "poor")
+    title = f"{section.name}, {category}: observed (O) beside theoretical (T), {how}."
+    say(" ".join(filter(None, (title, fit["reason"]))))
 
-    measures = version.table("brand_measures").filter(study=study, category=category, method=fit["method"])
+    measures = section.table("brand_measures", category=category, method=fit["method"])
     cells = {(row["brand"], row["measure"]): row for row in measures.iter_rows(named=True)}
     brands = measures["brand"].unique(maintain_order=True)
     headers = ["Brand", "Share\n%", *(f"{heading}\n   O     T" for heading, _, _ in _PAIRS.values())]
     rows = (
         [brand[:24], _number(cells[brand, "share"]["observed"], 100, 0)]
         + [_pair(cells[brand, measure], scale, decimals) for measure, (_, scale, decimals) in _PAIRS.items()]
-        for brand in brands[:_BRAND_ROWS]
+        for brand in brands[:most]
     )
     show_table(headers, rows)
-    more = f" {len(brands) - _BRAND_ROWS} more brands are in the report." if len(brands) > _BRAND_ROWS else ""
+    more = f" Not shown: {counted(len(brands) - most, 'more row')}." if len(brands) > most else ""
     if more or measures["flag"].is_not_null().any():
         say("+ and - mark a gap beyond sampling error (at 5%)." + more)
+    own = fit["notes"] or ""
+    for note in section.notes():
+        own = own.replace(note, "")
+    if own.strip():
+        say_labelled("Note:", own.strip(), "yellow")
 
 
 def _pair(cell: dict[str, Any], scale: float, decimals: int) -> str:

@@ -1,5 +1,6 @@
 """Puts a Dirichlet study's `findings` into sentences: one entry per brand, the most unusual first."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,14 +18,20 @@ _BRAND = ["category", "brand"]
 @dataclass(frozen=True)
 class Finding:
     category: str
-    brand: str
+    brand: str | None
+    """None for the whole category."""
     level: str
     sentences: tuple[str, ...]
     """The most telling gap first."""
 
     @property
     def subject(self) -> str:
+        if self.brand is None:
+            return "The category"
         return f"Brand {self.brand}" if self.brand.isdecimal() else self.brand
+
+    def named(self, *, with_category: bool) -> str:
+        return self.subject + f"{' in' * (self.brand is not None)} {self.category}" * with_category
 
 
 @dataclass(frozen=True)
@@ -64,8 +71,11 @@ class Findings:
         ]
 
 
-def find(findings: pl.DataFrame, measures: pl.DataFrame) -> Findings:
-    """From one study's `findings`, and its `brand_measures` by the headline methods."""
+def find(findings: pl.DataFrame, measures: pl.DataFrame, doubtful: Collection[str] = ()) -> Findings:
+    """From one study's `findings`, and its `brand_measures` by the headline methods.
+
+    Findings in the `doubtful` categories, where the model fits poorly or is at a limit, come after all others.
+    """
     tested = measures.filter(pl.col("measure").is_in(JUDGED), pl.col("brand") != OTHER).drop_nulls("std_error")
     frequency = measures.filter(measure="frequency").select(*_BRAND, often="observed", normally="theoretical")
     reach = measures.filter(measure="penetration").select(*_BRAND, reach="observed")
@@ -77,6 +87,7 @@ def find(findings: pl.DataFrame, measures: pl.DataFrame) -> Findings:
         .join(reach, on=_BRAND, maintain_order="left")
         # By distance alone, the list would open with tiny brands that were listed or delisted.
         .sort(distance.abs() * pl.col("reach").sqrt(), descending=True, nulls_last=True, maintain_order=True)
+        .sort(pl.col("category").is_in(list(doubtful)), maintain_order=True)
     )
     leads = pl.col("level") == ("unusual" if judged else "real")
     return Findings(_by_brand(gaps.filter(leads)), _by_brand(gaps.filter(~leads)), tested.height, gaps.height, judged)

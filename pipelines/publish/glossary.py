@@ -12,7 +12,7 @@ FLAGS = (
 )
 RANKING = (
     "Brands are ranked by how far their most telling gap is from the typical one (in a small study, from the norm), "
-    "with more weight for those with more buyers."
+    "with more weight for those with more buyers. Those in categories that the model does not fit closely come last."
 )
 LEVELS = FINDINGS.terms["level"].meaning
 
@@ -26,7 +26,7 @@ OUTCOMES = {
     "not_a_purchase": "with units of 0 or less, or a refund",
     "not_in_lookup": "with no date or units in their lookup",
     "not_in_panel": "of households outside the panel",
-    "rejected": "unreadable (listed in rejected_rows.csv)",
+    "rejected": "unreadable (listed in the table rejected_rows)",
     "header": "repeating the header",
     "total": "holding a total",
     "duplicate_file": "in a file delivered twice",

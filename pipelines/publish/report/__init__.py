@@ -1,6 +1,6 @@
 """Writes report.html: one file that needs no network.
 
-The opening, the findings and the lists of categories are HTML. Tables and charts travel as JSON, and the
+The front page's words and the lists of categories and brands are HTML. Tables and charts travel as JSON, and the
 scripts beside this file draw each when it is first shown. Every .js and .css file in this folder is included.
 """
 
@@ -10,12 +10,13 @@ from hashlib import sha256
 from importlib.resources import files
 from urllib.parse import quote
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from repeatbuy.pipelines.core import wording
 from repeatbuy.pipelines.publish import glossary
 from repeatbuy.pipelines.publish.preamble import opening_of
+from repeatbuy.pipelines.publish.report.brands import brands_of
 from repeatbuy.pipelines.publish.sections.section import Section
 from repeatbuy.pipelines.publish.sections.segments import segment_blocks
 from repeatbuy.pipelines.publish.versions import Version
@@ -25,14 +26,18 @@ REPORT = "report.html"
 
 def write_report(version: Version, sections: list[Section]) -> None:
     style, script = _joined(".css", "report.css"), '"use strict";\n' + _joined(".js", "blocks.js")
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        loader=FunctionLoader(_source), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     environment.filters |= {"data": _data, "prose": _prose, "fragment": lambda name: quote(name, safe="")}
     environment.filters |= {"figure": wording.figure, "count": wording.count, "counted": wording.counted}
     policy = f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; img-src data:"
     environment.globals |= {"style": Markup(style), "script": Markup(script), "policy": Markup(policy)}
     environment.globals["segment_blocks"] = segment_blocks
-    template = environment.from_string(_source("page.html.j2"))
-    page = template.render(opening=opening_of(version, sections), sections=sections, glossary=glossary)
+    template = environment.get_template("page.html.j2")
+    page = template.render(
+        opening=opening_of(version, sections), sections=sections, brands=brands_of(sections), glossary=glossary
+    )
     (version.folder / REPORT).write_text(page.lstrip(), encoding="utf-8", newline="\n")
 
 

@@ -86,7 +86,7 @@ function drawVerdict({ page, tested }) {
  */
 function brandTable({ brands, shared, all, named, thin }, measures) {
   const columns = [{ heading: "Brand", kind: "text" }];
-  const rows = all.map((i) => ({ role: thin.includes(i) && "thin", cells: [brands.brand[i]] }));
+  const rows = all.map((i) => ({ role: thin.includes(i) && "thin", cells: [brandCell(brands.brand[i])] }));
   const average = { role: "average", cells: ["Average"] };
   for (const { name, label, kind, o, t, se, flag, bare } of measures) {
     const sides = Object.entries({ o, t }).filter(([, values]) => values?.some(known));

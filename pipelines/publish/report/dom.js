@@ -31,7 +31,7 @@ function guarded(what, draw) {
   } catch (error) {
     console.error(error);
     const text = `${what} could not be drawn (${error.message}). This is a fault in repeatbuy: please report it.`;
-    return html("p", { class: "alert wide", role: "alert" }, `${text} The figures are in benchmarks.xlsx.`);
+    return html("p", { class: "alert wide", role: "alert" }, `${text} The figures are in the tables beside this file.`);
   }
 }
 

@@ -39,7 +39,7 @@ function duplicationTable(view, side, sides) {
     return { heading: numbered ? String(all.indexOf(j) + 1) : hint, hint, group, kind: "percent", name: `also${j}` };
   };
   const [coefficient, term] = [page["duplication_coefficient.o"], shared.terms.duplication_coefficient];
-  const cut = ` The ${across.length} largest brands have a column here; benchmarks.xlsx has more.`;
+  const cut = ` The ${across.length} largest brands have a column here; the published table has all.`;
   return {
     kind: "table",
     style: "matrix",

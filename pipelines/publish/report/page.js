@@ -1,11 +1,12 @@
-// Starts the page: draws each study, runs the searches, and shows the category that the address names.
-// A category's address is #study/category, with the category percent-encoded.
+// Starts the page: draws each study, runs the searches, and shows the category or brand that the address names.
+// Their addresses are #study/category and #by-brand/brand, with the last part percent-encoded.
 
 const overview = document.getElementById("overview");
 const opened = document.getElementById("category");
 const failure = document.getElementById("failure");
 const overviewTitle = document.title;
 const places = new Map(); // by decoded address
+const studies = []; // those that have categories, for the brands' pages
 let lastOpened = null;
 let left = null; // where the overview was when a category took its place
 
@@ -26,7 +27,11 @@ function startStudy(section) {
   const scripts = section.querySelectorAll("script.category");
   const shared = links.length ? dataOf(section.querySelector("script.shared")) : null;
   const content = (i) => guarded("This category", () => PAGES[section.dataset.model](dataOf(scripts[i]), shared));
-  links.forEach((link, i) => places.set(addressOf(link.hash), { section, links, i, shared, content }));
+  const { study: name, model } = section.dataset;
+  const about = { all: "categories", scope: `${name}: ${shared?.scope}`, apart: links.length > 1 };
+  links.forEach((link, i) => places.set(addressOf(link.hash), { section, links, i, content, ...about }));
+  let pages;
+  if (links.length) studies.push({ name, model, shared, links, pages: () => (pages ??= [...scripts].map(dataOf)) });
   filled(drawn, {}, [
     drawBlocks(dataOf(section.querySelector("script.own"))),
     links.length === 1 && [
@@ -37,12 +42,21 @@ function startStudy(section) {
   if (links.length > 1) startSearch(section, links);
 }
 
+function startBrands(section) {
+  const links = [...section.querySelectorAll("tbody a")];
+  const name = (i) => addressOf(links[i].hash).slice(section.id.length + 1);
+  const content = (i) => guarded("This brand", () => drawBrand(name(i), studies));
+  const about = { all: "brands", scope: "The brand across its categories.", apart: true };
+  links.forEach((link, i) => places.set(addressOf(link.hash), { section, links, i, content, ...about }));
+  startSearch(section, links);
+}
+
 function startSearch(section, links) {
   const input = section.querySelector("input");
   const status = section.querySelector("[role=status]");
   const rows = links.map((link) => link.closest("tr"));
   const names = links.map((link) => plain(link.textContent));
-  const texts = rows.map((row, i) => `${names[i]}\n${plain(row.dataset.brands)}`);
+  const texts = rows.map((row, i) => `${names[i]}\n${plain(row.dataset.brands ?? "")}`);
   const everything = status.textContent;
   const shown = () => links.filter((_, i) => !rows[i].hidden);
   const filter = () => {
@@ -63,23 +77,24 @@ function startSearch(section, links) {
   filter(); // a browser may bring back what was typed before
 }
 
-function showCategory({ section, links, i, shared, content }) {
+function showPlace({ section, links, i, content, all, scope }) {
   const step = (link, label) => link && html("a", { href: link.hash, title: link.textContent }, label);
-  const heading = html("h1", { tabindex: -1, dir: "auto" }, links[i].textContent);
+  const title = links[i].textContent.replace(/^\d+$/, all === "brands" ? "Brand $&" : "$&");
+  const heading = html("h1", { tabindex: -1, dir: "auto" }, title);
   opened.replaceChildren();
   filled(opened, {}, [
     html(
       "nav",
-      { "aria-label": "Categories" },
-      html("a", { href: `#${section.id}`, class: "back" }, "← All categories"),
+      { "aria-label": `Other ${all}` },
+      html("a", { href: `#${section.id}`, class: "back" }, `← All ${all}`),
       step(links[i - 1], "Previous"),
       step(links[i + 1], "Next"),
     ),
     heading,
-    html("p", { class: "muted" }, `${section.dataset.study}: ${shared.scope}`),
+    html("p", { class: "muted" }, scope),
     content(i),
   ]);
-  document.title = `${links[i].textContent} · ${overviewTitle}`;
+  document.title = `${title} · ${overviewTitle}`;
   heading.focus({ preventScroll: true });
   scrollTo(0, 0);
 }
@@ -87,14 +102,14 @@ function showCategory({ section, links, i, shared, content }) {
 function route(event) {
   const address = addressOf(location.hash);
   const place = places.get(address);
-  const apart = Boolean(place) && place.links.length > 1;
+  const apart = Boolean(place?.apart);
   const missing = !place && address.includes("/");
   failure.hidden = !missing;
-  failure.textContent = missing ? `This report has no category “${address}”.` : "";
+  failure.textContent = missing ? `This report has no ${address.startsWith("by-brand/") ? "brand" : "category"} “${address}”.` : "";
   if (apart && !overview.hidden && event) left = { address: addressOf(new URL(event.oldURL).hash), top: scrollY };
   overview.hidden = apart;
   opened.hidden = !apart;
-  if (apart) showCategory(place);
+  if (apart) showPlace(place);
   else document.title = overviewTitle;
   paintCharts();
   if (!apart) {
@@ -111,7 +126,7 @@ function onKey(event) {
   const input = (lastOpened?.section ?? document).querySelector(".finder:not([hidden]) input");
   if (event.key === "/" && input) {
     event.preventDefault();
-    history.pushState(null, "", `#${input.closest(".study").id}`);
+    history.pushState(null, "", `#${input.closest("section").id}`);
     route();
     input.focus();
     input.select();
@@ -134,6 +149,8 @@ function onPrint() {
 for (const section of document.querySelectorAll(".study")) {
   filled(section, {}, [guarded(`Study ${section.dataset.study}`, () => startStudy(section))]);
 }
+document.querySelectorAll("#by-brand").forEach(startBrands);
+for (const script of document.querySelectorAll(".picture script")) script.replaceWith(drawBlock(dataOf(script)));
 document.getElementById("undrawn").remove();
 addEventListener("hashchange", route);
 addEventListener("keydown", onKey);

@@ -1,4 +1,4 @@
-// Tables. A cell is a value, or {value, extra, mark, shade, hint, kind, signed}.
+// Tables. A cell is a value, or {value, extra, mark, shade, hint, kind, signed}; a row's first may have `href`.
 
 const MARKS = {
   high: ["▲", "above the norm, beyond sampling noise"],
@@ -10,7 +10,7 @@ const MARKS = {
 const asCell = (cell) => (known(cell) && typeof cell === "object" ? cell : { value: cell });
 const decimalsOf = (text) => /\.(\d+)$/.exec(text)?.[1].length ?? 0;
 
-/** {columns: [{heading, group, kind, name, hint}], rows: [{cells, role}], title}. The first column names the row. */
+/** {columns: [{heading, group, kind, name, hint, names}], rows: [{cells, role}], title}. The first column names the row. */
 function drawTable({ columns, rows, title, style }) {
   const texts = rows.map((row) =>
     row.cells.map(asCell).map((c, j) => (c.signed ? signed : figure)(c.value, c.kind ?? columns[j].kind, c.extra)),
@@ -22,8 +22,11 @@ function drawTable({ columns, rows, title, style }) {
 
   const drawCell = (cell, i, j) => {
     const text = texts[i][j];
-    if (j === 0) return html("th", { scope: "row", class: "text" }, html("bdi", {}, text));
-    if (columns[j].kind === "text") return html("td", { class: look(j) }, prose(text));
+    if (j === 0) {
+      const name = html("bdi", {}, cell.href ? html("a", { href: cell.href }, text) : text);
+      return html("th", { scope: "row", class: "text" }, name);
+    }
+    if (columns[j].kind === "text") return html("td", { class: look(j) }, columns[j].names ? text : prose(text));
     // Unseen digits after the number line the column up on its decimal point.
     const missing = decimals[j] - decimalsOf(text);
     const pad = text && missing ? (decimalsOf(text) ? "" : ".") + "0".repeat(missing) : null;

@@ -26,7 +26,8 @@ PAGES.tracking = (page, shared) => {
 
 /** One row per brand, and last the whole category. */
 function brandRows({ names }, cells) {
-  const rows = names.map((name, i) => ({ role: !i && "average", cells: [i ? name : "Category", ...cells(i)] }));
+  const label = (name, i) => (i ? brandCell(name) : "Category");
+  const rows = names.map((name, i) => ({ role: !i && "average", cells: [label(name, i), ...cells(i)] }));
   return [...rows.slice(1), rows[0]];
 }
 

@@ -11,7 +11,7 @@ from repeatbuy.pipelines.core.tables import FITS, PARAMETERS, Table, Term
 from repeatbuy.pipelines.core.timeline import plural
 from repeatbuy.pipelines.core.wording import count, counted, percent
 from repeatbuy.pipelines.publish.plot import Plot
-from repeatbuy.pipelines.publish.sections.section import Block, Column, Listing, Section, pair
+from repeatbuy.pipelines.publish.sections.section import Block, Column, KeyFigure, Listing, Section, pair
 from repeatbuy.pipelines.studies import MODELS
 from repeatbuy.pipelines.studies.forecasting import FORECAST_COLUMNS, ForecastStudy
 from repeatbuy.pipelines.studies.intervals import FORECAST_TOTALS
@@ -127,6 +127,38 @@ class ForecastSection(Section):
             return [f"There is no forecast. {self.fit['reason']}"]
         return [*self.outlook(), self._track_record()]
 
+    def brief(self) -> str:
+        if not self.fit["headline"]:
+            return "There is no forecast."
+        key, error = self.key_figure(), self.fit["holdout_error"]
+        test = "Not tested on a holdout." if error is None else f"In the holdout it was {_miss(error)}."
+        return " ".join([f"{key.value} {key.label}{f' ({key.detail})' * bool(key.detail)}.", test, *self.cautions()])
+
+    def cautions(self) -> list[str]:
+        """What the holdout says against the forecast, other than the error in its total."""
+        inside = self._inside_range()
+        narrow = inside is not None and inside < _USUALLY * self.periods("holdout")
+        return ["The range was too narrow there."] * narrow
+
+    def key_figure(self) -> KeyFigure:
+        if not self.fit["headline"]:
+            return KeyFigure("No forecast", "The model could not be fitted")
+        rows, fitted = self.forecast(), self.periods("calibration")
+        ahead, when = rows.tail(1), f"by {self.period} {rows.height:,}"
+        if not self.cumulative:
+            ahead = self.totals.filter(pl.col("measure") != "revenue", span="horizon")
+            when = f"in {self.period}s {fitted + 1:,} to {rows.height:,}"
+            when = f"in {self.period} {rows.height:,}" if rows.height == fitted + 1 else when
+        if not ahead["theoretical"].count():
+            return KeyFigure("No total", "to the horizon")
+        expected, lower, upper = ahead.select("theoretical", "lower", "upper").row(0)
+        spread = "" if lower is None or upper is None else f"90% range: {count(lower)} to {count(upper)}"
+        return KeyFigure(count(expected), f"{self.unit}s expected {when}", spread)
+
+    def picture(self) -> Block | None:
+        title = f"{self.unit.capitalize()}s {'so far' if self.cumulative else f'per {self.period}'}"
+        return self.tracking("total", title) | {"note": ""} if self.forecast().height else None
+
     def poor_fit(self) -> str:
         fit = self.fit
         if not fit["headline"]:
@@ -200,13 +232,18 @@ class ForecastSection(Section):
         held = self.totals.filter(pl.col("measure") != "revenue", span="holdout")
         text += f" The forecast was {self.with_range(held.row(0, named=True)) if held.height else count(expected)}"
         text += "." if error is None else f", or {_miss(error)}."
-        if not holdout["lower"].has_nulls():
-            inside = holdout.filter(pl.col("observed").is_between("lower", "upper")).height
+        if (inside := self._inside_range()) is not None:
             what = "running total" if self.cumulative else "actual figure"
             text += f" The {what} was inside the 90% range in {inside:,} of {span}"
             too_narrow = inside < _USUALLY * holdout.height
             text += ", so the range understates how far off this forecast can be." if too_narrow else "."
         return text
+
+    def _inside_range(self) -> int | None:
+        """How many of the holdout's periods were within their 90% range, if all have one."""
+        holdout = self.forecast().filter(phase="holdout")
+        inside = holdout.filter(pl.col("observed").is_between("lower", "upper"))
+        return None if holdout["lower"].has_nulls() else inside.height
 
     def _totals(self) -> list[Listing]:
         rows = self.totals.drop_nulls("theoretical")

@@ -38,18 +38,19 @@ class LaunchSection(ForecastSection):
 
     def summary(self) -> list[str]:
         """A good total can hide parts that miss in opposite directions, so those are named."""
-        outside = ~pl.col("observed").is_between("lower", "upper")
         misses = [
-            f"{term.label.lower()} was {count(row['observed'])} against a forecast of {count(row['theoretical'])}"
-            for name, term in self.components.items()
-            if name != "total"
-            for row in self.forecast(name).filter(phase="holdout").tail(1).filter(outside).iter_rows(named=True)
+            f"{part} was {count(row['observed'])} against a forecast of {count(row['theoretical'])}"
+            for part, row in self._missed_parts().items()
         ]
         if not misses:
             return super().summary()
         last = self.periods("calibration") + self.periods("holdout")
         missed = f"By {self.period} {last:,}, {listed(misses)}: outside the 90% range."
         return [*super().summary(), f"{missed} The model does not describe this launch's parts well."]
+
+    def cautions(self) -> list[str]:
+        parts = listed(list(self._missed_parts()))
+        return [*super().cautions(), *[f"{parts.capitalize()} ended outside the range."] * bool(parts)]
 
     def headline_figures(self) -> dict[str, tuple[Term, Any]]:
         triers, repeaters = (self.forecast(name)["theoretical"][-1] for name in ("trial", "first_repeat"))
@@ -61,6 +62,16 @@ class LaunchSection(ForecastSection):
     def charts(self) -> list[Block]:
         charts = [self.tracking(name, f"{term.label}, cumulative") for name, term in self.components.items()]
         return [*charts, self._milestones()]
+
+    def _missed_parts(self) -> dict[str, dict[str, Any]]:
+        """The holdout's last row of each component that ended outside its range, by label."""
+        outside = ~pl.col("observed").is_between("lower", "upper")
+        return {
+            term.label.lower(): row
+            for name, term in self.components.items()
+            if name != "total"
+            for row in self.forecast(name).filter(phase="holdout").tail(1).filter(outside).iter_rows(named=True)
+        }
 
     def _milestones(self) -> Block:
         listing = self.by_period()

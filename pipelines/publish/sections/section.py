@@ -88,6 +88,15 @@ class Category:
     json: str
 
 
+@dataclass(frozen=True)
+class KeyFigure:
+    """A study's answer in one figure, for the top of the report."""
+
+    value: str
+    label: str
+    detail: str = ""
+
+
 def pair(key: str, term: Term) -> list[Column]:
     """The columns `key.o` and `key.t` under one heading."""
     return [Column(f"{key}.{side.lower()}", side, term.kind, term.meaning, term.label) for side in "OT"]
@@ -125,6 +134,25 @@ class Section(ABC):
         """What the study found, as paragraphs of plain words."""
 
     @abstractmethod
+    def brief(self) -> str:
+        """What the study found, in a line for the terminal."""
+
+    @abstractmethod
+    def key_figure(self) -> KeyFigure: ...
+
+    @abstractmethod
+    def picture(self) -> Block | None:
+        """The one chart on the report's front page."""
+
+    def lead(self) -> list[str]:
+        """The paragraphs that the front page shows before the study's findings."""
+        return self.summary()
+
+    def background(self) -> list[str]:
+        """The paragraphs that the front page folds away."""
+        return []
+
+    @abstractmethod
     def method(self) -> str:
         """Which model and method the theoretical figures are from."""
 
@@ -149,6 +177,10 @@ class Section(ABC):
         return None
 
     def findings(self) -> list[Finding]:
+        return []
+
+    def changes(self) -> list[Finding]:
+        """The largest real changes of the newest period."""
         return []
 
     @cached_property
@@ -177,7 +209,7 @@ class Section(ABC):
 
     def table(self, name: str, **values: str) -> pl.DataFrame:
         """This study's rows of a published table, or those of them that have the given values."""
-        return self.version.table(name).filter(study=self.name, **values).drop("study")
+        return self.version.table(name, study=self.name, **values).drop("study")
 
 
 def _condition(values: Sequence[str] | dict[str, Sequence[str]]) -> str:

@@ -44,13 +44,16 @@ def test_versions_are_published_kept_and_restored(tmp_path, command):
     open_shop(tmp_path, keep_versions=2)
     status, printed = command("run")
     assert status == 0
-    assert "brands/sole_buyers" in printed
+    assert "brands/base" in printed
+    assert "brands/sole_buyers" not in printed
     assert "Ash" in printed
     assert "Published version 1 in data/published/shop/latest" in printed
     assert command("run") == (0, "Panel shop\nNothing new: version 1 in data/published/shop/latest is up to date.\n")
 
+    assert "Study brands (dirichlet" in command("run", "--verbose")[1]
+
     deliver(tmp_path, 2)
-    command("run")
+    assert re.search(r"\n +[\d.]+ s  brands/sole_buyers\n", command("run", "--verbose")[1])
     second = purchases(tmp_path)
     deliver(tmp_path, 3)
     command("run")

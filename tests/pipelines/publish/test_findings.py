@@ -7,7 +7,7 @@ from repeatbuy.pipelines.core.wording import apart, figure, listed, percent
 from repeatbuy.pipelines.publish.findings import find
 
 
-def found(*gaps, tested=10):
+def found(*gaps, tested=10, doubtful=()):
     """From (brand, measure, observed, theoretical, level, z). A penetration is 20% unless it is given."""
     columns = ["brand", "measure", "observed", "theoretical", "level", "z"]
     types = [pl.String, pl.String, pl.Float64, pl.Float64, pl.String, pl.Float64]
@@ -16,8 +16,8 @@ def found(*gaps, tested=10):
     rows |= {(gap[0], "penetration"): (0.2, 0.2) for gap in gaps} | {gap[:2]: gap[2:4] for gap in gaps}
     rows |= {(key[0], "frequency"): (4 * t / o, 4.0) for key, (o, t) in rows.items() if key[1] == "penetration"}
     measures = pl.DataFrame([(*key, *pair) for key, pair in rows.items()], columns[:4], orient="row")
-    tea = pl.lit("Tea")
-    return find(findings.with_columns(category=tea), measures.with_columns(category=tea, std_error=0.01))
+    category = pl.when(pl.col("brand") == "Mocha").then(pl.lit("Coffee")).otherwise(pl.lit("Tea")).alias("category")
+    return find(findings.with_columns(category), measures.with_columns(category, std_error=0.01), doubtful)
 
 
 def test_low_penetration_is_told_as_high_frequency():
@@ -50,6 +50,12 @@ def test_brands_are_ranked_by_how_unusual_they_are_and_by_their_buyers():
     gaps = [("Mild", 0.2, -2.1), ("Tiny", 0.01, -6), ("Striking", 0.2, -4)]
     findings = found(*((name, "penetration", b, 1.2 * b, "unusual", z) for name, b, z in gaps))
     assert [finding.brand for finding in findings.ranked] == ["Striking", "Mild", "Tiny"]
+
+
+def test_a_finding_from_a_poorly_fitted_category_does_not_lead():
+    gaps = [(name, "repeat_rate", 0.4, 0.6, "unusual", z) for name, z in (("Mild", -2), ("Mocha", -9), ("Strong", -4))]
+    assert [each.brand for each in found(*gaps).ranked] == ["Mocha", "Strong", "Mild"]
+    assert [each.brand for each in found(*gaps, doubtful={"Coffee"}).ranked] == ["Strong", "Mild", "Mocha"]
 
 
 def test_a_small_study_lists_its_real_gaps_and_says_why():

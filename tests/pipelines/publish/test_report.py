@@ -42,8 +42,8 @@ def test_all_of_complete_journey_is_one_small_file(journey):
 
 def test_a_category_is_searched_for_opened_and_shows_the_published_numbers(journey, visit):
     page = visit(journey)
-    page.get_by_role("searchbox").fill("cereal col")
-    assert page.locator(".categories tbody tr:visible a").all_inner_texts() == ["COLD CEREAL"]
+    page.get_by_role("searchbox").first.fill("cereal col")
+    assert page.locator(".study .categories tbody tr:visible a").all_inner_texts() == ["COLD CEREAL"]
     page.locator(".categories").get_by_text("COLD CEREAL").click()
     opened = page.locator("#category")
     assert opened.locator("[data-measure=purchases]").inner_text() == "17,546"
@@ -124,21 +124,22 @@ def test_the_opening_and_the_findings_need_no_script(journey):
     )
     tested, findings = judged["std_error"].count(), journey.table("findings")
     in_order = [
-        "1,469,307 rows in 1 file",
-        "8,869 rows (0.6%) with units of 0 or less",
-        "Of 302 categories, the model fits poorly in",
+        "warnings before you act",
+        "more often than normal for its size",
         f"Of {tested:,} comparisons",
         f"{findings.height:,} show a real gap",
         f"the {findings.filter(level='unusual').height} gaps, in",
         "the brands split into groups",
         "By household_comp, the buyers of",
-        "more often than normal for its size",
+        "Of 302 categories, the model fits poorly in",
+        "1,469,307 rows in 1 file",
+        "8,869 rows (0.6%) with units of 0 or less",
         "by the method <code>pooled</code>",
         '#year/COLD%20CEREAL" dir',
     ]
     places = [text.index(phrase) for phrase in in_order]
     assert places == sorted(places)
-    assert "(other)" not in text.partition('id="findings"')[2].partition('class="study"')[0]
+    assert "(other)" not in text.partition('id="findings"')[2].partition('id="data"')[0]
 
 
 def test_a_launch_shows_its_holdout_and_owns_up_to_parts_that_missed(journey, visit):

@@ -17,8 +17,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("report")]
 
 def test_names_stay_text(shoppers, visit):
     page = visit(shoppers)
-    assert page.locator(".findings a").first.inner_text() == f"{sample_versions.SCRIPT} in {sample_versions.HOSTILE}"
-    page.locator(".findings a").first.click()
+    page.get_by_role("link", name=f"{sample_versions.SCRIPT} in {sample_versions.HOSTILE}", exact=True).click()
     opened = page.locator("#category")
     assert opened.locator("h1").inner_text() == sample_versions.HOSTILE
     assert {row["label"] for row in rows_of(block(opened, "Brand performance"))} == {*sample_versions.NAMES, "Average"}
@@ -33,8 +32,8 @@ def test_search_ignores_accents_and_finds_brands(shoppers, visit):
         ("牛乳", [sample_versions.HOSTILE]),
         ("zz", []),
     ):
-        page.get_by_role("searchbox").fill(typed)
-        assert page.locator(".categories tbody tr:visible a").all_inner_texts() == found
+        page.get_by_role("searchbox").first.fill(typed)
+        assert page.locator(".study .categories tbody tr:visible a").all_inner_texts() == found
 
 
 def test_awkward_categories_say_what_they_are(shoppers, visit):

@@ -96,7 +96,7 @@ def test_a_study_has_only_its_headline_method(shoppers, book):
 def test_names_stay_text_and_nothing_is_a_formula(book):
     rows = [row for row in records(book["Brands (year)"]) if row["Category"] == sample_versions.HOSTILE]
     assert {row["Brand"] for row in rows} == set(sample_versions.NAMES)
-    assert records(book["Findings (year)"])[0]["Brand"] == sample_versions.SCRIPT
+    assert sample_versions.SCRIPT in [row["Brand"] for row in records(book["Findings (year)"])]
     for sheet in book:
         for cell in (cell for row in sheet.iter_rows() for cell in row):
             assert cell.data_type != "f"

@@ -21,7 +21,7 @@ from repeatbuy.pipelines.publish.sections.dirichlet.frames import (
 )
 from repeatbuy.pipelines.publish.sections.dirichlet.sheets import FIT, FIT_TERMS, headlines, sheets, whole_table
 from repeatbuy.pipelines.publish.sections.dirichlet.structure import Structure
-from repeatbuy.pipelines.publish.sections.section import Category, Listing, Section
+from repeatbuy.pipelines.publish.sections.section import Block, Category, KeyFigure, Listing, Section
 from repeatbuy.pipelines.studies.dirichlet.tables import FINDINGS, PARTITION_SHARING
 from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 
@@ -33,7 +33,8 @@ _METHODS = {
 }
 _DUPLICATION_COLUMNS = 16
 _DIGITS = 7
-_FINDING = pl.Struct({"subject": pl.String, "sentences": pl.List(pl.String), "level": pl.String})
+_NAMED = 2
+_FINDING = pl.Struct({"brand": pl.String, "subject": pl.String, "sentences": pl.List(pl.String), "level": pl.String})
 
 
 class DirichletSection(Section):
@@ -62,7 +63,7 @@ class DirichletSection(Section):
 
     @cached_property
     def found(self) -> Findings:
-        return find(self.table(FINDINGS.name), self.frames.brand_measures)
+        return find(self.table(FINDINGS.name), self.frames.brand_measures, self._doubtful)
 
     @cached_property
     def structure(self) -> Structure:
@@ -74,6 +75,53 @@ class DirichletSection(Section):
         if "start" not in self.study:
             return ["Summary figures say nothing of sampling noise, so no gap can be tested.", *self._widest_gap()]
         return [*self.found.summary(), *self.structure.summary(self.frames.fits.height)]
+
+    def lead(self) -> list[str]:
+        if not self.background():
+            return self.summary()
+        return [f"{self._standing_out()}, beyond sampling noise and beyond the gaps that similar brands show."]
+
+    def background(self) -> list[str]:
+        return self.summary() if self.found.judged and self.found.ranked else []
+
+    def brief(self) -> str:
+        if not self.found.ranked:
+            return self.summary()[0] if not self.found.tested else "No brand stands out from the norms for its size."
+        several = self.frames.fits.height > 1
+        named = [each.named(with_category=several) for each in self._trusted[:_NAMED]]
+        return self._standing_out() + (f", led by {listed(named)}." if named else ", but the model does not fit there.")
+
+    def key_figure(self) -> KeyFigure:
+        categories = counted(self.frames.fits.height, "category", "categories")
+        if not self.found.tested:
+            brands = self.frames.brands.filter(pl.col("brand") != OTHER).height
+            return KeyFigure(count(brands), "brand" if brands == 1 else "brands", f"in {categories}; none was tested")
+        number, kind = len(self.found.ranked), "an unusual" if self.found.judged else "a real"
+        label = f"{'brand has' if number == 1 else 'brands have'} {kind} gap"
+        return KeyFigure(count(number), label, f"from the norms, over {categories}")
+
+    def picture(self) -> Block | None:
+        """Double jeopardy in the leading finding's category or, without one, in the largest."""
+        first = next(iter(self._trusted), None)
+        category = first.category if first else self.frames.categories["category"][0]
+        rows = self.frames.brands.filter(pl.col("frequency.o") > 0, category=category)
+        # Labels are placed in order, so the brand in question comes first.
+        rows = rows.filter((pl.col("brand") != OTHER) | (pl.len() == 1))
+        rows = rows.sort(pl.col("brand").ne_missing(first and first.brand), maintain_order=True)
+        brands = [
+            {
+                "name": row["brand"],
+                "seen": [row["penetration.o"], row["frequency.o"]],
+                "norm": [row["penetration.t"], row["frequency.t"]] if row["frequency.t"] else None,
+                "flag": row["frequency.flag"],
+            }
+            for row in rows.iter_rows(named=True)
+        ]
+        note = "A brand above the line is bought more often than normal for its size." * bool(
+            rows["frequency.t"].count()
+        )
+        chart = {"kind": "jeopardy", "title": f"Double jeopardy: {category}", "note": note, "brands": brands}
+        return chart if brands else None
 
     def findings(self) -> list[Finding]:
         return self.found.ranked
@@ -143,6 +191,22 @@ class DirichletSection(Section):
         )
         return [Category(*line) for line in lines.iter_rows()]
 
+    @cached_property
+    def _doubtful(self) -> set[str]:
+        return set(self.frames.fits.filter(pl.col("fit") != "close")["category"])
+
+    @cached_property
+    def _trusted(self) -> list[Finding]:
+        return [each for each in self.found.ranked if each.category not in self._doubtful]
+
+    def _standing_out(self) -> str:
+        number, categories = len(self.found.ranked), self.frames.fits.height
+        verb = ("stands out", "stand out") if self.found.judged else ("differs", "differ")
+        text = (
+            f"{counted(number, 'brand')} {verb[number > 1]} from the norms for {'their' if number > 1 else 'its'} size"
+        )
+        return f"In {categories:,} categories, {text}" if categories > 1 else text
+
     def _widest_gap(self) -> Iterator[str]:
         brands = self.frames.brands.filter(pl.col("brand") != OTHER, pl.col("frequency.t").is_not_null())
         ratio = (pl.col("frequency.o") / pl.col("frequency.t")).log().abs()
@@ -176,7 +240,9 @@ class DirichletSection(Section):
 def _entries(findings: list[Finding], categories: pl.Series) -> pl.Series:
     entries: dict[str, list[dict[str, object]]] = {name: [] for name in categories}
     for each in findings:
-        entries[each.category].append({"subject": each.subject, "sentences": list(each.sentences), "level": each.level})
+        entries[each.category].append(
+            {"brand": each.brand, "subject": each.subject, "sentences": list(each.sentences), "level": each.level}
+        )
     return pl.Series(list(entries.values()), dtype=pl.List(_FINDING))
 
 

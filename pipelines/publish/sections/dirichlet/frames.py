@@ -98,7 +98,7 @@ class Frames:
 
     @cached_property
     def classes(self) -> list[str]:
-        rows = self._table("purchase_counts").select("purchases", "or_more").unique().sort("purchases")
+        rows = self._headline("purchase_counts").select("purchases", "or_more").unique().sort("purchases")
         return [f"{purchases}{'+' * or_more}" for purchases, or_more in rows.iter_rows()]
 
     @cached_property
@@ -110,8 +110,13 @@ class Frames:
         return self._headline("period_growth", "penetration").unique([*_BRAND, "length"])
 
     def _headline(self, name: str, measure: str | None = None) -> pl.DataFrame:
-        rows = self._table(name, measure=measure) if measure else self._table(name)
-        return rows.join(self.fits, on=["category", "method"], how="semi", maintain_order="left")
+        """Read one method at a time, so that the other methods' rows never reach memory."""
+        only = {"measure": measure} if measure else {}
+        parts = [
+            self._table(name, method=method, **only).join(fits, on="category", how="semi", maintain_order="left")
+            for (method,), fits in self.fits.partition_by("method", as_dict=True).items()
+        ]
+        return pl.concat(parts).sort("category", maintain_order=True) if len(parts) > 1 else parts[0]
 
 
 def beside(brands: pl.DataFrame, *others: pl.DataFrame) -> pl.DataFrame:

@@ -6,9 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from repeatbuy.pipelines.core.wording import count, counted
+from repeatbuy.pipelines.core.wording import count, counted, figure
+from repeatbuy.pipelines.publish.findings import Finding
 from repeatbuy.pipelines.publish.plot import Plot
-from repeatbuy.pipelines.publish.sections.section import Category, Listing, Section
+from repeatbuy.pipelines.publish.sections.section import Block, Category, KeyFigure, Listing, Section
 from repeatbuy.pipelines.publish.sections.tracking import changes, sheets
 from repeatbuy.pipelines.publish.sections.tracking.frames import Frames
 from repeatbuy.pipelines.studies.study import POOR_PENETRATION_MAE
@@ -18,6 +19,7 @@ from repeatbuy.pipelines.studies.tracking.tables import BREAKDOWNS, BUYERS, DRIV
 
 _SHOWN = ("share", "penetration", "frequency", "spend_per_purchase")
 _PAIRED_BRANDS = 16
+_IN_BRIEF = 3
 _FLOW_ROWS = 60_000
 """The report compares as many of the newest periods as have this many rows of gains and losses, and at least one."""
 _FIT = (
@@ -46,14 +48,56 @@ class TrackingSection(Section):
         return Frames(self.table)
 
     def summary(self) -> list[str]:
+        return [*self.lead(), *(f"{self._name(each)}: {each.sentences[0]}" for each in self.changes())]
+
+    def lead(self) -> list[str]:
         newest = self.study["periods"]
         span = " to ".join(dict.fromkeys((self.frames.newest["period_start"][0], self.study["end"])))
         opening = f"Period {newest} ({span}) against period {newest - self.settings['lag']}: "
         opening += changes.tally(self.frames)
         if excess := self.study["newest_period_excess"]:
             opening += f" The period is {longer(excess)}, which alone moves penetration, frequency and purchases."
-        largest = list(changes.largest(self.frames, self.study["base"]))
-        return [opening + " The largest:" * bool(largest), *largest]
+        return [opening + " The largest:" * bool(self.changes())]
+
+    def changes(self) -> list[Finding]:
+        return self._changes
+
+    def brief(self) -> str:
+        newest, frames = self.study["periods"], self.frames
+        if not self.changes():
+            return self.lead()[0]
+        text = f"{counted(frames.real.height, 'real change')} from period {newest - self.settings['lag']} to {newest}"
+        text += ", no more than chance would give" * changes.within_chance(frames)
+        if excess := self.study["newest_period_excess"]:
+            text += f", which is {longer(excess)}"
+        moves = (f"{self._name(each)}: {changes.in_short(frames, each)}." for each in self.changes()[:_IN_BRIEF])
+        return " ".join([f"{text}. The largest:", *moves])
+
+    def key_figure(self) -> KeyFigure:
+        real, tested = self.frames.real.height, self.frames.tested.height
+        label = f"real change{'s' * (real != 1)} in period {self.study['periods']}"
+        detail = f"of {tested:,} tested; chance would give about {figure(tested / 20)}"
+        return KeyFigure(count(real), label, detail if tested else "none could be tested")
+
+    def picture(self) -> Block:
+        """The trend behind the largest real change. One in share is preferred, since a season moves shares least."""
+        real = self.frames.real.filter(pl.col("measure").is_in(_SHOWN))
+        steady = self.frames.newest.select("category", "brand", measure=pl.lit("penetration"))
+        choices = (real.filter(measure="share"), real, steady)
+        category, brand, measure = pl.concat(each.select(steady.columns) for each in choices).row(0)
+        own = pl.col("brand").eq_missing(brand)
+        rows = self.frames.trend.filter(own, category=category, measure=measure).sort("period")
+        term = MEASURES[measure]
+        return {
+            "kind": "trend",
+            "title": f"{term.label}: {self._name(Finding(category, brand, '', ()))}",
+            "x": {"name": "Period", "values": rows["period"].to_list(), "dates": rows["period_start"].to_list()},
+            "unit": term.kind,
+            "observed": rows["observed"].to_list(),
+            "theoretical": [],
+            "expected": [],
+            "flags": rows["flag"].to_list(),
+        }
 
     def method(self) -> str:
         lag = self.settings["lag"]
@@ -125,6 +169,13 @@ class TrackingSection(Section):
         columns = (pl.col("brands").list.drop_nulls(), "penetration.o", "frequency.o", purchases, "fit")
         rows = self.frames.in_order(lines).select("category", *columns, pl.col("len").fill_null(0), "json")
         return [Category(*row) for row in rows.iter_rows()]
+
+    def _name(self, change: Finding) -> str:
+        return change.named(with_category=self.frames.categories.height > 1)
+
+    @cached_property
+    def _changes(self) -> list[Finding]:
+        return list(changes.largest(self.frames, self.study["base"]))
 
     @cached_property
     def _fits(self) -> pl.DataFrame:

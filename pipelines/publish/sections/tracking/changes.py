@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from repeatbuy.pipelines.core.wording import apart, count, counted, figure, listed
+from repeatbuy.pipelines.publish.findings import Finding
 from repeatbuy.pipelines.publish.sections.tracking.frames import Frames
 from repeatbuy.pipelines.studies.tracking.tables import MEASURES
 
@@ -14,6 +15,7 @@ DETECTABLE = 3
 _BEYOND_CHANCE = 0.08
 """The part of all tests that must be flagged to stand out from the 5% of a steady market."""
 _NAMED = 5
+_ORDER = ("share", "penetration", "frequency", "spend_per_purchase")
 _THROUGH = {"penetration": "the number of buyers", "frequency": "frequency"}
 
 
@@ -23,32 +25,42 @@ def tally(frames: Frames) -> str:
         return "No change could be tested, for want of buyers. Use longer periods, with `length`."
     text = f"{count(real.height)} of {counted(tested.height, 'tested change')} {'is' if real.height == 1 else 'are'}"
     text += f" real. Chance alone would flag about {figure(tested.height / 20)}"
-    text += ", so take these as leads only." if 0 < real.height <= _BEYOND_CHANCE * tested.height else "."
+    text += ", so take these as leads only." if within_chance(frames) else "."
     if typical := tested.filter(measure="share").select(pl.median("std_error")).item():
         text += f" A typical brand's share must move {figure(100 * DETECTABLE * typical)} points to be found reliably."
     return text
 
 
-def largest(frames: Frames, households: float) -> Iterator[str]:
-    """One paragraph for each of the brands that changed most, and one for the category that did."""
+def within_chance(frames: Frames) -> bool:
+    return 0 < frames.real.height <= _BEYOND_CHANCE * frames.tested.height
+
+
+def largest(frames: Frames, households: float) -> Iterator[Finding]:
+    """The brands that changed most, and then the category that did. The text of each follows its name."""
     subjects = frames.real.select("category", "brand").unique(maintain_order=True)
     whole = pl.col("brand").is_null()
     for category, brand in pl.concat([subjects.filter(~whole).head(_NAMED), subjects.filter(whole).head(1)]).rows():
-        own = (pl.col("category") == category) & pl.col("brand").eq_missing(brand)
-        real = {row["measure"]: row for row in frames.real.filter(own).iter_rows(named=True)}
-        several = frames.categories.height > 1
-        subject = f"The category{f' {category}' * several}"
-        if brand:
-            subject = "Brand " * brand.isdigit() + brand + f" in {category}" * several
-        order = ("share", "penetration", "frequency", "spend_per_purchase")
-        moves = [_move(real[name]) for name in order if name in real]
-        sales = _sales(frames.newest.filter(own).row(0, named=True), households)
-        if "purchases_per_household" not in real:
-            yield f"{subject}: {listed(moves)}."
-        elif moves:
-            yield f"{subject}: {listed(moves)}. {sales.capitalize()}."
-        else:
-            yield f"{subject}: {sales}."
+        real = _real(frames, category, brand)
+        moves = [_move(real[name]) for name in _ORDER if name in real]
+        sentences = [listed(moves)] * bool(moves)
+        if "purchases_per_household" in real:
+            sentences.append(_sales(frames.newest.filter(_is(category, brand)).row(0, named=True), households))
+        text = ". ".join([sentences[0], *(each.capitalize() for each in sentences[1:])])
+        yield Finding(category, brand, "real", (f"{text}.",))
+
+
+def in_short(frames: Frames, change: Finding) -> str:
+    """The first move of a brand or category that `largest` names."""
+    real = _real(frames, change.category, change.brand)
+    return next((_move(real[name]) for name in _ORDER if name in real), change.sentences[0].partition(", mostly")[0])
+
+
+def _is(category: str, brand: str | None) -> pl.Expr:
+    return (pl.col("category") == category) & pl.col("brand").eq_missing(brand)
+
+
+def _real(frames: Frames, category: str, brand: str | None) -> dict[str, dict[str, Any]]:
+    return {row["measure"]: row for row in frames.real.filter(_is(category, brand)).iter_rows(named=True)}
 
 
 def _move(row: dict[str, Any]) -> str:
