@@ -8,14 +8,18 @@ from repeatbuy.pipelines.commands.estimate import size_note
 from repeatbuy.pipelines.commands.project_file import dagster_problems
 from repeatbuy.pipelines.commands.run_summary import describe_rows, describe_warning
 from repeatbuy.pipelines.core.errors import DataError, UserError
+from repeatbuy.pipelines.core.settings import Panel
+from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
 from repeatbuy.pipelines.engines.faults import machine_faults
 from repeatbuy.pipelines.ingest.loader import Loader
 from repeatbuy.pipelines.project.panels import project_path, read_project
 from repeatbuy.pipelines.project.plan import Plan
+from repeatbuy.pipelines.publish.destination import destination_of
 from repeatbuy.pipelines.publish.manifest import warning
 from repeatbuy.pipelines.publish.release import blocked
+from repeatbuy.pipelines.publish.table_files import STUDY_TABLES
 
 
 def check_project(config: Path | None) -> int:
@@ -30,6 +34,7 @@ def check_project(config: Path | None) -> int:
                 warnings += _check_panel(Plan(panel), errors)
         except UserError as error:
             errors.append(error)
+        errors += _destination_errors(panel)
         say()
     problems = list(dict.fromkeys(problem for error in errors for problem in error.problems))
     show_problems(problems)
@@ -68,6 +73,15 @@ def _check_panel(plan: Plan, errors: list[UserError]) -> int:
                 say(f"Note: {note}", "yellow")
             warnings += _run_checks(plan, study.name, warehouse, errors)
         return warnings
+
+
+def _destination_errors(panel: Panel) -> list[UserError]:
+    try:
+        if destination := destination_of(panel):
+            destination.verify([*STUDY_TABLES, ROW_COUNTS.name, REJECTED_ROWS.name])
+    except UserError as error:
+        return [error]
+    return []
 
 
 def _run_checks(plan: Plan, study: str | None, warehouse: Warehouse, errors: list[UserError]) -> int:
