@@ -64,7 +64,8 @@ def run(project):
     # Through a small process, since a child's peak memory starts from its parent's.
     launcher = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
     launcher += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    command = [sys.executable, "-c", launcher, Path(sys.executable).with_name("repeatbuy"), "run", "-c", project]
+    repeatbuy = Path(sys.executable).with_name("repeatbuy")
+    command = [sys.executable, "-c", launcher, repeatbuy, "run", "--verbose", "-c", project]
     started = time.perf_counter()
     stages, stage, since = Counter(), "start", started
     unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}

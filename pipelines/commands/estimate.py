@@ -11,10 +11,10 @@ from repeatbuy.pipelines.studies.dirichlet.settings import DirichletSettings
 
 LARGE_BYTES = 500e6
 """A version of this size, with every format, is worth a note."""
-_BYTES_PER_ROW = {"parquet": 8, "duckdb": 19, "csv": 60}
+_BYTES_PER_ROW = {"parquet": 7, "duckdb": 18, "csv": 60}
 """CSV also repeats the names in every row."""
 _BYTES_PER_BRAND = {"report": 1_400, "workbook": 650}
-_MEMORY_TO_START, _MEMORY_PER_BRAND, _MEMORY_PER_PAIR = 0.5e9, 30e3, 300
+_MEMORY_TO_START, _MEMORY_PER_BRAND, _MEMORY_PER_PAIR = 1e9, 30e3, 300
 
 
 def size_note(panel: Panel, study: str, warehouse: Warehouse) -> str | None:
@@ -35,7 +35,7 @@ def size_note(panel: Panel, study: str, warehouse: Warehouse) -> str | None:
         remedy = f"leave {largest} ({_amount(written[largest])}) out of `formats`, {remedy}"
     return (
         f"Study {study} has {counted(brands, 'brand')} in all. A version will take {size}, and `keep_versions` keeps "
-        f"{panel.keep_versions}. A run needs about {_amount(memory)} of memory beside the engine's. For less, {remedy}."
+        f"{panel.keep_versions}. Allow a run {_amount(memory)} of memory beside the engine's. For less, {remedy}."
     )
 
 
