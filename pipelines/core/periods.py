@@ -209,6 +209,7 @@ def resolve_window(
     start = tick(window.start, oldest, f"{place}.start", parse_moment)
     end = tick(window.end, complete, f"{place}.end", partial(parse_moment, closing=True))
     calendar = Calendar(resolution, grain, start, min(end, complete), oldest, settings.year_starts)
+    _check_year_start(calendar, panel.place("studies", study, "year_starts"))
     if window.last:
         calendar = _last_periods(calendar, window.last, min(newest, complete))
 
@@ -275,3 +276,16 @@ def _check_grain(grain: Grain, finest: Grain, place: str) -> None:
     if days_in(grain) < days_in(finest):
         cause = f"the data gives time by {finest}, so it cannot be counted by {grain}"
         raise ProjectError(Problem(place, cause, f"Set `grain` to {finest} or a longer one."))
+
+
+def _check_year_start(calendar: Calendar, place: str) -> None:
+    """Refuse a `year_starts` that the data's times cannot honour."""
+    unit = unit_of(calendar.resolution)
+    if calendar.year_starts == 1 or calendar.days <= _tick_days(calendar.resolution) or calendar.resolution == "period":
+        return
+    if calendar.is_numbered and calendar.grain in MONTHS:
+        cause = "the data numbers its periods, so it has no months in which a year could start"
+        raise DataError(Problem(place, cause, "Remove it, and set `window.start` to the year's first period."))
+    if unit == "quarter" and (month_of(calendar.start, calendar.resolution) - calendar.year_starts + 1) % 3:
+        cause = f"the data gives time by quarter, and no quarter starts in month {calendar.year_starts}"
+        raise DataError(Problem(place, cause, "Name a month in which one does, or remove it."))

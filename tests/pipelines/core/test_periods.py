@@ -163,6 +163,8 @@ def starts(calendar):
         ("month", "2023-02", "2023-09", {"grain": "quarter", "year_starts": 2}, ["2023-02", "2023-05"]),
         ("quarter", "2022-Q1", "2023-Q4", {"grain": "year"}, ["2022-Q1", "2023-Q1"]),
         ("year+6", "2020-07", "2021-07", {}, ["2020-07", "2021-07"]),
+        ("year+6", "2020-07", "2021-07", {"year_starts": 7}, ["2020-07", "2021-07"]),
+        ("quarter", "2022-Q2", "2024-Q1", {"grain": "year", "year_starts": 4}, ["2022-Q2", "2023-Q2"]),
         ("period/13", "202212", "202302", {}, ["202212", "202213", "202301", "202302"]),
         ("period/13", "202201", "202313", {"grain": "year"}, ["202201", "202301"]),
     ],
@@ -175,3 +177,9 @@ def test_blocks_of_weeks_fiscal_years_and_numbered_periods(resolution, first, la
 def test_a_grain_that_the_data_cannot_be_cut_into_is_refused(resolution, grain):
     with pytest.raises(ProjectError, match="Set `grain`"):
         calendar_of(resolution, *(("2022", "2023") if resolution == "year" else ("202201", "202312")), grain=grain)
+
+
+@pytest.mark.parametrize("times", [("quarter", "2022-Q1", "2024-Q4"), ("period/12", "202201", "202412")])
+def test_a_year_that_cannot_start_in_that_month_is_refused(times):
+    with pytest.raises(DataError, match="year_starts"):
+        calendar_of(*times, grain="year", year_starts=2)
