@@ -196,6 +196,9 @@ def _nothing_used(panel: Panel, tallies: pl.DataFrame) -> Problem:
         .filter(pl.col("lines") > 0)
         .sort("lines", "outcome", descending=True)
     )
+    if counts.is_empty() and panel.source:
+        cause = "the table or query has no rows, or none that can be read"
+        return Problem(panel.place("source"), cause, "Check the query, or the job that fills the table, and run again.")
     if counts.is_empty():
         cause = "the files are empty, or none of their rows can be read"
         return Problem(
