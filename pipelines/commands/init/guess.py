@@ -8,7 +8,7 @@ from repeatbuy.pipelines.commands.init.columns import all_named
 from repeatbuy.pipelines.commands.init.draft import Draft, Members
 from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, TRIP, find_household, find_trip
 from repeatbuy.pipelines.commands.init.joins import OCCASIONS, PEOPLE, UNDONE, Lines, join_all
-from repeatbuy.pipelines.commands.init.statuses import find_statuses
+from repeatbuy.pipelines.commands.init.statuses import find_statuses, show_unexplained
 from repeatbuy.pipelines.commands.init.studies import choose_studies
 from repeatbuy.pipelines.commands.init.tables import Table, merged
 from repeatbuy.pipelines.commands.init.times import DATE, PERIOD, ask_for_date, find_time
@@ -47,9 +47,10 @@ def guess(tables: list[Table]) -> Draft:
     find_time(draft)
     find_trip(draft)
     find_household(draft)
-    find_amounts(draft)
     find_statuses(draft)
+    find_amounts(draft)
     find_brands(draft)
+    show_unexplained(draft)
     _ask_about_unjoined(draft)
     for table in rest:
         if table is not lines.table and table.subject & UNDONE and all(c.table is not table for c in draft.exclude):

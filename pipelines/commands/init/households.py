@@ -65,7 +65,11 @@ def _unnamed_trips(draft: Draft, columns: list[Column]) -> list[Column]:
 
 
 def find_household(draft: Draft) -> None:
-    columns = [column for column in draft.free() if not column.is_fractional and column.filled > 0.1]
+    columns = [
+        column
+        for column in draft.free()
+        if ("id" in column.concepts or not column.is_fractional) and column.filled > 0.1
+    ]
     tiers = named((column for column in columns if _could_be_ids(column)), HOUSEHOLD)
     listed = [column for tier in tiers for column in tier]
     per_order = [column for column in listed if not _repeats(draft, column)]

@@ -8,13 +8,13 @@ from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown, r
 from repeatbuy.pipelines.core.wording import percent
 from repeatbuy.pipelines.formats.cells import MISSING
 
-_VOID = "cancelled/refunded/failed/test"
+_VOID = "cancelled/refunded/failed/browsed/test"
 _OF = "order/sale/invoice/transaction/basket/line"
 _STATUS = (f"status {_OF}/paid? name?", f"status id {_OF}/paid?")
 _TYPE = (f"type/state/status {_OF}/name/id? *",)
-_FLAG = (f"{_VOID} {_OF}/paid/flag/status?", f"paid/done flag? {_OF}?")
+_FLAG = (f"{_VOID} {_OF}/paid/flag/status?", f"paid/done/valid flag? {_OF}?")
 _VOID_VALUE = (f"{_VOID}/ledger {_OF}/paid/done/status? *", f"cancelled/failed customer/aside {_OF}/paid? *")
-_BOUGHT = {"done", "paid", "order", "sale", "invoice"}
+_BOUGHT = {"done", "valid", "paid", "order", "sale", "invoice"}
 _UNDER_WAY = {"open", "created", "partial"}
 _YES = {"1", "true", "t", "yes", "y", "x", "ja", "j", "oui", "o", "si", "sí", "sì", "sim", "s", "tak", "wahr", "vrai"}
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie", "falsch", "faux"}
@@ -37,13 +37,13 @@ def find_statuses(draft: Draft) -> None:
         # A value that is not understood needs no question if another column leaves out all its lines.
         if not set(unknown) <= set(column.distinct) - set(column.values.filter(kept)):
             _ask(draft, column, list(filter(_is_void, column.counts)))
-    _show_unexplained(draft, few, kept)
 
 
-def _show_unexplained(draft: Draft, columns: list[Column], kept: pl.Series) -> None:
+def show_unexplained(draft: Draft) -> None:
     """Name the columns that behave like a status: one usual value, and a few others that mark whole trips."""
     household, trip = draft.columns.get("household"), draft.columns.get("trip")
-    for column in columns:
+    kept = kept_lines(draft)
+    for column in draft.free(draft.lines.of_purchases()):
         if column in draft.exclude or column in draft.mentioned or not is_unknown(column.concepts - _MARKS):
             continue
         values = column.values.fill_null("blank").filter(kept)
@@ -54,7 +54,7 @@ def _show_unexplained(draft: Draft, columns: list[Column], kept: pl.Series) -> N
             and not (household and varies(values, household.values.filter(kept)) == 0)
             and not (trip and varies(values, trip.values.filter(kept)) > 0.02)
         ):
-            if household and is_unknown(household.concepts - {"id"}) and household.concepts != {"id"}:
+            if not household or (is_unknown(household.concepts) and household.concepts != {"id"}):
                 _ask(draft, column, [])  # The names are in a language that is not understood.
                 continue
             shares = ", ".join(f"{text[:30]} {percent(count / len(values))}" for text, count in counts.iter_rows())
@@ -85,7 +85,7 @@ def _judge_flag(draft: Draft, column: Column) -> bool:
     answers = {text: text.casefold().removesuffix(".0") for text in column.counts}
     if set(answers.values()) <= _YES | _NO:
         # An order that is not yet paid or shipped may still be a purchase. One whose payment was not taken is not.
-        voiding = _YES if kind == 0 else _NO if "paid" in column.concepts else set()
+        voiding = _YES if kind == 0 else _NO if column.concepts & {"paid", "valid"} else set()
         _exclude(draft, column, [text for text, answer in answers.items() if answer in voiding])
     elif kind == 0 and not any(map(_is_void, answers)) and "number" not in column.kinds:
         _ask(draft, column, [])
@@ -100,6 +100,11 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
     A column is a status by its name, because most of its rows say that an order went through, or because some say
     that it was cancelled.
     """
+    events = [text for text in column.distinct if concepts(text) == {"sale"}]
+    if events and any("browsed" in concepts(text) for text in column.distinct):
+        draft.exclude[column] = {"not": events}
+        draft.assume(f"Only lines whose {column.label} is {' or '.join(events)} are purchases.")
+        return []
     is_status, is_type = (rank(column.concepts, rules) is not None for rules in (_STATUS, _TYPE))
     if not (is_status or is_type or any(map(_is_void, column.distinct))):
         return []
@@ -148,5 +153,5 @@ def kept_lines(draft: Draft) -> pl.Series:
     kept = pl.repeat(True, draft.lines.table.sample.height, eager=True)
     for column, values in draft.exclude.items():
         listed = column.values.is_in(values if isinstance(values, list) else values["not"])
-        kept &= (~listed if isinstance(values, list) else listed).fill_null(True)
+        kept &= (~listed).fill_null(True) if isinstance(values, list) else listed.fill_null("" in values["not"])
     return kept

@@ -39,7 +39,10 @@ def find_time(draft: Draft) -> None:
     columns = [column for column in columns if column in dated or not _is_cyclic(column)]
     periods = all_named((column for column in columns if "period" in column.kinds), PERIOD)
     unnamed = [column for column in dated if is_unknown(column.concepts)]
-    if tiers := named(dated, DATE) or ([unnamed] if unnamed and not periods else []):
+    # An order that was cancelled has no invoice or payment, and a line with no date cannot be read.
+    fullest = max(map(_dated_share, all_named(dated, DATE[:6])), default=0)
+    usable = [each for each in dated if not each.concepts & {"invoice", "paid"} or _dated_share(each) > fullest - 0.01]
+    if tiers := named(usable, DATE) or ([unnamed] if unnamed and not periods else []):
         first = max(tiers[0], key=lambda column: round(column.filled, 1))
         first = _earlier_payment(first, dated) or first
         # When a record was created says less than a date whose name is not understood may.
@@ -68,6 +71,10 @@ def find_time(draft: Draft) -> None:
 
 def ask_for_date(draft: Draft, candidates: list[Column]) -> None:
     draft.ask("columns", "date", _QUESTION, candidates)
+
+
+def _dated_share(column: Column) -> float:
+    return share(column.values.str.contains("[1-9]").fill_null(False))
 
 
 def _is_cyclic(column: Column) -> bool:

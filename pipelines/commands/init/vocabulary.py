@@ -11,7 +11,7 @@ Concepts = frozenset[str]
 # A few are the names of SAP's fields.
 _WORDS = {
     "": "de del della di da do du des der d of the la le el van is has was utc gmt local eur euro usd gbp chf sek"
-    " cents billing bill dim fact fct tbl stg raw export header master olist dataset csv",
+    " cents billing bill dim fact fct tbl stg raw export header master olist dataset csv pseudo",
     "id": "id ids key code no n nr nbr num number ref reference cd uc uuid guid pk fk sk hash nummer numero nro codigo"
     " cod codice identifier identifiant identificador kod numer",
     "unique": "unique unified global",
@@ -22,7 +22,7 @@ _WORDS = {
     "customer": "customer cust client shopper member consumer buyer purchaser payer donor constituent supporter"
     " patron partner debtor debitor subscriber respondent guest patient kunde kd kaufer kaeufer mitglied spender"
     " acheteur adherent donateur cliente comprador socio donante doador donatore clienti klant lid kund medlem asiakas"
-    " klient klienta cli clie cte tiers cpf cnpj kunnr kunag",
+    " klient klienta cli clie cte relatie tiers cpf cnpj kunnr kunag",
     "account": "account acct user loyalty lylty card loyaltycard contact person konto benutzer karte compte utilisateur"
     " carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart kort karta",
     "email": "email emailaddress mail emailadresse emailadres courriel correo correoelectronico epost",
@@ -30,7 +30,7 @@ _WORDS = {
     # When
     "date": "date closedate datetime timestamp ts dt at on time datum zeitpunkt zeit uhrzeit tijd heure hora ora am"
     " fecha data dato",
-    "created": "created creation placed erstellt creado",
+    "created": "created creation add added placed erstellt creado",
     "day": "day tag jour dia giorno dag",
     "week": "week wk yyyyww woche kw kalenderwoche semaine semana settimana vecka uge tydzien",
     "month": "month yyyymm monat mois mes mese maand manad miesiac",
@@ -86,12 +86,13 @@ _WORDS = {
     "flag": "flag ind indicator kz kennzeichen",
     "cancelled": "cancel cancelled canceled cancellation void deleted storno storniert stornato annule annulee"
     " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane"
-    " fksto",
+    " fksto vervallen",
     "refunded": "refund return reversed reversal chargeback chargedback creditnote creditmemo restocked retoure"
     " retourniert erstattet erstattung gutschrift ruckgabe rembourse remboursee remboursement retour retourne avoir"
     " reembolso reembolsado devuelto devolucion abono devolvido devolucao estornado rimborsato rimborso reso"
     " notadicredito notadecredito creditnota kreditnota terugbetaald geretourneerd retur returnerad aterbetald zwrot",
-    "failed": "lost pledge uncollectible view pageview click impression wishlist cart quote quotation proforma"
+    "browsed": "view pageview click impression wishlist cart",
+    "failed": "lost pledge uncollectible quote quotation proforma"
     " angebot devis presupuesto preventivo offerte failed failure declined denied rejected bounced expired abandoned"
     " draft unavailable fraud blocked error trash unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec"
     " refuse refusee fallido rechazado recusado fallito rifiutato mislukt ko",
@@ -101,9 +102,10 @@ _WORDS = {
     "partial": "partial partially partly teilweise partiel partiellement parcial parcialmente parziale",
     "not": "not nicht non niet",
     "done": "complete completed fulfilled shipped delivered dispatched success succeeded successful approved"
-    " confirmed posted cleared ok done valid active finished won abgeschlossen versendet versandt geliefert livre"
+    " confirmed posted cleared ok done active finished won abgeschlossen versendet versandt geliefert livre"
     " livree expedie expediee termine terminee valide validee completado entregado enviado entregue concluido"
     " completato consegnato spedito voltooid verzonden geleverd afgerond levererad zrealizowane",
+    "valid": "valid gultig gueltig geldig",
     "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress offen bearbeitung"
     " attente cours pendiente pendente attesa behandeling",
     # Words that make a column, or a table, about something other than the purchase
@@ -170,4 +172,6 @@ def _is_part(word: str) -> bool:
 
 
 def _unknown(word: str) -> tuple[str, ...]:
+    if (stem := re.sub(r"(?<=....)(code|kod|number|nummer|nr)$", "", word)) != word:
+        return (*_unknown(stem), "id")
     return ("?" + re.sub(r"(?<=..)(ies|[aeo]?s|en|[aeioy])$", "", word),)

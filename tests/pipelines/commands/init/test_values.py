@@ -114,3 +114,17 @@ def test_in_an_unknown_language_the_trip_is_found_and_a_status_is_asked_about(in
     started = init(a=table("szamla_id,date,ugyfel_id,allapot", line))
     assert (started.columns["trip"], started.columns["household"]) == ("szamla_id", "ugyfel_id")
     assert [question.partition(":")[0] for question in started.questions] == ["allapot"]
+
+
+def test_an_invoice_date_that_void_orders_lack_gives_way(init):
+    def order(n):
+        return [n % 30, day(n) if n % 6 else "0000-00-00", day(n), int(n % 6 > 0)]
+
+    started = init(a=table("id_customer,invoice_date,date_add,valid", order))
+    assert started.figures("purchases")["outcomes"] == {"used": 100, "excluded": 20}
+
+
+def test_of_a_web_logs_events_only_purchases_count(init):
+    events = ["view_item", "add_to_cart", "purchase"]
+    started = init(a=table("user_pseudo_id,date,event_name", lambda n: [f"{n % 20}.167", day(n), events[n % 3]]))
+    assert started.figures("purchases")["outcomes"] == {"used": 40, "excluded": 80}
