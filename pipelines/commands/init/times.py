@@ -78,10 +78,10 @@ def _dated_share(column: Column) -> float:
 
 
 def _is_cyclic(column: Column) -> bool:
-    """Whether numbers give the hour, the weekday or the days since something, and not a place in time."""
+    """Whether numbers give the hour, the weekday, a rank or the days since something, and not a place in time."""
     is_small = "number" in column.kinds and share(column.numbers <= 31) == 1
     is_qualified = len(column.concepts - {"id", "household", *_OCCASION.split("/")}) > 1
-    return is_small and is_qualified and bool(column.concepts & {"day", "aside"})
+    return is_small and is_qualified and bool(column.concepts & {"day", "aside", "created"})
 
 
 def _earlier_payment(first: Column, dated: list[Column]) -> Column | None:

@@ -65,8 +65,8 @@ def test_a_gift_is_dated_by_its_payment_and_not_its_later_receipt(init):
 
 
 def test_the_hour_and_the_weekday_are_not_periods(init):
-    header = "user_id,order_id,order_hour_of_day,day_of_week,brand"
-    started = init(a=table(header, lambda n: [n % 30, n, n % 24, n % 7, "ABCD"[n % 4]]))
+    header = "user_id,order_id,order_hour_of_day,day_of_week,add_to_cart_order,brand"
+    started = init(a=table(header, lambda n: [n % 30, n, n % 24, n % 7, 1, "ABCD"[n % 4]]))
     assert (started.questions, set(started.columns)) == ([], {"household", "trip", "brand"})
 
 
