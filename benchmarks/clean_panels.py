@@ -20,7 +20,7 @@ NOT_OF_MEANING = {"fits_well"}
 
 
 def simulate(rng):
-    """Purchase lines, and the study that suits them: a steady panel of brand buyers, or customers who join and lapse."""
+    """Purchase lines and a study that suits them: a steady panel of brand buyers, or customers who join and lapse."""
     households, days = int(np.exp(rng.uniform(np.log(40), np.log(5000)))), int(rng.choice([91, 182, 365, 730]))
     shape, per_year = rng.choice([0.3, 0.6, 1, 2.5]), rng.choice([4, 12, 30])
     is_steady = rng.random() < 0.5

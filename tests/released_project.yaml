@@ -5,7 +5,7 @@ panels:
     columns: {household: household_id, date: timestamp, category: category, brand: manufacturer, spend: value}
     lookups: [{file: products.parquet, key: product_id}]
     studies:
-      year_2017: {model: dirichlet}
+      year_2017: {model: dirichlet, profiles: income}
       quarters: {model: tracking, by: store_id}
       new_soda: {model: depth_of_repeat}
       new_bagels: {model: trial_repeat, covariates: {file: plan.csv, key: week, columns: display}}

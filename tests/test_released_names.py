@@ -7,9 +7,10 @@ import typer
 from pydantic import BaseModel
 
 from repeatbuy.pipelines import cli
-from repeatbuy.pipelines.core.settings import Panel, Settings
+from repeatbuy.pipelines.core.settings import Panel, PanelSettings, Settings, StudySettings
 from repeatbuy.pipelines.core.tables import REJECTED_ROWS, ROW_COUNTS
 from repeatbuy.pipelines.orchestration import build_definitions
+from repeatbuy.pipelines.project.panels import ProjectSettings
 from repeatbuy.pipelines.publish.table_files import STUDY_TABLES
 from repeatbuy.pipelines.studies import MODELS
 
@@ -20,14 +21,23 @@ def subclasses(parent):
     return [each for child in parent.__subclasses__() for each in (child, *subclasses(child))]
 
 
+def is_shared_part(group):
+    """A class that only lends its settings to others has no place of its own in the project file."""
+    return group.__subclasses__() and group is not StudySettings
+
+
 def surface():
     groups = [each for each in subclasses(Settings) if each.__module__.startswith("repeatbuy.pipelines.core")]
-    settings: dict[str, type[BaseModel]] = {each.__name__: each for each in groups if each is not Panel}
+    groups = [each for each in groups if each is PanelSettings or not (each is Panel or is_shared_part(each))]
+    settings: dict[str, type[BaseModel]] = {each.__name__: each for each in (*groups, ProjectSettings)}
     settings |= {name: study.settings_type for name, study in MODELS.items()}
     graph = build_definitions(HERE / "released_project.yaml").resolve_asset_graph()
     commands = typer.main.get_command(cli.app).commands
     return {
-        **{f"settings {name}": list(each.model_fields) for name, each in settings.items() if each.model_fields},
+        **{
+            f"settings {name}": [field.alias or key for key, field in each.model_fields.items()]
+            for name, each in settings.items()
+        },
         **{f"command {name}": [flag for each in c.params for flag in each.opts] for name, c in commands.items()},
         **{
             f"table {table.name}": [f"{name} {dtype}" for name, dtype in table.columns.items()]

@@ -64,11 +64,16 @@ def coverage(panel: Panel, warehouse: Warehouse) -> dict[str, Any]:
 
 
 def _settings(panel: Panel, warehouse: Warehouse) -> dict[str, Any]:
-    """Less Spark's, which can hold credentials, and the values in `exclude` that may identify a household."""
+    """Less Spark's, which can hold credentials, and the values in `exclude` and `where` that may be ids."""
     settings = panel.model_dump(mode="json", exclude_none=True, exclude={"engine": {"spark": True}})
     for column, condition in panel.exclude.items():
         values = listed_in(condition)
         attribute = warehouse.read("attributes").filter(column=column_key(column))
-        if attribute["personal"].item() or any("@" in value for value in values):
+        if attribute["personal"].item() or panel.names_households(column, values):
             settings["exclude"][column] = f"({counted(len(values), 'value')}, withheld)"
+    for name, study in panel.studies.items():
+        for column, condition in study.where.items():
+            if panel.names_households(column, values := listed_in(condition)):
+                withheld = [f"({counted(len(values), 'value')}, withheld)"]
+                settings["studies"][name]["where"][column] = withheld if values is condition else {"not": withheld}
     return settings

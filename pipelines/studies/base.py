@@ -65,7 +65,7 @@ def select_base(
     conditions = _conditions(warehouse, settings.where)
     wanted = sorted({(c.slot, where_key(value)) for c in conditions for value in c.values})
     warehouse.write("where_values", pl.DataFrame(wanted, {"slot": pl.Int32, "value": pl.String}, orient="row"))
-    notes = _check_values(warehouse, conditions, f"{place}.where")
+    notes = _check_values(warehouse, panel, conditions, f"{place}.where")
     size = (settings.panel_size or panel.panel_size) if span else None
     static = panel.static if span else None
     on_households = [condition for condition in conditions if condition.of_household]
@@ -173,7 +173,7 @@ def _conditions(warehouse: Warehouse, where: Where) -> list[_Condition]:
     return conditions
 
 
-def _check_values(warehouse: Warehouse, conditions: list[_Condition], place: str) -> list[str]:
+def _check_values(warehouse: Warehouse, panel: Panel, conditions: list[_Condition], place: str) -> list[str]:
     """Refuse a condition that nothing meets, and note each single value that is not in the data."""
     notes, problems = [], []
     for condition in conditions:
@@ -184,18 +184,15 @@ def _check_values(warehouse: Warehouse, conditions: list[_Condition], place: str
             rows=len(condition.values) + 4,
         )
         present = set(found.filter("wanted")["value"])
-        absent = ", ".join(repr(value) for value in condition.values if where_key(value) not in {"", *present})
+        missing = [value for value in condition.values if where_key(value) not in {"", *present}]
+        is_personal = panel.names_households(condition.name, (*condition.values, *found["value"]))
+        absent = counted(len(missing), "id") if is_personal else ", ".join(map(repr, missing))
         if not present and not condition.all_but and "" not in condition.values:
             examples = ", ".join(repr(value) for value in found["value"][:5])
-            remedy, private = (
-                f"Use a value that it has, such as {examples}." if examples else "The column is empty.",
-                "",
-            )
-            if "@" in examples:
-                remedy, private = "Use a value that it has.", f"Such as {examples}."
-            cause = f"nothing in the data matches {absent}"
-            problems.append(Problem(f"{place}.{condition.name}", cause, remedy, private))
-        elif absent:
+            remedy = f"Use a value that it has, such as {examples}." if examples else "The column is empty."
+            shown = ("Use a value that it has.", remedy) if is_personal else (remedy, "")
+            problems.append(Problem(f"{place}.{condition.name}", f"nothing in the data matches {absent}", *shown))
+        elif missing:
             notes.append(f"`where` lists {absent} for `{condition.name}`, which nothing in the data matches.")
     if problems:
         raise DataError(*problems)

@@ -10,6 +10,7 @@ from pydantic import (
     field_validator,
 )
 
+from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.settings.common import Condition, Listed, Moment, PanelSize, Text, Texts
 from repeatbuy.pipelines.core.settings.deployment import Deployment
 from repeatbuy.pipelines.core.settings.engine import Engine
@@ -90,6 +91,11 @@ class Panel(PanelSettings):
     def lists_non_buyers(self) -> bool:
         """Whether the input names the whole base, as a households file or a wide file does."""
         return bool(self.households or self.format.wide)
+
+    def names_households(self, column: str, values: tuple[str, ...]) -> bool:
+        """Whether values that a setting lists are household ids or e-mail addresses, which are never published."""
+        is_id = self.columns is not None and column_key(column) == column_key(self.columns.household)
+        return is_id or any("@" in value for value in values)
 
     def place(self, *keys: str) -> str:
         """Where a setting is in the project file, for messages."""

@@ -279,7 +279,7 @@ def test_customers_ids_stay_out_of_the_manifest_and_of_errors(tmp_path):
     settings = shop(
         tmp_path,
         rows,
-        {"s": CUSTOMERS["s"] | {"where": {"age": {"not": 30}}}},
+        {"s": CUSTOMERS["s"] | {"where": {"age": {"not": 30}, "customer": {"not": "nobody@example.com"}}}},
         lookups=[{"file": "people.csv", "key": "customer"}],
         exclude={"customer": "c1002@example.com"},
     )

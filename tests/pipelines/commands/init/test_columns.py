@@ -10,6 +10,8 @@ from repeatbuy.pipelines.commands.init.vocabulary import concepts
 from repeatbuy.pipelines.core.errors import ProjectError
 from repeatbuy.pipelines.project.panels import load_project
 
+pytestmark = pytest.mark.slow
+
 
 def day(number):
     return date(2024, 1, 13) + timedelta(number)

@@ -15,6 +15,8 @@ from repeatbuy.pipelines.commands.init import SCHEMA_FILE, tables
 from repeatbuy.pipelines.core.errors import ProjectError
 from support.postgres import PASSWORD
 
+pytestmark = pytest.mark.slow
+
 ORDERS = ["id,customer_id,order_date", *(f"{n},{n % 8},{date(2024, 1, 1) + timedelta(5 * n)}" for n in range(1, 25))]
 ITEMS = ["id,order_id,product_id,quantity", *(f"{n},{25 - n},{1 if n <= 14 else 2 + n % 3},1" for n in range(1, 25))]
 PRODUCTS = ["id,brand", "1,Alpha", "2,Beta", *(f"{n},Gamma" for n in range(3, 25))]
@@ -145,7 +147,6 @@ def test_a_database(init):
     assert "panels" in json.loads(SCHEMA_FILE.read_text())["properties"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("variable", ["TEST_PASSWORD", "REPEATBUY_PASSWORD"])
 def test_a_password_is_neither_written_nor_shown(init, postgres, monkeypatch, variable):
     postgres.write("orders", frame(ORDERS))

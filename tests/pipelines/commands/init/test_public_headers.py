@@ -7,6 +7,8 @@ import pytest
 from support.exports import Shop
 from support.exports.simulation import write_csv
 
+pytestmark = pytest.mark.slow
+
 LINES = [line for line in Shop(seed=1).lines if line[1].id <= 16]
 VALUES = {
     "household": lambda order, product, units: order.customer,

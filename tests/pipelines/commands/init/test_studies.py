@@ -8,6 +8,8 @@ import pytest
 
 from support import CDNOW, COMPLETE_JOURNEY
 
+pytestmark = pytest.mark.slow
+
 START = date(2022, 1, 1)
 
 
@@ -24,7 +26,6 @@ def history(periods, stamp, name="date"):
     return [f"cust,{name}", *(f"{who + 1},{stamp(n)}" for who, n in bought)]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lines", "grain", "n"),
     [
@@ -70,7 +71,6 @@ def test_counts_by_brand_get_a_dirichlet_table(init):
     )
 
 
-@pytest.mark.slow
 def test_two_years_of_brands_and_units_support_every_study(init):
     draw = random.Random(2)
     days = [draw.randrange(740) for _ in range(3000)]
@@ -104,14 +104,12 @@ def test_fractional_units_get_no_cohort_study(init):
     assert list(init(a=["cust,date,qty", *lines]).studies) == ["customers"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("panel", [COMPLETE_JOURNEY, CDNOW], ids=["complete journey", "cdnow"])
 def test_the_demos_columns_are_found(init, panel):
     started = init(*(lookup["file"] for lookup in panel.get("lookups", [])), panel["files"])
     assert (started.settings["files"], started.columns) == ([panel["files"]], panel["columns"])
 
 
-@pytest.mark.slow
 def test_the_donors_matrix_gives_the_papers_cohort(init, reference):
     scores = init(reference / "1995_cohort_binary.csv").tables()["customer_scores"]
     flags = pl.read_csv(reference / "1995_cohort_binary.csv", has_header=False)

@@ -14,6 +14,8 @@ from repeatbuy.models import cohort_sales
 from support import build
 from support.forecasts import fit_row, lines, panel
 
+pytestmark = pytest.mark.slow
+
 MODELS = ("depth_of_repeat", "cohort_sales", "bg_bb")
 TABLES = (
     "fits",

@@ -11,6 +11,8 @@ from repeatbuy.models import trial_repeat
 from support import build, built, publish
 from support.forecasts import fit_row, panel, parameters
 
+pytestmark = pytest.mark.slow
+
 LAUNCH = date(2024, 3, 7)
 DISPLAY = np.arange(30) % 4 == 1
 TRIPS = trial_repeat.Model.of(0.2, 30, 0.8, 1, {"display": 0.7}).simulate(500, 26, {"display": DISPLAY}, seed=4)
@@ -128,7 +130,6 @@ def test_without_repeaters_the_observed_counts_are_still_published(tmp_path):
     assert component(tables, "trial").select("observed", "theoretical").row(25) == (26, None)
 
 
-@pytest.mark.slow
 def test_kiwi_bubbles_from_24_weeks(reference, tmp_path):
     pl.read_csv(reference / "kiwibubbles_tran.csv").with_row_index("trip").write_csv(tmp_path / "trips.csv")
     mix = {
