@@ -31,9 +31,9 @@ def show_summary(version: Version, *, verbose: bool = False) -> None:
     sections = sections_of(version)
     say(describe_rows(version.table("row_counts")))
     tables = [section for section in sections if isinstance(section, DirichletSection)]
-    for section in tables if verbose else tables[:1]:
+    for table in tables if verbose else tables[:1]:
         say()
-        _show_largest_category(section, _BRAND_ROWS if verbose else _BRAND_ROWS_IN_BRIEF)
+        _show_largest_category(table, _BRAND_ROWS if verbose else _BRAND_ROWS_IN_BRIEF)
     if not verbose:
         say()
     for section in sections:
