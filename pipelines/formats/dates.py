@@ -20,17 +20,31 @@ TIME_OF_DAY = (
 )
 """Replaced by `\\1\\2`, in Python or SQL, this leaves the date as written."""
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:end]: n for n, name in enumerate(_MONTHS.split(), 1) for end in (3, 4, 9)}
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+)
+_MONTH_NUMBERS = {"mrz": 3, "mrt": 3, "maj": 5, "augusti": 8} | {
+    name[:end]: n
+    for names in _MONTHS
+    for n, name in enumerate(names.split(), 1)
+    for end in (3, 4, 5, 9)
+    if name[:end] != "jui"  # Both juin and juillet.
+}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* )?"
 _PARTS = {
     "Y": r"(?P<year>\d{4})",
     "y": r"(?P<year>\d\d)",
     "m": r"(?P<month>\d\d?)",
-    "b": r"(?P<month>[a-z]{3,9})",
+    "b": r"(?P<month>[a-zäçéû]{3,9})",
     "d": r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
     "/": r"(?:[-/.] ?| )",
-    "_": r"[-/., ]{0,2}",
+    "_": r"(?: de |[-/., ]{0,2})",
 }
 
 
@@ -177,7 +191,9 @@ def _resolution(pattern: str) -> Resolution:
 
 def _patterned(pattern: str, text: str) -> date | None:
     if pattern == "%s":
-        return date(1970, 1, 1) + timedelta(seconds=float(text))
+        # No date here is 10¹¹ seconds after 1970, so larger numbers are thousandths or millionths of one.
+        count = float(text)
+        return date(1970, 1, 1) + timedelta(seconds=count / (1 if count < 1e11 else 1e3 if count < 1e14 else 1e6))
     text = re.sub(r"^(\d+)\.0+$", r"\1", text)
     if "%V" in pattern:
         if pattern.startswith("%y"):

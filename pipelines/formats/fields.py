@@ -7,6 +7,7 @@ from typing import Literal
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.settings import Format, Panel
+from repeatbuy.pipelines.formats.formulas import columns_in
 from repeatbuy.pipelines.sources.source import Input, inputs_of
 
 Kind = Literal["id", "label", "date", "period", "number", "figure"]
@@ -92,6 +93,9 @@ class Layout:
     """The field for each `where` column, by `column_key`, in slot order."""
     covariates: list[Part] = field(default_factory=list)
     """The studies' tables of covariates, which are parsed like lookups and joined to nothing."""
+    spend: Sql = field(default=Sql("spend"))
+    """A line's spend or price: its field, or a formula of the fields in `terms`."""
+    terms: list[Sql] = field(default_factory=lambda: [Sql("spend")])
 
     @property
     def roster(self) -> Part | None:
@@ -124,6 +128,7 @@ def wanted_columns(panel: Panel) -> frozenset[str]:
     if panel.columns is None:
         return frozenset(SUMMARY_COLUMNS)
     names = [*panel.columns.model_dump().values(), *(column for column, _ in where_columns(panel).values())]
+    names += columns_in(panel.columns.money or "")
     names += [name for lookup in panel.lookups for pair in lookup.key_pairs.items() for name in pair]
     if panel.households:
         names += [panel.households.id_column, panel.households.weight]

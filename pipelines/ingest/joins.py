@@ -34,7 +34,7 @@ def join_values(panel: Panel, layout: Layout, respelled: Sequence[int] = ()) -> 
         return [*(key.name for key in part.keys), *values, *codes(part), *matches(part, range(len(wheres)))]
 
     def to_lines(*fields: Sql | None) -> list[Part]:
-        keys = [roles["household"], Sql("tick"), Sql("units"), Sql("spend"), *filter(None, fields)]
+        keys = [roles["household"], Sql("tick"), Sql("units"), *layout.terms, *filter(None, fields)]
         keys += [wheres[slot] for slot in excluding]
         return layout.joins(keys, with_roster=True)
 

@@ -63,8 +63,8 @@ def write_exclusions(warehouse: Warehouse, panel: Panel, layout: Layout, respell
     """Make `excluded_values`: by `slot`, each match key that `exclude` lists and each spelling of it. Returns notes."""
     slots = {key: (slot, field) for slot, (key, field) in enumerate(layout.where.items())}
     schema = {"slot": pl.Int32, "value": pl.String}
-    listed = {column: listed_in(condition) for column, condition in panel.exclude.items()}
-    rows = {(slots[column_key(column)][0], where_key(value)) for column in listed for value in listed[column]}
+    listed = {column: {*map(where_key, listed_in(condition))} for column, condition in panel.exclude.items()}
+    rows = {(slots[column_key(column)][0], each) for column in listed for key in listed[column] for each in _alike(key)}
     warehouse.write("excluded_values", pl.DataFrame(sorted(rows), schema, orient="row"))
     notes = []
     for column, values in listed.items():
@@ -73,10 +73,15 @@ def write_exclusions(warehouse: Warehouse, panel: Panel, layout: Layout, respell
             "ingest/excluded_spellings", slot=slot, field=field, table=_stored(layout, field), respelled=respelled
         )["spelled"]
         rows |= {(slot, text) for text in found}
-        if absent := {*map(where_key, values)} - {"", *map(where_key, found)}:
+        if absent := [key for key in values if key and not _alike(key) & {*map(where_key, found)}]:
             notes.append(f"`exclude` lists {counted(len(absent), 'value')} of `{column}` that nothing in the data has.")
     warehouse.write("excluded_values", pl.DataFrame(sorted(rows), schema, orient="row"))
     return notes
+
+
+def _alike(key: str) -> set[str]:
+    """A database with no boolean type, or its export, has a digit or a letter for `true` and `false`."""
+    return {key, *{"true": ("1", "t"), "false": ("0", "f")}.get(key, ())}
 
 
 def _stored(layout: Layout, field: Sql) -> Sql:

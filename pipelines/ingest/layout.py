@@ -23,6 +23,7 @@ from repeatbuy.pipelines.formats.fields import (
     wanted_columns,
     where_columns,
 )
+from repeatbuy.pipelines.formats.formulas import FormulaError, as_sql, columns_in, is_formula
 
 _KINDS: dict[str, Kind] = {"household": "id", "trip": "id", "category": "label", "brand": "label"}
 _KINDS |= {"date": "date", "period": "period", "units": "number", "spend": "number"}
@@ -65,7 +66,9 @@ class _Planner:
         for key, column in panel.columns.model_dump(exclude_none=True).items():
             # A price is stored as the spend, whose sign it has, and is multiplied once the lookups are joined.
             role = "spend" if key == "price" else key
-            if name := self._place([files, *lookups], column, _KINDS[role], role, f"columns.{key}"):
+            if role == "spend" and is_formula(column):
+                self._place_formula([files, *lookups], column, f"columns.{key}")
+            elif name := self._place([files, *lookups], column, _KINDS[role], role, f"columns.{key}"):
                 layout.roles[role] = name
         if roster:
             self._place_roster(roster)
@@ -96,6 +99,19 @@ class _Planner:
             for column, _ in where_columns(self.panel).values():
                 if self._has(part, column):
                     self._place([part], column, "label", "where", setting)
+
+    def _place_formula(self, among: list[Part], formula: str, setting: str) -> None:
+        columns = columns_in(formula)
+        fields = [Sql(f"term_{number}" if number else "spend") for number in range(len(columns))]
+        try:
+            self.layout.spend, self.layout.terms = as_sql(formula, fields), fields
+        except FormulaError:
+            remedy = "Use columns, numbers, + - * / and parentheses, as in `= [Unit Price] * (1 - Discount)`."
+            self.problems.append(Problem(self.panel.place(setting), "this formula cannot be read", remedy))
+            return
+        for column, name in zip(columns, fields, strict=True):
+            if self._place(among, column, "number", name, setting):
+                self.layout.roles[name] = name
 
     def _place_roster(self, roster: Part) -> None:
         settings = self.panel.households

@@ -137,3 +137,33 @@ def test_a_price_in_the_lines_or_a_lookup_is_multiplied_by_the_units(load):
     load(columns=columns | {"price": "list"}, lookups=[{"file": "products.csv", "key": "sku"}])
     assert load.column("spend") == [20, 30]
     assert load(columns=columns | {"spend": "each"}).column("spend") == [2.5, 4]
+
+
+@pytest.mark.parametrize(
+    ("money", "spend"),
+    [
+        ({"spend": "= [each (p)] / 100"}, [0.7, 4, None]),
+        ({"price": "=[each (p)] * (1 - rate)"}, [105, 400, None]),
+        ({"spend": "= [each (p)] / 100 * n - products.off"}, [0, 4, None]),
+        ({"spend": "= -n / -rate"}, [6, None, None]),
+    ],
+)
+def test_spend_may_be_a_formula(load, money, spend):
+    load.write("products.csv", "sku,off\na,2.1\nb,\n")
+    lines = "h,date,sku,n,each (p),rate\n1,2024-01-05,a,3,70,0.5\n1,2024-01-09,b,1,400,\n1,2024-01-20,b,1,,0\n"
+    columns = {"household": "h", "date": "date", "units": "n"} | money
+    load(lines, columns=columns, lookups=[{"file": "products.csv", "key": "sku"}])
+    assert load.column("spend") == spend
+
+
+@pytest.mark.parametrize("formula", ["=", "= 3", "= n n", "= n ** 2", "= (n", "= n; drop table x", "= n()", "= n % 2"])
+def test_a_formula_is_only_arithmetic(load, formula):
+    columns = {"household": "h", "date": "date", "spend": formula}
+    assert "this formula cannot be read" in load.refusal("h,date,n\n1,2024-01-05,3\n", columns=columns)
+
+
+@pytest.mark.parametrize(("yes", "no"), [("1", "0"), ("t", "f"), ("TRUE", "FALSE")])
+def test_true_excludes_a_databases_spelling_of_it(load, yes, no):
+    lines = f"h,date,void\n1,2024-01-05,{yes}\n2,2024-01-09,{no}\n"
+    load(lines, columns={"household": "h", "date": "date"}, exclude={"void": "true"})
+    assert (load.column("household"), "nothing in the data" in load.notes) == (["2"], False)
