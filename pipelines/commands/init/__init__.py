@@ -101,7 +101,10 @@ def _show(draft: Draft) -> None:
         *((role, draft.columns[role]) for role in Columns.model_fields if role in draft.columns),
         *(("", column) for column in draft.free() if is_made_up),
     ]
-    rows = [[role, column.label, ", ".join(text[:20] for text in column.distinct[:3])] for role, column in shown]
+    rows = [
+        [role, draft.formulas.get(role, column.label), ", ".join(text[:20] for text in column.distinct[:3])]
+        for role, column in shown
+    ]
     show_table(["Taken as", "Column", "For example"], rows, left=3)
     if draft.free() and "header" not in draft.format:
         say(f"Other columns: {', '.join(column.label for column in draft.free())}")

@@ -6,11 +6,11 @@ import polars as pl
 
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, named, share
 from repeatbuy.pipelines.commands.init.draft import Draft
-from repeatbuy.pipelines.commands.init.vocabulary import is_unknown, rank
+from repeatbuy.pipelines.commands.init.vocabulary import is_unknown, names_currency, rank
 from repeatbuy.pipelines.formats.cells import doubt_about
 
 _OF = "line/product/order/sale/invoice/transaction/basket/paid"
-UNITS = (f"quantity {_OF}?", f"quantity total/net/done {_OF}?", "unit")
+UNITS = (f"quantity {_OF}?", f"quantity total/net/done/shipped {_OF}?", "unit")
 _PERHAPS_UNITS = (f"quantity {_OF}? *",)
 SPEND = (
     "line/product amount/revenue/total net? price? sale/order?",
@@ -20,9 +20,10 @@ SPEND = (
     f"gross amount/revenue/total/sale? {_OF}?",
     "sale/net/paid",
 )
-_PERHAPS_SPEND = (f"amount/revenue/total {_OF}/net/gross? *",)
-_PRICE = (f"price unit? net/gross? {_OF}? *", "unit amount net/gross?")
-_PRODUCT = ("product/variant id? name? line?",)
+_CONVERTED = tuple(f"converted {rule}" for rule in SPEND[:5])
+_PERHAPS_SPEND = (f"amount/revenue/total {_OF}/net/gross/converted? *",)
+_PRICE = (f"price unit? net/gross/converted? {_OF}? *", "unit amount net/gross?")
+PRODUCT = ("product/variant id? name? line?",)
 _PLAIN_PRICE = tuple(f"price unit? {kind} {_OF}?" for kind in ("net", "", "gross")) + _PRICE[1:]
 _QUESTION = "the money paid for the whole line"
 
@@ -78,52 +79,74 @@ def _spend_candidates(
         if own := [each for each in tier if each in products] or [e for e in tier if _is_lines_own(draft, e, units)]:
             return own
     prices = all_named(numbers, _PRICE)
-    perhaps = [each for each in all_named(numbers, _PERHAPS_SPEND) if not _is_trip_total(draft, each)]
+    perhaps = [each for each in all_named(numbers, _PERHAPS_SPEND) if not is_trip_total(draft, each)]
     unnamed = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional]
+    money = [each for each in numbers if is_unknown(each.concepts - {"net", "gross"}) and _is_money(draft, each)]
     plain = all_named(prices, _PLAIN_PRICE)
     has_several = units and (units.numbers.abs() != 1).any()
     evidence = {
         "it is the quantity times a price": products,
-        "it grows with the quantity": [each for each in perhaps + prices if units and _grows(draft, each, units)],
-        "each line is one unit": [each for each in plain if not has_several and not _is_trip_total(draft, each)],
+        "it grows with the quantity": [
+            each for each in perhaps + prices + money if units and _grows(draft, each, units)
+        ],
+        "each line is one unit": [each for each in plain if not has_several and not is_trip_total(draft, each)],
+        "it is the only sum of money": money if len(money) == 1 and not (has_several or prices) else [],
         "some values undo others, as refunds do": list(filter(_has_refunds, perhaps + unnamed * (not has_several))),
     }
     for reason, found in evidence.items():
         if found:
             draft.assume(f"{found[0].label} is the line's amount, since {reason}.")
             return found[:1]
-    if perhaps and not prices:
-        draft.ask("columns", "spend", f"{_QUESTION}. If there is none, delete this", perhaps)
+    if (perhaps or money) and not prices:
+        draft.ask("columns", "spend", f"{_QUESTION}. If there is none, delete this", perhaps + money)
     return []
 
 
 def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column]) -> None:
     first = candidates[0]
     if _has_several_currencies(draft):
-        candidates = all_named(numbers, ["converted amount/total"])[:1]
+        amounts = all_named(numbers, _CONVERTED) + [e for e in all_named(numbers, SPEND) if names_currency(e.name)]
+        candidates = [each for each in amounts if not is_trip_total(draft, each)][:1]
         outcome = f"`spend` is {candidates[0].label}" if candidates else "there is no `spend`"
         draft.assume(f"{first.label} is in several currencies, so {outcome}.")
     else:
-        candidates = [first, *(other for other in candidates if share(other.numbers != first.numbers) > 0.02)]
-        candidates = [_before_fees(draft, each, numbers) for each in _without_extras(draft, candidates)]
+        first = min(candidates, key=lambda each: len(each.concepts))
+        # `Gift Receipt Amount` qualifies `Gift Amount`, which it mostly equals.
+        candidates = [first] + [
+            other
+            for other in candidates
+            if share(other.numbers != first.numbers) > (0.5 if other.concepts > first.concepts else 0.02)
+        ]
+        candidates = [_before_fees(draft, each, numbers) for each in _without_extras(draft, candidates, numbers)]
     if candidates:
         draft.settle("spend", candidates, _QUESTION)
 
 
+def _currencies(draft: Draft) -> set[str]:
+    columns = all_named(draft.lines.of_purchases(), [f"currency id? {_OF}?"])[:1]
+    return {text.upper() for column in columns for text in column.counts}
+
+
 def _has_several_currencies(draft: Draft) -> bool:
-    currencies = all_named(draft.lines.of_purchases(), [f"currency id? {_OF}?"])[:1]
-    return any(len({text.upper() for text in currency.counts}) > 1 for currency in currencies)
+    return len(_currencies(draft)) > 1
 
 
-def _without_extras(draft: Draft, amounts: list[Column]) -> list[Column]:
-    """Of totals that differ only as tax or postage would make them, the least."""
+def _without_extras(draft: Draft, amounts: list[Column], numbers: list[Column]) -> list[Column]:
+    """The least, of amounts that differ by another column or of totals that differ as tax would make them."""
     least = min(amounts, key=lambda each: each.numbers.abs().sum())
     others = [each for each in amounts if each is not least]
-    ratios = [(each.numbers / least.numbers).fill_nan(None) for each in others]
-    is_near = all(share(ratio >= 1) > 0.9 and share(ratio <= 1.5) > 0.5 for ratio in ratios)
-    if not (others and is_near and all("total" in each.concepts for each in amounts)):
+    extras = [each.numbers.fill_null(0).abs() for each in numbers if each.concepts & {"tax", "carriage", "discount"}]
+
+    def adds_extras(other: Column) -> bool:
+        gap = (other.numbers.abs() - least.numbers.abs()).round(2)
+        if any(share(((gap - extra).abs() < 0.011).filter(gap != 0)) > 0.9 for extra in extras):
+            return True
+        ratio = (other.numbers / least.numbers).fill_nan(None)
+        return "total" in other.concepts & least.concepts and share(ratio >= 1) > 0.9 and share(ratio <= 1.5) > 0.5
+
+    if not (others and all(map(adds_extras, others))):
         return amounts
-    draft.assume(f"`spend` is {least.label}, since {others[0].label} seems to add tax or postage.")
+    draft.assume(f"`spend` is {least.label}, since {others[0].label} seems to add tax or postage, or a discount.")
     return [least]
 
 
@@ -148,8 +171,8 @@ def _choose_price(draft: Draft, numbers: list[Column], units: Column | None) -> 
         draft.assume(f"A line's spend is {line}, since that adds up to {total.label}.")
         return
     amounts = [each for each in all_named(numbers, SPEND) if units and _grows(draft, each, units) is False]
-    own = [each for each in all_named(numbers, _PLAIN_PRICE) + amounts if not _is_trip_total(draft, each)]
-    doubtful = [each for each in all_named(numbers, _PRICE) if units and not _is_trip_total(draft, each)]
+    own = [each for each in all_named(numbers, _PLAIN_PRICE) + amounts if not is_trip_total(draft, each)]
+    doubtful = [each for each in all_named(numbers, _PRICE) if units and not is_trip_total(draft, each)]
     listed = [
         column
         for column in all_named(draft.free(), _PLAIN_PRICE)
@@ -163,8 +186,7 @@ def _choose_price(draft: Draft, numbers: list[Column], units: Column | None) -> 
         draft.assume(f"{price.label} is in several currencies, so there is no `spend`.")
     elif price in listed or (price in own and units and _is_per_unit(draft, price, units)):
         draft.columns["price"] = price
-        discounts = [each.label for each in numbers if "discount" in each.concepts and (each.numbers != 0).any()]
-        caveat = ", a list price" if price in listed else f", before {discounts[0]}" if discounts else ""
+        caveat = ", a list price" * (price in listed)
         draft.assume(f"A line's spend is {units.label if units else 'one unit'} times {price.label}{caveat}.")
     else:
         draft.ask("columns", "price", "the price of one unit. For a whole line's amount, write `spend:` instead", found)
@@ -193,6 +215,13 @@ def _is_per_unit(draft: Draft, price: Column, units: Column) -> bool:
     return share(several.is_in(single.implode())) > 0.8
 
 
+def _is_money(draft: Draft, column: Column) -> bool:
+    """Whether it has a currency: in its cells, in its name, or in another column while it has cents."""
+    has_cents = column.is_fractional and column.matches(r"^-?[\d., ]*([.,]\d\d?)$|^-?\d+$")
+    is_marked = column.matches(r"\p{Sc}") or names_currency(column.name) or (has_cents and _currencies(draft))
+    return bool(is_marked) and not is_trip_total(draft, column)
+
+
 def _is_count(column: Column) -> bool:
     return column.is_whole and share(column.numbers.abs().is_between(1, 12)) > 0.6
 
@@ -213,7 +242,7 @@ def _has_refunds(column: Column) -> bool:
 
 
 def _is_lines_own(draft: Draft, amount: Column, units: Column | None) -> bool:
-    if _is_trip_total(draft, amount):
+    if is_trip_total(draft, amount):
         draft.assume(f"{amount.label} is a whole trip's total, so it is not a line's `spend`.")
         return False
     if units and _grows(draft, amount, units) is False:
@@ -222,7 +251,7 @@ def _is_lines_own(draft: Draft, amount: Column, units: Column | None) -> bool:
     return True
 
 
-def _is_trip_total(draft: Draft, amount: Column) -> bool:
+def is_trip_total(draft: Draft, amount: Column) -> bool:
     """Whether trips of several lines each have one amount: on every line, or on the first alone."""
     if not (trip := draft.columns.get("trip")):
         return False
@@ -238,7 +267,7 @@ def _is_trip_total(draft: Draft, amount: Column) -> bool:
 
 def _grows(draft: Draft, amount: Column, units: Column) -> bool | None:
     """Whether a product costs more on a line of several units than on a line of one. None if it cannot be told."""
-    if not (products := all_named(draft.lines.columns, _PRODUCT)):
+    if not (products := all_named(draft.lines.columns, PRODUCT)):
         return None
     lines = pl.DataFrame({"product": products[0].values, "units": units.numbers, "amount": amount.numbers})
     single = lines.filter(units=1).group_by("product").agg(single=pl.col("amount").median())

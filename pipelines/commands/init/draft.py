@@ -37,6 +37,8 @@ class Draft:
     members: Members | None = None
     unused: list[Table] = field(default_factory=list)
     columns: dict[str, Column] = field(default_factory=dict)
+    formulas: dict[str, str] = field(default_factory=dict)
+    """What to write for a role in place of its column's name."""
     format: dict[str, object] = field(default_factory=dict)
     exclude: dict[Column, list[str] | dict[str, list[str]]] = field(default_factory=dict)
     clock: Clock | None = None
@@ -55,6 +57,9 @@ class Draft:
         """Those of the columns that have no role yet."""
         among = self.lines.columns if columns is None else columns
         return [column for column in among if column not in self.columns.values()]
+
+    def setting(self, role: str) -> str:
+        return self.formulas.get(role) or self.columns[role].label
 
     def assume(self, sentence: str) -> None:
         self.assumptions.append(sentence)

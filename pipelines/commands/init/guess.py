@@ -8,6 +8,7 @@ from repeatbuy.pipelines.commands.init.columns import all_named
 from repeatbuy.pipelines.commands.init.draft import Draft, Members
 from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, TRIP, find_household, find_trip
 from repeatbuy.pipelines.commands.init.joins import OCCASIONS, PEOPLE, UNDONE, Lines, join_all
+from repeatbuy.pipelines.commands.init.money import adjust_money
 from repeatbuy.pipelines.commands.init.statuses import find_statuses, show_unexplained
 from repeatbuy.pipelines.commands.init.studies import choose_studies
 from repeatbuy.pipelines.commands.init.tables import Table, merged
@@ -22,6 +23,7 @@ _WEIGHT = ("weight household? *",)
 
 
 def guess(tables: list[Table]) -> Draft:
+    _note_prefix(tables)
     given = _merge_deliveries(tables)
     if not (tables := [table for table in given if table.height]):
         raise DataError(Problem(str(given[0]), "there are no rows below the header", "Give `init` a table with rows."))
@@ -47,8 +49,9 @@ def guess(tables: list[Table]) -> Draft:
     find_time(draft)
     find_trip(draft)
     find_household(draft)
-    find_statuses(draft)
     find_amounts(draft)
+    find_statuses(draft)
+    adjust_money(draft)
     find_brands(draft)
     show_unexplained(draft)
     _ask_about_unjoined(draft)
@@ -75,6 +78,16 @@ def _ask_about_unjoined(draft: Draft) -> None:
 
 def is_summary(table: Table) -> bool:
     return {"brand", "penetration"} <= {re.sub(r"\(.*\)$|\W", "", column_key(name)) for name in table.names}
+
+
+def _note_prefix(tables: list[Table]) -> None:
+    """An application names its tables `shop_order` and `shop_product`, and neither is about shops."""
+    for table in tables:
+        if prefix := re.match(r"(?i)[a-z]+[_. -](?=[a-z])", table.name):
+            sharing = [each for each in tables if each.name.startswith(prefix[0])]
+            is_noun = concepts(prefix[0]) & {"order", "invoice", "product", "customer", *_ASIDE}
+            if re.match("(?i)shop|store", prefix[0]) or (len(sharing) == len(tables) > 1 and not is_noun):
+                table.prefix = prefix[0]
 
 
 def _merge_deliveries(tables: list[Table]) -> list[Table]:

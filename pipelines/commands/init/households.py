@@ -7,6 +7,7 @@ import polars as pl
 
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, are_equivalent, named, share, varies, variety
 from repeatbuy.pipelines.commands.init.draft import Draft
+from repeatbuy.pipelines.commands.init.joins import OCCASIONS
 from repeatbuy.pipelines.commands.init.vocabulary import is_unknown
 from repeatbuy.pipelines.formats.cells import NOBODY
 from repeatbuy.pipelines.formats.order_exports import is_from_shopify
@@ -38,8 +39,10 @@ def find_trip(draft: Draft) -> None:
     candidates = all_named(columns, TRIP)
     if is_from_shopify(draft.lines.table.names):
         candidates = all_named(columns, ["name"]) + candidates
-    elif draft.lines.table.subject == {"order"}:
-        candidates += [column for column in all_named(columns, ["id"]) if column.values.is_unique().all()]
+    elif not all_named(draft.lines.own, ["product/variant/line id?"]) or draft.lines.table.subject == {"order"}:
+        # With no products, a row is a whole order, gift or payment.
+        own = all_named(draft.lines.own, ["paid id", "id"] if draft.lines.table.subject & OCCASIONS else ["paid id"])
+        candidates += [column for column in own if column.filled == 1 and column.values.is_unique().all()]
     # An id that is new on every line numbers the lines, if another groups them.
     grouping = [column for column in candidates if column.distinct.len() < column.values.count()]
     # Whatever its name, the key to a table of dated documents is the trip.
@@ -74,8 +77,12 @@ def find_household(draft: Draft) -> None:
     listed = [column for tier in tiers for column in tier]
     per_order = [column for column in listed if not _repeats(draft, column)]
     if repeating := [kept for tier in tiers if (kept := [column for column in tier if column not in per_order])]:
-        first = repeating[0][0]
-        rivals = [column for column in repeating[0][1:] if not are_equivalent(column, first)]
+        # A code with few values beside an id with many is a kind of customer.
+        most = max(column.distinct.len() for column in repeating[0])
+        first, *peers = sorted(
+            (c for c in repeating[0] if 5 * c.distinct.len() > most), key=lambda c: -round(c.filled, 1)
+        )
+        rivals = [column for column in peers if not are_equivalent(column, first)]
         # A guest has an e-mail address but no customer id, and may well come back.
         rivals += [other for tier in repeating[1:] for other in tier if _known(other) > _known(first) + 0.1]
         # A user or an account may be the seller's, and the customer an id with more values.

@@ -19,6 +19,7 @@ _SUBJECTS = (
     OCCASIONS
     | PEOPLE
     | {"product", "variant", "brand", "maker", "category", "sub", "line", "status", "aside", "related"}
+    | {"parent", "tax", "carriage"}
 )
 _MEASURES = frozenset({"quantity", "amount", "revenue", "total", "price", "weight", "date", "created"})
 _NEARLY_UNIQUE = 0.99

@@ -2,19 +2,25 @@
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.columns import Column, share, varies
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, share, varies, variety
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown, rank
 from repeatbuy.pipelines.core.wording import percent
 from repeatbuy.pipelines.formats.cells import MISSING
+from repeatbuy.pipelines.formats.order_exports import is_from_shopify
 
 _VOID = "cancelled/refunded/failed/browsed/test"
+_CHARGE = ("tax/carriage/fee/discount line/amount/paid/aside/product? *",)
 _OF = "order/sale/invoice/transaction/basket/line"
 _STATUS = (f"status {_OF}/paid? name?", f"status id {_OF}/paid?")
 _TYPE = (f"type/state/status {_OF}/name/id? *",)
 _FLAG = (f"{_VOID} {_OF}/paid/flag/status?", f"paid/done/valid flag? {_OF}?")
-_VOID_VALUE = (f"{_VOID}/ledger {_OF}/paid/done/status? *", f"cancelled/failed customer/aside {_OF}/paid? *")
-_BOUGHT = {"done", "valid", "paid", "order", "sale", "invoice"}
+_VOID_VALUE = (
+    f"{_VOID} {_OF}/paid/done/shipped/status? *",
+    f"cancelled/failed customer/aside/carriage {_OF}/paid? *",
+    f"promised {_OF}/open? *",  # A pledge's payment is a gift.
+)
+_BOUGHT = {"done", "shipped", "valid", "paid", "order", "sale", "invoice"}
 _UNDER_WAY = {"open", "created", "partial"}
 _YES = {"1", "true", "t", "yes", "y", "x", "ja", "j", "oui", "o", "si", "sí", "sì", "sim", "s", "tak", "wahr", "vrai"}
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie", "falsch", "faux"}
@@ -32,11 +38,54 @@ def find_statuses(draft: Draft) -> None:
     for column in columns:
         if rank(column.concepts, [f"{undone} date/reason {_OF}?"]) is not None:
             _judge_mark(draft, column)
-    kept = kept_lines(draft)
+    _exclude_charges(draft)
+    _exclude_parts(draft)
+    kept = _purchases(draft)
     for column, unknown in doubts.items():
-        # A value that is not understood needs no question if another column leaves out all its lines.
+        # A value that is not understood needs no question if none of its lines is a purchase anyway.
         if not set(unknown) <= set(column.distinct) - set(column.values.filter(kept)):
             _ask(draft, column, list(filter(_is_void, column.counts)))
+
+
+def _purchases(draft: Draft) -> pl.Series:
+    """Which of the sampled lines a run would use."""
+    kept = kept_lines(draft)
+    for role in draft.columns.keys() & {"units", "spend", "price"}:
+        numbers = draft.columns[role].numbers
+        kept &= (numbers > 0 if role == "units" else numbers >= 0).fill_null(True)
+    if (household := draft.columns.get("household")) and not is_from_shopify(draft.lines.table.names):
+        kept &= household.values.is_not_null()
+    return kept
+
+
+def _exclude_charges(draft: Draft) -> None:
+    """Postage, tax and tips may have lines of their own, which come only beside a trip's other lines."""
+    if not (trip := draft.columns.get("trip")):
+        return
+    for column in draft.free():
+        if rank(column.concepts, ["type/name/product/line/category id?"]) is None or column.distinct.len() > 5_000:
+            continue
+        named = [text for text in column.distinct if len(text) < 40 and rank(concepts(text), _CHARGE) is not None]
+        with_goods = trip.values.is_in(trip.values.filter(~column.values.is_in(named)).implode())
+        is_kept = _purchases(draft)
+        charges = [
+            text
+            for text in named
+            if (lines := is_kept & (column.values == text)).any() and share(with_goods.filter(lines)) > 0.98
+            if lines.sum() > 0.02 * trip.distinct.len()
+        ]
+        if isinstance(draft.exclude.get(column, []), list):
+            _exclude(draft, column, charges)
+
+
+def _exclude_parts(draft: Draft) -> None:
+    """A bundle's or a configured product's parts may follow it as lines that name it and cost nothing."""
+    money = draft.columns.get("spend") or draft.columns.get("price")
+    for column in draft.free(draft.lines.own):
+        if money and rank(column.concepts, ["parent line/product id?"]) is not None:
+            costs = money.numbers.fill_null(0).filter(column.numbers > 0)
+            if share(costs == 0) > 0.98:
+                _judge_mark(draft, column)
 
 
 def show_unexplained(draft: Draft) -> None:
@@ -65,7 +114,7 @@ def show_unexplained(draft: Draft) -> None:
 
 def _judge_mark(draft: Draft, column: Column) -> None:
     """Exclude the lines that have a date of cancellation, or a reason. Most have none, however that is written."""
-    usual = [text for text, rows in column.counts.items() if rows > column.table.height / 2]
+    usual = [text for text, rows in column.counts.items() if rows > column.table.height / 2 or text == "0"]
     is_marked = column.values.is_not_null() & ~column.values.is_in(usual)
     if share(is_marked) < 0.5 and (is_marked & kept_lines(draft)).any():
         written = column.table.cells.select(pl.col(column.name).unique().sort()).collect().to_series()
@@ -84,8 +133,7 @@ def _judge_flag(draft: Draft, column: Column) -> bool:
         return False
     answers = {text: text.casefold().removesuffix(".0") for text in column.counts}
     if set(answers.values()) <= _YES | _NO:
-        # An order that is not yet paid or shipped may still be a purchase. One whose payment was not taken is not.
-        voiding = _YES if kind == 0 else _NO if column.concepts & {"paid", "valid"} else set()
+        voiding = _YES if kind == 0 else _NO
         _exclude(draft, column, [text for text, answer in answers.items() if answer in voiding])
     elif kind == 0 and not any(map(_is_void, answers)) and "number" not in column.kinds:
         _ask(draft, column, [])
@@ -106,16 +154,20 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
         draft.assume(f"Only lines whose {column.label} is {' or '.join(events)} are purchases.")
         return []
     is_status, is_type = (rank(column.concepts, rules) is not None for rules in (_STATUS, _TYPE))
-    if not (is_status or is_type or any(map(_is_void, column.distinct))):
+    if not (
+        any(map(_is_void, column.distinct)) or ((is_status or is_type) and not _describes_customers(draft, column))
+    ):
         return []
     counts = column.counts
     half = sum(counts.values()) / 2
     void = list(filter(_is_void, counts))
+    void += [text for text in _never_completed(draft, column) if void and text not in void]
+    void += [text for text in column.distinct if text not in void and _is_ledgers(draft, column, text)]
     said = {text: concepts(text) for text in counts if text not in void and "not" not in concepts(text)}
     bought = [text for text, found in said.items() if found & _BOUGHT]
     under_way = [text for text, found in said.items() if found & _UNDER_WAY]
     # A type is a status if one of its values says just that, or if a document's types are codes.
-    is_coded = column.concepts & {"transaction", "invoice"} and column.matches("^.{1,3}$")
+    is_coded = "type" in column.concepts and column.concepts & {"transaction", "invoice"} and column.matches("^.{1,3}$")
     is_status |= is_type and bool(is_coded or any(said[text] <= _BOUGHT and len(text) > 2 for text in bought))
     is_status |= sum(counts[text] for text in bought) > half
     is_status |= any(concepts(text) - {"order"} == {"cancelled"} for text in void)
@@ -131,6 +183,36 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
     return []
 
 
+def _describes_customers(draft: Draft, column: Column) -> bool:
+    """Whether each of many returning customers keeps one value, as they keep the state that they live in."""
+    household, time = draft.columns.get("household"), draft.columns.get("date") or draft.columns.get("period")
+    if not household or not time or varies(column.values, household.values) > 0.02:
+        return False
+    return int((variety(time.values, household.values)["kinds"] > 1).sum()) >= 50
+
+
+def _never_completed(draft: Draft, column: Column) -> list[str]:
+    """The values, such as a checkout's steps, whose lines lack every mark of payment that the usual ones have."""
+    usual = column.values == next(iter(column.counts))
+    marks = {
+        each: each.values.str.contains(r"[^-0.,: ]").fill_null(False)
+        for each in all_named(draft.lines.of_purchases(), [f"done/paid date/total/amount {_OF}?"])
+    }
+    marks = {each: has for each, has in marks.items() if share(has.filter(usual)) > 0.98}
+    if not any("paid" in each.concepts for each in marks):
+        return []
+    unnamed = [text for text in column.distinct if not concepts(text) & {"done", "shipped", "open", "partial"}]
+    return [text for text in unnamed if not any(has.filter(column.values == text).any() for has in marks.values())]
+
+
+def _is_ledgers(draft: Draft, column: Column, text: str) -> bool:
+    """A transfer is the seller's own, unless it is how many customers pay."""
+    household = draft.columns.get("household")
+    return "ledger" in concepts(text) and not (
+        household and household.values.filter(column.values == text).n_unique() > 3
+    )
+
+
 def _is_void(text: str) -> bool:
     return rank(concepts(text), _VOID_VALUE) is not None
 
@@ -144,7 +226,7 @@ def _ask(draft: Draft, column: Column, void: list[str]) -> None:
 
 def _exclude(draft: Draft, column: Column, values: list[str]) -> None:
     if values:
-        draft.exclude[column] = values
+        draft.exclude[column] = [*draft.exclude.get(column, ()), *values]
         draft.assume(f"Lines whose {column.label} is {' or '.join(values)} are not purchases, and are left out.")
 
 

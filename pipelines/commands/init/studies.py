@@ -12,6 +12,7 @@ _FEWEST_PERIODS = 3
 _MOST_SEASONAL_PERIODS = 200
 _MANY_CATEGORIES = 30
 _FEWEST_BUYERS = 50
+_FEW_LEAVE, _NOBODY_LEAVES = 0.9, 0.98
 
 
 def choose_studies(draft: Draft) -> None:
@@ -27,13 +28,18 @@ def choose_studies(draft: Draft) -> None:
     grain = _grain(draft, clock)
     lines = _lines(draft, clock).with_columns(period=pl.col("day") // days_in(grain))
     periods = clock.span / days_in(grain)
-    if periods >= _FEWEST_PERIODS or not brand:
+    stay = _stay(lines)
+    if brand and stay > _NOBODY_LEAVES:
+        draft.assume(
+            "Customers neither join nor leave, so no study follows them as a cohort (`bg_bb`, `cohort_sales`)."
+        )
+    elif periods >= _FEWEST_PERIODS or not brand:
         draft.studies["customers"] = {"model": "bg_bb", "grain": grain}
         draft.assume(f"The grain is {grain}: the data covers about {periods:,.0f} {plural(grain)}.")
         is_seasonal = grain in ("week", "month", "quarter") and not clock.is_numbered
         if is_seasonal and clock.span >= _TWO_YEARS and periods <= _MOST_SEASONAL_PERIODS:
             draft.studies["customers"]["season"] = True
-    if periods >= 2 * _FEWEST_PERIODS and _has_few_whole_units(draft, lines):
+    if stay < _FEW_LEAVE and periods >= 2 * _FEWEST_PERIODS and _has_few_whole_units(draft, lines):
         draft.studies["cohort"] = {"model": "cohort_sales", "grain": grain}
     if brand and lines["household"].n_unique() >= _FEWEST_BUYERS and (tracked := _tracked(clock)):
         draft.studies["trends"] = {"model": "tracking", **tracked} | _large_categories(draft)
@@ -59,6 +65,17 @@ def _grain(draft: Draft, clock: Clock) -> str:
         if share(years["n"] > 2) < 0.05:
             return "year"
     return "month" if clock.span >= 350 else "week" if clock.span >= 28 else clock.finest
+
+
+def _stay(lines: pl.DataFrame) -> float:
+    """How long repeat buyers go on buying, where 1 is all through the data. 0 if they are too few to tell.
+
+    Of n trips drawn from all the trips, the first and last are (n - 1) / (n + 1) of them apart on average.
+    """
+    trips = lines.unique(["household", "day"]).with_columns(place=pl.col("day").rank() / pl.len())
+    spans = trips.group_by("household").agg(n=pl.len(), span=pl.col("place").max() - pl.col("place").min())
+    spans = spans.filter(pl.col("n") > 1).select("span", even=(pl.col("n") - 1) / (pl.col("n") + 1))
+    return float(spans["span"].sum()) / float(spans["even"].sum()) if spans.height >= _FEWEST_BUYERS else 0
 
 
 def _large_categories(draft: Draft) -> dict[str, object]:

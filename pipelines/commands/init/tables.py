@@ -36,6 +36,8 @@ class Table:
     """Its URL as the project file has it, with no password."""
     rival_sheets: list[str] = field(default_factory=list)
     """Other sheets of the workbook with the same columns."""
+    prefix: str = ""
+    """What the names of all the tables start with, such as `shop_`."""
     _counts: dict[tuple[str, ...], pl.DataFrame] = field(default_factory=dict)
 
     def __str__(self) -> str:
@@ -82,7 +84,7 @@ class Table:
     @cached_property
     def subject(self) -> Concepts:
         """What its name says that a row is."""
-        return concepts(re.sub(r"\d+|^\w+\.(?=\D)", " ", self.name)) - {"date"}
+        return concepts(re.sub(r"\d+|^\w+\.(?=\D)", " ", self.name.removeprefix(self.prefix))) - {"date"}
 
     @cached_property
     def sample(self) -> pl.DataFrame:

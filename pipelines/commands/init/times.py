@@ -108,21 +108,25 @@ def _days(column: Column) -> pl.Series:
 
 
 def _is_epoch(column: Column) -> bool:
-    return bool(column.concepts & {"date", "created"}) and column.matches(r"^(9|1\d)\d{8}(\.\d*)?$")
+    return (
+        bool(column.concepts & {"date", "created"})
+        and "id" not in column.concepts
+        and column.matches(r"^(9|1\d)\d{8}(\d{3}|\d{6})?(\.\d*)?$")
+    )
 
 
 def _holds_dates(column: Column) -> bool:
     """Without a telling name, numbers that could be dates are more likely ids, unless many read as 20240325."""
     if "date" not in column.kinds:
         return _is_epoch(column)
-    is_compact = column.distinct.len() >= 20 and column.matches(r"^(19|20)\d{6}$")
+    is_compact = column.distinct.len() >= 20 and column.matches(r"^(19|20)\d{6}$") and "id" not in column.concepts
     return "number" not in column.kinds or is_compact or bool(column.concepts & {"date", "day", "created"})
 
 
 def _read_dates(draft: Draft, column: Column, pattern: str | None = None) -> None:
     if _is_epoch(column):
         pattern = draft.format["date_format"] = "%s"
-        draft.assume(f"{column.label} is in seconds since 1970, and days are those of UTC.")
+        draft.assume(f"{column.label} is the time since 1970, and days are those of UTC.")
         text = (pl.col(column.name).cast(pl.Float64, strict=False) // 86_400 * 86_400).cast(pl.String)
     else:
         text = pl.col(column.name).str.replace(TIME_OF_DAY, "${1}${2}")

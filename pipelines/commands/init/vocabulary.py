@@ -7,11 +7,15 @@ from functools import cache
 
 Concepts = frozenset[str]
 
+_CURRENCIES = {"eur", "euro", "usd", "gbp", "chf", "sek", "nok", "dkk", "pln", "aud", "nzd", "brl"}
+_MINOR_UNITS = dict.fromkeys(["cent", "cents", "minor", "pence", "pennies", "centimes", "centavos", "centimos"], 100)
+_MINOR_UNITS |= dict.fromkeys(["centesimi", "centen", "ore", "grosze", "paise", "subunits"], 100) | {"micros": 10**6}
+
 # English, then German, French, Spanish, Portuguese, Italian, Dutch, the Nordic languages and Polish, without accents.
 # A few are the names of SAP's fields.
 _WORDS = {
-    "": "de del della di da do du des der d of the la le el van is has was utc gmt local eur euro usd gbp chf sek"
-    " cents billing bill dim fact fct tbl stg raw export header master olist dataset csv pseudo",
+    "": "de del della di da do du des der d of the la le el van is has was utc gmt local to in billing bill dim fact"
+    " fct tbl stg raw export header master olist dataset csv pseudo sell money wp wc",
     "id": "id ids key code no n nr nbr num number ref reference cd uc uuid guid pk fk sk hash nummer numero nro codigo"
     " cod codice identifier identifiant identificador kod numer",
     "unique": "unique unified global",
@@ -19,17 +23,18 @@ _WORDS = {
     " nome descricao descrizione intitule naam omschrijving namn navn nazwa",
     # Who
     "household": "household hh hshd panelist panellist panel pan haushalt menage foyer hogar famiglia huishouden",
-    "customer": "customer cust client shopper member consumer buyer purchaser payer donor constituent supporter"
-    " patron partner debtor debitor subscriber respondent guest patient kunde kd kaufer kaeufer mitglied spender"
-    " acheteur adherent donateur cliente comprador socio donante doador donatore clienti klant lid kund medlem asiakas"
-    " klient klienta cli clie cte relatie tiers cpf cnpj kunnr kunag",
-    "account": "account acct user loyalty lylty card loyaltycard contact person konto benutzer karte compte utilisateur"
-    " carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart kort karta",
+    "customer": "customer cust client shopper member consumer buyer purchaser payer donor constituent supporter patron"
+    " partner debtor debitor subscriber respondent guest patient kunde kd kaufer kaeufer mitglied spender acheteur"
+    " adherent donateur cliente comprador socio donante doador donatore clienti klant lid kund medlem asiakas klient"
+    " klienta cli clie cte relatie tiers cpf cnpj kunnr kunag giver contributor backer attendee diner passenger rider"
+    " student player visitor cardholder const",
+    "account": "account acct user loyalty lylty card loyaltycard contact person username konto benutzer karte compte"
+    " utilisateur carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart kort karta",
     "email": "email emailaddress mail emailadresse emailadres courriel correo correoelectronico epost",
     "phone": "phone mobile telephone telefon telefono telefoon",
     # When
-    "date": "date closedate datetime timestamp ts dt at on time datum zeitpunkt zeit uhrzeit tijd heure hora ora am"
-    " fecha data dato",
+    "date": "date closedate when datetime timestamp ts dt at on time datum zeitpunkt zeit uhrzeit tijd heure hora ora"
+    " am fecha data dato",
     "created": "created creation add added placed erstellt creado",
     "day": "day tag jour dia giorno dag",
     "week": "week wk yyyyww woche kw kalenderwoche semaine semana settimana vecka uge tydzien",
@@ -44,20 +49,20 @@ _WORDS = {
     "invoice": "invoice receipt ticket rechnung beleg bon facture factura fatura fattura scontrino factuur faktura"
     " document documento doc faktury kvitto paragon paragonu nf nfe vbeln",
     "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji",
-    "sale": "sale selling purchase shop sold bought gift donation contribution kauf einkauf verkauf spende"
-    " achat vente don"
-    " compra venta venda donacion acquisto vendita aankoop verkoop kop zakupu sprzedazy",
-    "paid": "paid payment charge processed captured settled receive financial livemode bezahlt zahlung paye payee"
-    " paiement pagado pago pagamento pagato betaald betaling betald",
+    "sale": "sale selling purchase shop sold bought gift donation contribution giving kauf einkauf verkauf spende"
+    " achat vente don compra venta venda donacion acquisto vendita aankoop verkoop kop zakupu sprzedazy",
+    "paid": "paid payment charge processed captured settled receive pay paidout collected deposited financial livemode"
+    " bezahlt zahlung paye payee paiement pagado pago pagamento pagato betaald betaling betald",
     "line": "line lineitem detail row position pos zeile ligne linea linha riga righe regel",
     # What
     "product": "product prod article sku upc colupc ean gtin barcode stockcode cds produkt produktu artikel produit"
-    " producto articulo produto artigo prodotto prodotti articolo articoli vara service matnr",
+    " producto articulo produto artigo prodotto prodotti articolo articoli vara service matnr asin isbn plu material"
+    " goods",
     "variant": "variant variation",
     "item": "item",
     "brand": "brand l5 marke marque marca marchio merk varumarke marka",
-    "maker": "manufacturer vendor maker supplier hersteller lieferant fabricant fournisseur fabricante proveedor"
-    " fornecedor produttore fornitore fabrikant leverancier producent",
+    "maker": "manufacturer vendor maker supplier mfr mfg producer publisher hersteller lieferant fabricant fournisseur"
+    " fabricante proveedor fornecedor produttore fornitore fabrikant leverancier producent",
     "choice": "choice chosen",
     "category": "category class categories cat commodity module kategorie warengruppe categorie famille categoria"
     " familia kategori kategoria",
@@ -73,8 +78,9 @@ _WORDS = {
     "total": "total tot subtotal grand sum extended ext gesamt summe totale totaal summa suma",
     "net": "net netto neto ht excltax exclvat exclbtw exklmwst siniva liquido",
     "gross": "gross brutto bruto ttc incltax inclvat inclbtw inklmwst coniva",
-    "converted": "converted",
-    "price": "price rate preis prix precio preco prezzo prijs pris cena",
+    "converted": "converted base home settlement reporting functional lcy",
+    "percent": "percent percentage pct perc prozent pourcentage porcentaje percentual procent",
+    "price": "price rate vk pvp preis prix precio preco prezzo prijs pris cena",
     "unit": "unit each per einzel unitaire unitario stuk jednostkowa",
     "currency": "currency wahrung waehrung devise moneda moeda valuta waluta waerk",
     "weight": "weight projectionfactor gewicht poids peso",
@@ -84,56 +90,81 @@ _WORDS = {
     "state": "state",
     "type": "type kind typ art tipo soort",
     "flag": "flag ind indicator kz kennzeichen",
-    "cancelled": "cancel cancelled canceled cancellation void deleted storno storniert stornato annule annulee"
+    "cancelled": "cancel cancelled canceled cancellation void deleted revoked storno storniert stornato annule annulee"
     " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane"
     " fksto vervallen",
-    "refunded": "refund return reversed reversal chargeback chargedback creditnote creditmemo restocked retoure"
-    " retourniert erstattet erstattung gutschrift ruckgabe rembourse remboursee remboursement retour retourne avoir"
-    " reembolso reembolsado devuelto devolucion abono devolvido devolucao estornado rimborsato rimborso reso"
-    " notadicredito notadecredito creditnota kreditnota terugbetaald geretourneerd retur returnerad aterbetald zwrot",
+    "refunded": "refund return reversed reversal chargeback chargedback dispute writeoff writtenoff nsf creditnote"
+    " creditmemo restocked retoure retourniert erstattet erstattung gutschrift ruckgabe rembourse remboursee"
+    " remboursement retour retourne avoir reembolso reembolsado devuelto devolucion abono devolvido devolucao"
+    " estornado rimborsato rimborso reso notadicredito notadecredito creditnota kreditnota terugbetaald geretourneerd"
+    " retur returnerad aterbetald zwrot",
     "browsed": "view pageview click impression wishlist cart",
-    "failed": "lost pledge uncollectible quote quotation proforma"
-    " angebot devis presupuesto preventivo offerte failed failure declined denied rejected bounced expired abandoned"
-    " draft unavailable fraud blocked error trash unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec"
-    " refuse refusee fallido rechazado recusado fallito rifiutato mislukt ko",
-    "test": "test",
+    "promised": "pledge pledged promised softcredit quote quotation estimate proforma prospecting prospect angebot"
+    " devis presupuesto orcamento preventivo offerte offert",
+    "failed": "lost uncollectible refused incomplete noshow aborted timeout spam duplicate failed fail failure"
+    " declined denied rejected bounced expired abandoned draft unavailable fraud blocked error trash unsuccessful"
+    " fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado fallito rifiutato"
+    " mislukt ko",
+    "test": "test sandbox",
     "reason": "reason grund motif motivo reden",
-    "ledger": "payout transfer withdrawal adjustment",
+    "ledger": "payout transfer withdrawal adjustment conversion reserve",
     "partial": "partial partially partly teilweise partiel partiellement parcial parcialmente parziale",
     "not": "not nicht non niet",
-    "done": "complete completed fulfilled shipped delivered dispatched success succeeded successful approved"
-    " confirmed posted cleared ok done active finished won abgeschlossen versendet versandt geliefert livre"
-    " livree expedie expediee termine terminee valide validee completado entregado enviado entregue concluido"
-    " completato consegnato spedito voltooid verzonden geleverd afgerond levererad zrealizowane",
+    "done": "complete completed success succeeded successful approved confirmed cleared ok done finished won accepted"
+    " settling abgeschlossen termine terminee valide validee completado concluido completato voltooid afgerond"
+    " zrealizowane",
+    "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged versendet versandt"
+    " geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden geleverd"
+    " levererad",
     "valid": "valid gultig gueltig geldig",
-    "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress offen bearbeitung"
+    "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress unpaid overdue sent"
+    " unshipped packed picking picked preparing ready transit backorder submitted waiting onhold offen bearbeitung"
     " attente cours pendiente pendente attesa behandeling",
     # Words that make a column, or a table, about something other than the purchase
-    "aside": "freight postage lifetime remaining ship shipping delivery birth dob join signup registered"
-    " registration updated modified due expiry start end first last since launch tax vat cost margin"
-    " profit balance tip store staff employee cashier seller parent liefer lieferung versand geburt mwst"
-    " livraison naissance tva envio entrega nacimiento iva spedizione consegna nascita btw"
-    " postal postcode zip zipcode plz hour dow weekday",
-    "discount": "discount rabatt remise descuento desconto sconto korting",
+    "aside": "lifetime remaining ship birth dob join signup registered registration updated modified due expiry start"
+    " end first last since launch cost cogs ek margin profit balance store staff employee cashier seller liefer geburt"
+    " naissance nacimiento nascita postal postcode zip zipcode plz hour dow weekday",
+    "parent": "parent",
+    "tax": "tax vat gst mwst ust tva iva btw moms",
+    "carriage": "freight postage shipping delivery carriage tip gratuity lieferung versand versandkosten porto"
+    " livraison envio entrega frete spedizione consegna verzendkosten frakt",
+    "discount": "discount disc markdown rabat sconti rabatt remise descuento desconto sconto korting",
     "fee": "fee commission gebuhr gebuehr frais comision",
     "related": "review rating inventory coupon promotion campaign shipment",
 }
 _CONCEPT = {word: concept for concept, words in _WORDS.items() for word in words.split()}
+_CONCEPT |= dict.fromkeys([*_CURRENCIES, *_MINOR_UNITS], "")
 _ENDINGS = ("s", "es", "n", "en", "e", "ed", "d")
 _LEXICON = {word + end: concept for word, concept in _CONCEPT.items() if len(word) > 3 for end in _ENDINGS} | _CONCEPT
-_UNDECOMPOSED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "#": " no "})
+_UNDECOMPOSED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "#": " no ", "%": " percent "})
 
 
 @cache
 def concepts(name: str) -> Concepts:
     """A word that is not in the vocabulary stands for itself, in the singular, after a `?`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\S) ?[(\[].*[)\]]$", " ", name[:100]).casefold()
-    letters = unicodedata.normalize("NFKD", spaced.translate(_UNDECOMPOSED))
-    words = re.findall(r"[^\W_]+", "".join(each for each in letters if not unicodedata.combining(each)))
+    words = _words(re.sub(r"(?<=\S) ?[(\[].*[)\]]$", "", name[:100]))
     found = set(_split("".join(words)) or (each for word in words for each in _split(word) or _unknown(word)))
+    if "discount" in found and "%" in name:
+        found.add("percent")
     if "item" in found:
         found = found - {"item"} | {"line" if found & {"order", "invoice", "sale", "transaction"} else "product"}
     return frozenset(found - {""})
+
+
+def minor_unit(name: str) -> int:
+    """How many of a column's units make one of the currency, if its name says."""
+    return max((_MINOR_UNITS.get(word, 1) for word in _words(name)), default=1)
+
+
+def names_currency(name: str) -> bool:
+    return not _CURRENCIES.isdisjoint(_words(name))
+
+
+def _words(name: str) -> list[str]:
+    """Without accents, and without the marks of a custom field in Salesforce, as in `npsp__Amount__c`."""
+    plain = re.sub(r"^[a-z\d]+__(?=.*__c$)|__c$|(?i:(?<=minor)[ _]?units?)|(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    letters = unicodedata.normalize("NFKD", plain.translate(_UNDECOMPOSED))
+    return re.findall(r"[^\W_]+", "".join(each for each in letters if not unicodedata.combining(each)))
 
 
 def rank(found: Concepts, rules: Sequence[str]) -> int | None:
@@ -168,7 +199,7 @@ def _split(word: str) -> tuple[str, ...]:
 
 def _is_part(word: str) -> bool:
     """Articles and the like would split too many words: `idle` is not `id` and `le`."""
-    return bool(_LEXICON.get(word)) or word in ("of", "is", "bill", "billing")
+    return bool(_LEXICON.get(word)) or word in ("of", "is", "bill", "billing", "cents")
 
 
 def _unknown(word: str) -> tuple[str, ...]:

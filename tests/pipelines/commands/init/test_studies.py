@@ -74,9 +74,10 @@ def test_counts_by_brand_get_a_dirichlet_table(init):
 def test_two_years_of_brands_and_units_support_every_study(init):
     draw = random.Random(2)
     days = [draw.randrange(740) for _ in range(3000)]
+    brands = [draw.choice("ABCN" if n > 400 else "ABC") for n in days]
     rows = (
-        f"{draw.randrange(150)},{START + timedelta(n)},{draw.choice('ABCN' if n > 400 else 'ABC')},{draw.randint(1, 2)}"
-        for n in days
+        f"{n // 10 + draw.randrange(30)},{START + timedelta(n)},{brand},{draw.randint(1, 2)}"
+        for n, brand in zip(days, brands, strict=True)
     )
     started = init(a=["cust,date,brand,qty", *rows])
     models = {study["model"] for study in started.studies.values()}
@@ -114,3 +115,9 @@ def test_the_donors_matrix_gives_the_papers_cohort(init, reference):
     scores = init(reference / "1995_cohort_binary.csv").tables()["customer_scores"]
     flags = pl.read_csv(reference / "1995_cohort_binary.csv", has_header=False)
     assert (scores.height, scores["x"].sum()) == (11_104, flags[:, 2:].sum_horizontal().sum())
+
+
+def test_a_panel_that_nobody_joins_or_leaves_gets_no_cohort_study(init):
+    draw = random.Random(3)
+    rows = (f"{draw.randrange(100)},{draw.randrange(40)},{draw.choice('AB')},1" for _ in range(900))
+    assert list(init(a=["hh,week,brand,qty", *rows]).studies) == ["brands", "trends"]

@@ -128,3 +128,76 @@ def test_of_a_web_logs_events_only_purchases_count(init):
     events = ["view_item", "add_to_cart", "purchase"]
     started = init(a=table("user_pseudo_id,date,event_name", lambda n: [f"{n % 20}.167", day(n), events[n % 3]]))
     assert started.figures("purchases")["outcomes"] == {"used": 40, "excluded": 80}
+
+
+def test_where_customers_live_is_no_status(init):
+    started = init(a=table("cust,date,invoice_state", lambda n: [n % 60, day(n), ["OK", "OR", "WA"][n % 3]]))
+    assert (started.questions, "exclude" in started.settings) == ([], False)
+
+
+def test_a_sale_that_was_not_completed_is_left_out_and_one_not_yet_shipped_is_not(init):
+    started = init(a=visits("completed,shipped", lambda n: ["Yes" if n % 6 else "No", "Yes" if n % 5 else "No"]))
+    assert started.settings["exclude"] == {"completed": ["No"]}
+
+
+def test_a_step_of_the_checkout_is_known_by_its_lack_of_payment(init):
+    states = ["complete", "complete", "cart", "address", "payment", "pending"]
+    started = init(a=visits("state,paid_at", lambda n: [states[n % 6], day(n) if n % 6 < 2 else ""]))
+    assert (started.questions, started.settings["exclude"]) == ([], {"state": ["cart", "address", "payment"]})
+
+
+def test_an_unknown_type_whose_lines_are_no_purchases_needs_no_question(init):
+    started = init(a=visits("type,amount", lambda n: ["Sale", 5] if n % 6 else ["Sweep", -9]))
+    assert started.figures("purchases")["spend"] == 500
+
+
+def test_a_donors_code_and_a_receipts_amount_are_no_rivals(init):
+    header = "constituent_code,constituent_id,date,gift_receipt_amount,gift_amount,gift_type"
+    kinds = ["Cash", "Pledge Payment", "Pledge"]
+    started = init(a=table(header, lambda n: [n % 3, n % 30, day(n), 9 if n % 7 else 5, 9, kinds[n % 3]]))
+    found = started.figures("purchases")
+    assert (found["customers"], found["spend"]) == (20, 720)
+
+
+def test_the_only_sum_of_money_is_the_amount(init):
+    assert init(a=visits("osszeg,suly", lambda n: [f"€{n}.50", n + 0.25])).columns["spend"] == "osszeg"
+
+
+def test_each_payment_is_a_trip(init):
+    started = init(payments=table("id,cust,date", lambda n: [f"ch_{n}", n // 2 % 20, day(n // 2)]))
+    assert started.figures("purchases")["trips_by_day"].total() == 120
+
+
+def test_postage_and_the_parts_of_a_product_are_not_purchases(init):
+    def line(n):
+        part = ["Large", 7, 0] if n % 2 else ["Jam", "", 3]
+        return [n // 3 % 9, day(n // 3), n // 3, *[["Tea", "", 5], part, ["Shipping", "", 2]][n % 3]]
+
+    started = init(a=table("cust,date,order_id,product_name,parent_item_id,amount", line))
+    assert started.figures("purchases")["outcomes"] == {"used": 60, "excluded": 60}
+
+
+def test_a_prefix_on_every_table_says_nothing(init):
+    items = table("cust,date,product_id", lambda n: [n % 30, day(n), n % 2 + 1])
+    started = init(sales_item=items, sales_product=["id,brand", "1,Ash", "2,Birch"])
+    assert started.figures("purchases")["brands"] == {"Ash": 60, "Birch": 60}
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda n: 1_709_640_000_000 + 86_400_000 * n,
+        lambda n: 1_709_640_000_000_000 + 86_400_000_000 * n,
+        lambda n: f"{5 + n}. März 2024",
+        lambda n: f"{5 + n} de marzo de 2024",
+    ],
+)
+def test_dates_in_milliseconds_or_another_language(init, stamp):
+    found = init(a=table("cust,created_at", lambda n: [n % 2, stamp(n)], 3)).figures("purchases")
+    assert sorted(found["trips_by_day"]) == ["2024-03-05", "2024-03-06", "2024-03-07"]
+
+
+def test_a_transfer_is_left_out_only_if_it_is_the_sellers_own(init):
+    kinds = ["Card", "Bank Transfer", "Payout"]
+    started = init(a=table("cust,date,type", lambda n: [n % 31 if n % 3 < 2 else "us", day(n), kinds[n % 3]]))
+    assert started.settings["exclude"] == {"type": ["Payout"]}

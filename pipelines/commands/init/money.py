@@ -1,0 +1,108 @@
+"""Turns the chosen amount or price into what was paid: less a discount, and in whole units of currency."""
+
+import polars as pl
+
+from repeatbuy.pipelines.commands.init.amounts import PRODUCT, is_trip_total
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, share
+from repeatbuy.pipelines.commands.init.draft import Draft
+from repeatbuy.pipelines.commands.init.vocabulary import minor_unit
+from repeatbuy.pipelines.formats.formulas import term
+
+_DISCOUNT = ("discount amount/total/line/product/unit/price/percent/net/sale? *", "discount order/percent/price")
+_IN_HUNDREDTHS = r"(?i)^(usd|eur|gbp|cad|aud|nzd|chf)$"
+
+
+def adjust_money(draft: Draft) -> None:
+    role = "price" if "price" in draft.columns else "spend"
+    if role not in draft.columns:
+        return
+    money = draft.columns.pop(role)
+    divisor = _divisor(draft, role, money)
+    role, formula = _discounted(draft, role, money, divisor) or (role, term(money.label))
+    draft.columns[role] = money
+    if divisor > 1:
+        formula = f"{formula} / {divisor}" if formula == term(money.label) else f"({formula}) / {divisor}"
+    if formula != term(money.label):
+        draft.formulas[role] = f"= {formula}"
+
+
+def _divisor(draft: Draft, role: str, money: Column) -> int:
+    """By its name, or because a currency that has cents comes only in large whole numbers."""
+    if not money.is_whole:
+        return 1
+    if (named := minor_unit(money.name)) > 1:
+        draft.assume(f"{money.label} is divided by {named:,}, as its name says.")
+        return named
+    amounts = money.numbers.filter(money.numbers > 0)
+    if money.distinct.str.contains(r"[^\d-]").any() or share(amounts >= 50) < 0.99 or share(amounts >= 400) < 0.5:
+        return 1
+    currency = next((each for each in draft.lines.columns if each.matches(_IN_HUNDREDTHS)), None)
+    # Payment services write the currency in lower case, and prices end in 99 or 95.
+    if currency and (currency.matches("^[a-z]+$") or share((amounts % 100).is_in([49.0, 95.0, 99.0])) > 0.2):
+        draft.assume(f"{money.label} is in cents, since it has only large whole numbers of {currency.distinct[0]}.")
+        return 100
+    if currency:
+        draft.ask("columns", role, f"{money.label} or, if that is in cents, = {term(money.label)} / 100")
+    else:
+        draft.assume(f"{money.label} is in whole units of currency. For cents, write `= {term(money.label)} / 100`.")
+    return 1
+
+
+def _discounted(draft: Draft, role: str, money: Column, divisor: int) -> tuple[str, str] | None:
+    """The role and the formula that take a discount off, if there is one and it is not off already."""
+    units = draft.columns.get("units")
+    counts = units.numbers if units else 1
+    each = money.numbers / counts if role == "spend" else money.numbers
+    for discount in all_named(draft.lines.of_purchases(), _DISCOUNT):
+        given = discount.numbers.fill_null(0) != 0
+        if "number" not in discount.kinds or "id" in discount.concepts or set(discount.distinct) <= {"0", "1"}:
+            continue
+        if not given.any() or not _is_before(draft, role, money, each, given):
+            continue
+        name, off = term(money.label), term(discount.label)
+        sign = "+" if share(discount.numbers.filter(given) < 0) > 0.5 else "-"
+        if whole := _whole_of_rate(discount, divisor):
+            formula = f"{name} * (1 {sign} {off}{' / 100' * (whole == 100)})"
+        elif discount.table is not draft.lines.table or is_trip_total(draft, discount):
+            draft.assume(f"{discount.label} is a whole trip's, and is not taken off its lines.")
+            continue
+        elif units and _is_per_unit(discount, each, units):
+            formula = f"{name} {sign} {off}" + f" * {term(units.label)}" * (role == "spend")
+        else:
+            gross = f"{name} * {term(units.label)}" if units and role == "price" else name
+            role, formula = "spend", f"{gross} {sign} {off}"
+        draft.mentioned.append(discount)
+        draft.assume(f"{money.label} is before {discount.label}, which is taken off.")
+        return role, formula
+    return None
+
+
+def _is_before(draft: Draft, role: str, money: Column, each: pl.Series, given: pl.Series) -> bool:
+    """Whether products cost no less on the lines with a discount. Failing that, a price is before it."""
+    if products := all_named(draft.lines.columns, PRODUCT):
+        lines = pl.DataFrame({"product": products[0].values, "each": each, "given": given}).drop_nulls()
+        usual = lines.filter(~pl.col("given")).group_by("product").agg(usual=pl.col("each").median())
+        if (compared := lines.filter("given").join(usual, on="product")).height >= 10:
+            return share(compared["each"] < 0.995 * compared["usual"]) < 0.65
+    return "net" not in money.concepts if role == "price" else money.concepts >= {"gross", "sale"}
+
+
+def _whole_of_rate(discount: Column, divisor: int) -> int | None:
+    """1 for a fraction, 100 for a percentage, and None for money."""
+    sizes = discount.numbers.drop_nulls().abs().unique()
+    if discount.concepts & {"amount", "total"} or (sizes > 100).any():
+        return None
+    is_named = bool(discount.concepts & {"percent", "price"})
+    if (sizes <= 1).all():
+        return 1 if is_named or len(sizes) <= 30 else None
+    return 100 if "percent" in discount.concepts or (divisor == 1 and discount.is_whole and len(sizes) <= 12) else None
+
+
+def _is_per_unit(discount: Column, each: pl.Series, units: Column) -> bool:
+    """By its name, or because it is the same part of the price however many are bought."""
+    rate = (discount.numbers / each).abs().round(2)
+    single, several = ((discount.numbers != 0) & lines for lines in (units.numbers == 1, units.numbers > 1))
+    usual = rate.filter(single).implode()
+    by_line = (discount.numbers / each / units.numbers).abs().round(2)
+    is_alike = share(rate.filter(several).is_in(usual)) > 0.9 > share(by_line.filter(several).is_in(usual))
+    return "unit" in discount.concepts or (is_alike and rate.filter(single).n_unique() <= 8)
