@@ -8,6 +8,7 @@ from repeatbuy.pipelines.commands.init.columns import Column, all_named, named, 
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.vocabulary import is_unknown, names_currency, rank
 from repeatbuy.pipelines.formats.cells import doubt_about
+from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
 
 _OF = "line/product/order/sale/invoice/transaction/basket/paid"
 UNITS = (f"quantity {_OF}?", f"quantity total/net/done/shipped {_OF}?", "unit")
@@ -15,16 +16,18 @@ _PERHAPS_UNITS = (f"quantity {_OF}? *",)
 SPEND = (
     "line/product amount/revenue/total net? price? sale/order?",
     f"net amount/revenue/total/sale {_OF}?",
+    f"net total price amount? {_OF}?",
     f"amount/revenue total? {_OF}?",
-    f"total price? {_OF}?",
+    f"total price? amount? {_OF}?",
     f"gross amount/revenue/total/sale? {_OF}?",
+    f"gross total price amount? {_OF}?",
     "sale/net/paid",
 )
-_CONVERTED = tuple(f"converted {rule}" for rule in SPEND[:5])
-_PERHAPS_SPEND = (f"amount/revenue/total {_OF}/net/gross/converted? *",)
-_PRICE = (f"price unit? net/gross/converted? {_OF}? *", "unit amount net/gross?")
+_CONVERTED = tuple(f"converted {rule}" for rule in SPEND)
+_PERHAPS_SPEND = (f"amount/revenue/total {_OF}/net/gross/converted/open/done? *", f"total price {_OF}/net/gross? *")
+_PRICE = (f"price unit? amount? net/gross/converted? {_OF}? *", f"unit amount net/gross? {_OF}?")
 PRODUCT = ("product/variant id? name? line?",)
-_PLAIN_PRICE = tuple(f"price unit? {kind} {_OF}?" for kind in ("net", "", "gross")) + _PRICE[1:]
+_PLAIN_PRICE = tuple(f"price unit? amount? {kind} {_OF}?" for kind in ("net", "", "gross")) + _PRICE[1:]
 _QUESTION = "the money paid for the whole line"
 
 
@@ -52,7 +55,17 @@ def find_amounts(draft: Draft) -> None:
         draft.ask("columns", "units", "the quantity, negative on a return. If there is none, delete this", signed)
     for column in (draft.columns[role] for role in ("units", "spend", "price") if role in draft.columns):
         if doubt_about(column.distinct, "number") and (doubt := doubt_about(pl.Series(list(column.counts)), "number")):
-            draft.ask("format", "decimal", f"{column.label} {doubt}. Write '.' or ','")
+            _settle_decimal(draft, column, doubt)
+
+
+def _settle_decimal(draft: Draft, column: Column, doubt: str) -> None:
+    """A table writes all its numbers alike, so another column may show whether 10.000 is ten."""
+    others = [each for each in draft.lines.columns if each.table is column.table and "number" in each.kinds]
+    texts = [text for each in others if not each.concepts & {"id", "date"} for text in each.distinct.head(1_000)]
+    try:
+        draft.format["decimal"] = read_numbers(dict.fromkeys([*texts, *column.counts], 1), None)[0]
+    except AmbiguousError:
+        draft.ask("format", "decimal", f"{column.label} {doubt}. Write '.' or ','")
 
 
 def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | None, list[Column]]:
@@ -82,6 +95,7 @@ def _spend_candidates(
     perhaps = [each for each in all_named(numbers, _PERHAPS_SPEND) if not is_trip_total(draft, each)]
     unnamed = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional]
     money = [each for each in numbers if is_unknown(each.concepts - {"net", "gross"}) and _is_money(draft, each)]
+    sums = sorted(perhaps or money, key=lambda each: -each.filled)
     plain = all_named(prices, _PLAIN_PRICE)
     has_several = units and (units.numbers.abs() != 1).any()
     evidence = {
@@ -90,7 +104,7 @@ def _spend_candidates(
             each for each in perhaps + prices + money if units and _grows(draft, each, units)
         ],
         "each line is one unit": [each for each in plain if not has_several and not is_trip_total(draft, each)],
-        "it is the only sum of money": money if len(money) == 1 and not (has_several or prices) else [],
+        "it is the only sum of money": sums if _agree(sums) and not (has_several or prices) else [],
         "some values undo others, as refunds do": list(filter(_has_refunds, perhaps + unnamed * (not has_several))),
     }
     for reason, found in evidence.items():
@@ -100,6 +114,12 @@ def _spend_candidates(
     if (perhaps or money) and not prices:
         draft.ask("columns", "spend", f"{_QUESTION}. If there is none, delete this", perhaps + money)
     return []
+
+
+def _agree(amounts: list[Column]) -> bool:
+    """Whether they are equal wherever they are given, as the amounts authorized and captured are."""
+    given = [each.numbers.replace(0, None) for each in amounts]
+    return all(share(each != given[0]) <= 0.02 for each in given)
 
 
 def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column]) -> None:
@@ -255,10 +275,15 @@ def is_trip_total(draft: Draft, amount: Column) -> bool:
     """Whether trips of several lines each have one amount: on every line, or on the first alone."""
     if not (trip := draft.columns.get("trip")):
         return False
-    lines = pl.DataFrame({"trip": trip.values, "amount": amount.numbers}).drop_nulls("trip")
+    # The instalments of one order are trips of their own.
+    days = draft.clock.days if draft.clock else None
+    lines = pl.DataFrame({"trip": trip.values, "day": days, "amount": amount.numbers}).drop_nulls("trip")
+    lines = lines.with_columns(pl.col("day").forward_fill().over("trip"))
     known = pl.col("amount").drop_nulls()
     trips = (
-        lines.group_by("trip").agg(lines=pl.len(), kinds=known.n_unique(), one=known.min()).filter(pl.col("lines") > 1)
+        lines.group_by("trip", "day")
+        .agg(lines=pl.len(), kinds=known.n_unique(), one=known.min())
+        .filter(pl.col("lines") > 1)
     )
     is_named_so = rank(amount.concepts, ["order/invoice/basket amount/total price?"]) is not None
     enough = 1 if is_named_so or amount.filled < 0.9 else 5

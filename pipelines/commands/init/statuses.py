@@ -163,6 +163,8 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
     void = list(filter(_is_void, counts))
     void += [text for text in _never_completed(draft, column) if void and text not in void]
     void += [text for text in column.distinct if text not in void and _is_ledgers(draft, column, text)]
+    if any(concepts(text) <= {"sale", "invoice"} for text in counts):
+        void += [text for text in counts if text.casefold() == "credit"]
     said = {text: concepts(text) for text in counts if text not in void and "not" not in concepts(text)}
     bought = [text for text, found in said.items() if found & _BOUGHT]
     under_way = [text for text, found in said.items() if found & _UNDER_WAY]

@@ -45,10 +45,10 @@ def find_time(draft: Draft) -> None:
     if tiers := named(usable, DATE) or ([unnamed] if unnamed and not periods else []):
         first = max(tiers[0], key=lambda column: round(column.filled, 1))
         first = _earlier_payment(first, dated) or first
-        # When a record was created says less than a date whose name is not understood may.
+        # A record may be created after the purchase, whose own date has a name that is not understood.
         unexplained = [each for each in dated if is_unknown(each.concepts - {"date"})]
-        others = [each for each in unexplained if "created" in first.concepts]
-        # An invoice or a payment may follow the purchase, whose own date has such a name.
+        others = [each for each in unexplained if "created" in first.concepts and not _precedes(first, each)]
+        # So may an invoice or a payment.
         others += [each for each in unexplained if first.concepts & {"invoice", "paid"} and _precedes(each, first)]
         peers = [*(tiers[0] if first in tiers[0] else ()), *others]
         rivals = [column for column in dict.fromkeys(peers) if share(_days(column) != _days(first)) > 0.02]

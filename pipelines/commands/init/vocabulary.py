@@ -76,8 +76,10 @@ _WORDS = {
     " belob belop kwota wartosc vlr netwr",
     "revenue": "revenue spend spent expenditure dollar turnover umsatz ca ingresos receita ricavo omzet",
     "total": "total tot subtotal grand sum extended ext gesamt summe totale totaal summa suma",
-    "net": "net netto neto ht excltax exclvat exclbtw exklmwst siniva liquido",
-    "gross": "gross brutto bruto ttc incltax inclvat inclbtw inklmwst coniva",
+    "net": "net netto neto ht excltax exclvat exclbtw exklmwst siniva liquido taxexcl taxexcluded extax exvat exclgst"
+    " pretax beforetax withouttax excludingtax excludingvat horstaxe",
+    "gross": "gross brutto bruto ttc incltax inclvat inclbtw inklmwst coniva taxincl taxincluded inctax incvat inclgst"
+    " withtax includingtax includingvat",
     "converted": "converted base home settlement reporting functional lcy",
     "percent": "percent percentage pct perc prozent pourcentage porcentaje percentual procent",
     "price": "price rate vk pvp preis prix precio preco prezzo prijs pris cena",
@@ -100,7 +102,7 @@ _WORDS = {
     " retur returnerad aterbetald zwrot",
     "browsed": "view pageview click impression wishlist cart",
     "promised": "pledge pledged promised softcredit quote quotation estimate proforma prospecting prospect angebot"
-    " devis presupuesto orcamento preventivo offerte offert",
+    " devis presupuesto orcamento preventivo offerte offert inkind",
     "failed": "lost uncollectible refused incomplete noshow aborted timeout spam duplicate failed fail failure"
     " declined denied rejected bounced expired abandoned draft unavailable fraud blocked error trash unsuccessful"
     " fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado fallito rifiutato"
@@ -143,7 +145,7 @@ _UNDECOMPOSED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "#": " no ", "%
 def concepts(name: str) -> Concepts:
     """A word that is not in the vocabulary stands for itself, in the singular, after a `?`."""
     words = _words(re.sub(r"(?<=\S) ?[(\[].*[)\]]$", "", name[:100]))
-    found = set(_split("".join(words)) or (each for word in words for each in _split(word) or _unknown(word)))
+    found = set(_split("".join(words)) or (each for word in _paired(words) for each in _split(word) or _unknown(word)))
     if "discount" in found and "%" in name:
         found.add("percent")
     if "item" in found:
@@ -185,6 +187,14 @@ def rank(found: Concepts, rules: Sequence[str]) -> int | None:
 def is_unknown(found: Concepts) -> bool:
     """Whether a name says nothing of what its column holds."""
     return all(each[0] == "?" or each == "id" for each in found)
+
+
+def _paired(words: list[str]) -> list[str]:
+    """Two words that the vocabulary has as one, such as `credit note`, are one."""
+    paired = words[:1]
+    for word in words[1:]:
+        paired[-1:] = [paired[-1] + word] if paired[-1] + word in _CONCEPT else [paired[-1], word]
+    return paired
 
 
 @cache

@@ -201,3 +201,23 @@ def test_a_transfer_is_left_out_only_if_it_is_the_sellers_own(init):
     kinds = ["Card", "Bank Transfer", "Payout"]
     started = init(a=table("cust,date,type", lambda n: [n % 31 if n % 3 < 2 else "us", day(n), kinds[n % 3]]))
     assert started.settings["exclude"] == {"type": ["Payout"]}
+
+
+def test_instalments_under_one_receipt_each_have_their_amount(init):
+    gifts = table("donor,date,receipt_id,amount", lambda n: [n % 30, day(n), n % 30, 5 + n % 30])
+    assert init(a=gifts).columns["spend"] == "amount"
+
+
+def test_a_date_that_follows_the_records_is_not_the_purchases(init):
+    header = "cust,created,disbursement_date,amount_authorized,amount_submitted"
+    columns = init(a=table(header, lambda n: [n % 30, day(n), day(n + 3), n + 0.5, n + 0.5 if n % 9 else ""])).columns
+    assert (columns["date"], columns["spend"]) == ("created", "amount_authorized")
+
+
+def test_a_total_price_without_tax_is_the_amount(init):
+    header = "qty,unit_price_net_amount,total_price_gross_amount,total_price_net_amount"
+    assert init(a=visits(header, lambda n: [2, n, 2.4 * n, 2 * n])).columns["spend"] == "total_price_net_amount"
+
+
+def test_another_column_shows_the_decimal_mark(init):
+    assert init(a=visits("amount,tax_rate", lambda n: ["2.500", "0.0800"])).figures("purchases")["spend"] == 300
