@@ -5,12 +5,13 @@ import re
 import shutil
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import dagster as dg
 import yaml
 from filelock import FileLock
+from sqlalchemy import Pool, event
 
 from repeatbuy.pipelines.core.errors import DataError, Problem, ProjectError, UserError
 from repeatbuy.pipelines.engines.faults import causes
@@ -20,6 +21,7 @@ SETTINGS = "dagster.yaml"
 DEFAULT_SETTINGS = Path(__file__).with_name(SETTINGS)
 _FINISHED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
 _TRIMMED_AT_ONCE = 20
+_EVENT_LOGS = "dagster/history/runs"
 
 
 def prepare_home(project: Project) -> Path:
@@ -71,8 +73,33 @@ def trim_history(project: Project, instance: dg.DagsterInstance) -> None:
         for run in runs[project.keep_runs :]:
             instance.delete_run(run.run_id)
             # Dagster empties the run's own database, but leaves the file at its full size.
-            for path in (project.warehouse / "dagster/history/runs").glob(f"{run.run_id}.db*"):
+            for path in (project.warehouse / _EVENT_LOGS).glob(f"{run.run_id}.db*"):
                 path.unlink(missing_ok=True)
+
+
+@contextmanager
+def quick_history(project: Project, run_id: str) -> Iterator[None]:
+    """Spare a run the three or more waits for the disk that Dagster's SQLite files cost for each event.
+
+    Dagster connects anew each time, and SQLite folds its write-ahead log away whenever the last connection closes, so
+    one is kept open. A power cut may now lose the last events, but cannot damage the files.
+    """
+
+    def relax(connection: object, _: object) -> None:
+        if isinstance(connection, sqlite3.Connection):
+            with suppress(sqlite3.Error):  # Dagster meets the same fault next, and reports it.
+                if connection.execute("pragma journal_mode").fetchone() == ("wal",):
+                    connection.execute("pragma synchronous = normal")
+
+    with ExitStack() as held:
+        if not os.environ.get("DAGSTER_HOME") and (index := project.warehouse / _EVENT_LOGS / "index.db").is_file():
+            event.listen(Pool, "connect", relax)
+            held.callback(event.remove, Pool, "connect", relax)
+            for path in (index, index.with_stem(run_id)):
+                with suppress(sqlite3.Error):
+                    connection = held.enter_context(closing(sqlite3.connect(path)))
+                    connection.executescript("pragma journal_mode = wal; select count(*) from sqlite_master")
+        yield
 
 
 def _load(home: Path) -> dg.DagsterInstance:

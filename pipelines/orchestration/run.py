@@ -9,7 +9,7 @@ from repeatbuy.pipelines.engines.faults import machine_faults
 from repeatbuy.pipelines.orchestration.automation import job_name
 from repeatbuy.pipelines.orchestration.factory import panel_definitions
 from repeatbuy.pipelines.orchestration.failures import alive, close_interrupted
-from repeatbuy.pipelines.orchestration.instance import open_instance, prepare_home, trim_history
+from repeatbuy.pipelines.orchestration.instance import open_instance, prepare_home, quick_history, trim_history
 from repeatbuy.pipelines.orchestration.session import RESOURCE, Session
 from repeatbuy.pipelines.project.panels import Project
 
@@ -29,7 +29,8 @@ def run_panel(project: Project, panel: Panel, announce: Callable[[str], None] = 
         close_interrupted(instance, panel)
         trim_history(project, instance)
         try:
-            job.execute_in_process(_QUIET, instance, resources={RESOURCE: session}, run_id=run_id, tags=_TAGS)
+            with quick_history(project, run_id):
+                job.execute_in_process(_QUIET, instance, resources={RESOURCE: session}, run_id=run_id, tags=_TAGS)
         except Exception:
             if session.error:
                 raise session.error from None

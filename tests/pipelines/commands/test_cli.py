@@ -137,7 +137,9 @@ def test_init_then_run_needs_no_edit(tmp_path, command, reference):
     assert "Penetrations are of the 4,838 households with a purchase in the data, until `panel_size`" in printed
     measures = pl.read_parquet(tmp_path / "data/published/edible_grocery/latest/brand_measures.parquet")
     assert measures.filter(brand="Alpha", measure="penetration")["theoretical"].is_not_null().any()
-    assert measures.filter(measure="spend_per_buyer")["observed"].is_null().all()
+    alpha = pl.read_csv(reference / "edible_grocery.csv").filter(brand="Alpha")
+    spend = (alpha["units"] * alpha["price"]).sum() / alpha["panel_id"].n_unique()
+    assert measures.filter(brand="Alpha", measure="spend_per_buyer")["observed"][0] == pytest.approx(spend)
 
 
 def test_init_says_which_line_to_fill_in_and_never_overwrites(tmp_path, command):
