@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from repeatbuy.pipelines.commands.console import console, say, show_problems, shown
 from repeatbuy.pipelines.commands.interrupts import stoppable
 from repeatbuy.pipelines.commands.project_file import judged_project
-from repeatbuy.pipelines.commands.run_summary import show_summary
+from repeatbuy.pipelines.commands.run_summary import show_summary, where_to_look
 from repeatbuy.pipelines.core.errors import UserError
 from repeatbuy.pipelines.core.settings import Panel
 from repeatbuy.pipelines.engines.faults import machine_faults
@@ -19,7 +19,6 @@ from repeatbuy.pipelines.project.panels import Project
 from repeatbuy.pipelines.project.plan import Plan, surveyed
 from repeatbuy.pipelines.publish import versions
 from repeatbuy.pipelines.publish.destination import destination_of
-from repeatbuy.pipelines.publish.report import REPORT
 
 _INTERRUPTED = 130
 
@@ -75,8 +74,7 @@ def _run(project: Project, panel: Panel, verbose: bool) -> int:
         show_summary(version, verbose=verbose)
     if is_new:
         say(f"Published {where}", "bold green")
-        if REPORT in version.manifest["files"]:
-            say(f"Open {shown(version.folder / REPORT)}")
+        say(where_to_look(version))
     else:
         say(f"Nothing new: {where} is up to date.")
     if failure:

@@ -1,21 +1,25 @@
 """What a run says at its end: what was read, a brand table, a line per study, and the warnings and notes."""
 
+import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.console import say, say_labelled, show_table
-from repeatbuy.pipelines.core.wording import counted, listed
-from repeatbuy.pipelines.publish.preamble import opening_of
+from repeatbuy.pipelines.commands.console import say, say_labelled, show_table, shown
+from repeatbuy.pipelines.core.wording import SETTING, counted, listed
+from repeatbuy.pipelines.publish.preamble import Remark, opening_of
+from repeatbuy.pipelines.publish.report import REPORT
 from repeatbuy.pipelines.publish.sections import sections_of
 from repeatbuy.pipelines.publish.sections.dirichlet import DirichletSection
-from repeatbuy.pipelines.publish.sections.dirichlet.frames import leading_fit
 from repeatbuy.pipelines.publish.sections.section import Section
 from repeatbuy.pipelines.publish.versions import Version
+from repeatbuy.pipelines.publish.workbook import WORKBOOK
 
-_BRAND_ROWS, _BRAND_ROWS_IN_BRIEF = 12, 5
+_BRAND_ROWS, _BRAND_ROWS_IN_BRIEF = 12, 4
 _FINDINGS = 5
 _PAIRS = {
     "penetration": ("Buying\n%", 100, 0),
@@ -25,6 +29,17 @@ _PAIRS = {
     "sole_buyers": ("Sole\nbuyers %", 100, 0),
 }
 """Heading, multiplier and decimals of each measure shown."""
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z`])")
+_OPENING = re.compile(r"(?:[^\d\s]+ ){4,}(?=\d)")
+"""The words before a sentence's first figure, if they are enough to know it by."""
+
+
+@dataclass(frozen=True)
+class _Sentence:
+    text: str
+    note: int
+    studies: dict[str | None, str] = field(default_factory=dict)
+    """Each study that has it, and in what words. None is the whole panel."""
 
 
 def show_summary(version: Version, *, verbose: bool = False) -> None:
@@ -33,7 +48,7 @@ def show_summary(version: Version, *, verbose: bool = False) -> None:
     tables = [section for section in sections if isinstance(section, DirichletSection)]
     for table in tables if verbose else tables[:1]:
         say()
-        _show_largest_category(table, _BRAND_ROWS if verbose else _BRAND_ROWS_IN_BRIEF)
+        _show_category(table, _BRAND_ROWS if verbose else _BRAND_ROWS_IN_BRIEF)
     if not verbose:
         say()
     for section in sections:
@@ -47,6 +62,14 @@ def show_summary(version: Version, *, verbose: bool = False) -> None:
     for label, text in remarks:
         say_labelled(label, text, "yellow")
     say()
+
+
+def where_to_look(version: Version) -> str:
+    """The file to open or, if `formats` leaves out those made for people, how to read the results without one."""
+    for name in (REPORT, WORKBOOK):
+        if name in version.manifest["files"]:
+            return f"Open {shown(version.folder / name)}"
+    return "It holds tables only. Add `report` to the panel's `formats`, or see each study with `repeatbuy run -v`."
 
 
 def describe_rows(row_counts: pl.DataFrame) -> str:
@@ -72,17 +95,34 @@ def describe_warning(warning: dict[str, Any]) -> str:
 
 
 def _remarks(version: Version, sections: list[Section], verbose: bool) -> Iterator[tuple[str, str]]:
-    """The warnings, then the notes, each with its label. A note that several studies share is given once."""
+    """The warnings, then the notes, each with its label."""
     opening = opening_of(version, sections, examples=1)
     for remark, warning in zip(opening.warnings, version.manifest["warnings"], strict=True):
         place = f" in {remark.study}" if remark.study else ""
         yield ("", describe_warning(warning)) if verbose else (f"Warning{place} ({remark.check}):", remark.text)
-    studies: dict[str, list[str]] = {}
-    for note in opening.notes:
-        if verbose or not note.routine:
-            studies.setdefault(note.text, []).extend(filter(None, [note.study]))
-    for text, names in studies.items():
-        yield f"Note{f' on {listed(names)}' * bool(names)}:", text
+    yield from once_each([note for note in opening.notes if verbose or not note.routine], alike=not verbose)
+
+
+def once_each(notes: Sequence[Remark], *, alike: bool) -> Iterator[tuple[str, str]]:
+    """Labels and texts in which each sentence stands once, with the studies that it is about.
+
+    If `alike`, a sentence that differs from another study's only from its first figure on is not given again.
+    """
+    said: dict[object, _Sentence] = {}
+    for number, note in enumerate(notes):
+        for text in _SENTENCE_END.split(note.text):
+            opening = _OPENING.match(text) if alike and note.study else None
+            key = (opening[0], *SETTING.findall(text)) if opening else (text, note.study is None)
+            if key in said and said[key].text != text and note.study in said[key].studies:
+                key = (text, False)
+            said.setdefault(key, _Sentence(text, number)).studies.setdefault(note.study, text)
+    for _, group in groupby(said.values(), lambda sentence: (sentence.note, list(sentence.studies))):
+        run = list(group)
+        studies = [study for study in run[0].studies if study]
+        others = [study for study in studies if any(each.studies[study] != each.text for each in run)]
+        label = f" on {listed([study for study in studies if study not in others])}" * bool(studies)
+        label += f" (and with other figures on {listed(others)})" * bool(others)
+        yield f"Note{label}:", " ".join(each.text for each in run)
 
 
 def _show_study(section: Section) -> None:
@@ -98,12 +138,13 @@ def _show_study(section: Section) -> None:
         say(f"There are also {counted(len(segments), 'segment')}, by {segments[0].study['column']}.")
 
 
-def _show_largest_category(section: DirichletSection, most: int) -> None:
-    fit = leading_fit(section.frames.fits, section.table("category_measures"))
+def _show_category(section: DirichletSection, most: int) -> None:
+    fit = section.frames.leading
     category = fit["category"]
     how = f"by the {fit['method']} fit" if fit["headline"] else "which could not be fitted"
     how += ", which is poor here" * (fit["fit"] == "poor")
-    title = f"{section.name}, {category}: observed (O) beside theoretical (T), {how}."
+    place = f", {category}" * (category != "all" or section.frames.fits.height > 1)
+    title = f"{section.name}{place}: observed (O) beside theoretical (T), {how}."
     say(" ".join(filter(None, (title, fit["reason"]))))
 
     measures = section.table("brand_measures", category=category, method=fit["method"])

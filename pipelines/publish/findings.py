@@ -1,4 +1,4 @@
-"""Puts a Dirichlet study's `findings` into sentences: one entry per brand, the most unusual first."""
+"""Puts a Dirichlet study's `findings` into sentences: one entry per brand, the largest gaps first."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Finding:
     """None for the whole category."""
     level: str
     sentences: tuple[str, ...]
-    """The most telling gap first."""
+    """The largest gap first."""
 
     @property
     def subject(self) -> str:
@@ -79,18 +79,35 @@ def find(findings: pl.DataFrame, measures: pl.DataFrame, doubtful: Collection[st
     tested = measures.filter(pl.col("measure").is_in(JUDGED), pl.col("brand") != OTHER).drop_nulls("std_error")
     frequency = measures.filter(measure="frequency").select(*_BRAND, often="observed", normally="theoretical")
     reach = measures.filter(measure="penetration").select(*_BRAND, reach="observed")
+    late = measures.filter(measure="new_buyers").select(*_BRAND, late="observed")
     judged = findings["z"].count() > 0
-    distance = pl.col("z") if judged else (pl.col("observed") - pl.col("theoretical")) / pl.col("std_error")
     gaps = (
-        findings.join(tested.select(*_BRAND, "measure", "std_error"), on=[*_BRAND, "measure"], maintain_order="left")
+        findings.join(tested, on=[*_BRAND, "measure"], how="semi", maintain_order="left")
         .join(frequency, on=_BRAND, maintain_order="left")
         .join(reach, on=_BRAND, maintain_order="left")
-        # By distance alone, the list would open with tiny brands that were listed or delisted.
-        .sort(distance.abs() * pl.col("reach").sqrt(), descending=True, nulls_last=True, maintain_order=True)
+        .join(late, on=_BRAND, how="left", maintain_order="left")
+        .sort(_households(), descending=True, nulls_last=True, maintain_order=True)
         .sort(pl.col("category").is_in(list(doubtful)), maintain_order=True)
     )
     leads = pl.col("level") == ("unusual" if judged else "real")
     return Findings(_by_brand(gaps.filter(leads)), _by_brand(gaps.filter(~leads)), tested.height, gaps.height, judged)
+
+
+def _households() -> pl.Expr:
+    """The part of all households that a gap amounts to.
+
+    By `z`, the list would open with small brands that were listed or delisted, and with rates of 0%.
+    """
+    measure, reach, gap = pl.col("measure"), pl.col("reach"), (pl.col("observed") - pl.col("theoretical")).abs()
+    return (
+        pl.when(measure == "penetration")
+        .then(gap)
+        .when(measure == "repeat_rate")  # It is a rate of those who bought in the first half.
+        .then(gap * (reach - pl.col("late").fill_null(0)))
+        .when(measure == "category_frequency")
+        .then(gap / pl.max_horizontal("observed", "theoretical") * reach)
+        .otherwise(gap * reach)
+    )
 
 
 def _by_brand(gaps: pl.DataFrame) -> list[Finding]:

@@ -11,8 +11,8 @@ FLAGS = (
     "A figure that rests on too few buyers is not tested."
 )
 RANKING = (
-    "Brands are ranked by how far their most telling gap is from the typical one (in a small study, from the norm), "
-    "with more weight for those with more buyers. Those in categories that the model does not fit closely come last."
+    "Brands are ranked by the number of households that their largest gap amounts to, so large brands and wide gaps "
+    "lead. Those in categories that the model does not fit closely come last."
 )
 LEVELS = FINDINGS.terms["level"].meaning
 

@@ -28,9 +28,12 @@ _PLAIN = {
 }
 """For a check that warns: what went wrong, and how to tell one of its rows."""
 _ROUTINE = re.compile(
-    r"Categories with fewer than .* are left out\."
-    r"|A household counts once (a|per) period, so [^()]* \((\d\.\d+|under 0\.01)%\) moved .* past the window's end\."
+    r"(Categories with fewer than [^.]* are left out\."
+    r"|A household counts once (?:a|per) period, so [^()]* \([^()]*\) moved [^.]* window's end\.(?! That is over)"
     r"|Households that join or leave the panel look like growth or decline\. Use `static`[^.]*\."
+    r"|Period \d+ is only partly covered, [^.]* neither fitted nor compared\."
+    r"|Left out, because the data does not fill a whole period of [^.]*\."
+    r"|In `customer_scores`, `p_alive` allows for [^.]*\.)"
 )
 """The notes that restate a setting or a method, and may be folded away. Any other note is taken to bear on trust."""
 
@@ -97,9 +100,14 @@ def opening_of(version: Version, sections: Sequence[Section], examples: int = _E
         ],
         notes=[
             *(Remark(None, note) for note in manifest["notes"]),
-            *(Remark(section.name, note) for section in sections for note in section.notes()),
+            *(Remark(section.name, part) for section in sections for note in section.notes() for part in _parts(note)),
         ],
     )
+
+
+def _parts(note: str) -> list[str]:
+    """A fit's notes come as one text, from which the routine ones are cut out."""
+    return [part.strip() for part in _ROUTINE.split(note) if part.strip()]
 
 
 def _warning(warning: dict[str, Any], section: Section | None, most: int) -> str:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from repeatbuy.models import cohort_sales, shocks
 from repeatbuy.models.common import Floats
-from repeatbuy.models.forecasting import sample_scale
+from repeatbuy.models.forecasting import FEWEST_BUYERS, sample_scale
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.steps import Step
 from repeatbuy.pipelines.core.tables import FITS, OBSERVED, PARAMETERS, THEORETICAL, WHOLE, Table, Term
@@ -76,7 +76,7 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
             ),
             self.step(
                 "fit",
-                "The six-parameter model, the trial model on period 1 alone, and the forecast of units.",
+                "The six-parameter model, the trial model on the first period alone, and the forecast of units.",
                 self._fit,
                 ("parameters", "fitted", "expected_customers", "expected_units", "expected_totals"),
                 ("period_units",),
@@ -121,14 +121,14 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
         horizon, cohort = self.split(warehouse).horizon, self._cohort(warehouse)
         sample = self.newcomers(warehouse, "sample")
         full = cohort_sales.fit(cohort, sample_size=sample.sum())
-        first = cohort_sales.fit_first_period(cohort.customers[0, 1:], sample_size=sample[0])
+        first, which = self._fit_first_period(warehouse)
         warnings = _forecast_notes(full, horizon)
         if full.model:
             warnings += few_repeaters(self._buyers(warehouse, "sample")[0].sum())
         fits = {"mle": full, "first_period": first}
         columns = ("log_likelihood", "chi_square", "df", "p_value")
         statistics = {name: [getattr(fit, name) for fit in fits.values()] for name in columns}
-        self.write_fits(warehouse, fits, "mle", notes=[" ".join(warnings), None], **statistics)
+        self.write_fits(warehouse, fits, "mle", notes=[" ".join(warnings), which], **statistics)
         expected = np.full_like(cohort.customers, np.nan) if full.expected is None else full.expected
         period, units = np.indices(expected.shape).reshape(2, -1)
         table = pl.DataFrame({"period": period + 1, "units": units, "theoretical": expected.ravel()})
@@ -138,6 +138,16 @@ class CohortSalesStudy(ForecastStudy[CohortSalesSettings]):
         parts = {name: Projection(each, by_model[name], allowance) for name, each in moments.items()}
         warehouse.write("expected_units", pl.concat(each.by_period(component=name) for name, each in parts.items()))
         warehouse.write("expected_totals", parts["total"].totals(self.split(warehouse), "mle", "units"))
+
+    def _fit_first_period(self, warehouse: Warehouse) -> tuple[cohort_sales.Fit, str | None]:
+        """On the first period with enough triers, which for a later cohort is not period 1. A note then says which."""
+        sample = self.newcomers(warehouse, "sample")
+        index = int(np.argmax(sample >= FEWEST_BUYERS))
+        if sample[index] < FEWEST_BUYERS:
+            reason = f"No period has the {FEWEST_BUYERS} triers that the fit needs. Use a coarser `grain`."
+            return cohort_sales.Fit(status="not_estimable", reason=reason), None
+        fit = cohort_sales.fit_first_period(self._buyers(warehouse)[1, index, 1:], sample_size=sample[index])
+        return fit, f"Fitted to period {index + 1}, the first with {FEWEST_BUYERS} triers or more." if index else None
 
     def _shocks(self, warehouse: Warehouse, cohort: cohort_sales.Cohort, fit: cohort_sales.Fit) -> shocks.Shocks:
         """Estimated from repeat units, which are all that a cohort buys after calibration."""

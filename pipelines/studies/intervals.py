@@ -89,12 +89,11 @@ class Projection:
 
 
 def with_observed(totals: pl.DataFrame, split: Split, observed: dict[str, pl.DataFrame]) -> pl.DataFrame:
-    """`forecast_totals`, given each measure's forecast table. A span that runs into the future has no observed."""
+    """`forecast_totals`, given each measure's forecast table. A span with an unobserved period has no observed."""
     spans = _spans(split)
+    held = {name: rows.unique("period").filter("holdout").sort("period")["observed"] for name, rows in observed.items()}
     actuals = [
-        observed[measure].unique("period").filter("holdout").sort("period")["observed"].sum()
-        if spans[span] == split.observed
-        else None
+        held[measure].sum() if spans[span] == split.observed and not held[measure].has_nulls() else None
         for measure, span in totals.select("measure", "span").iter_rows()
     ]
     return FORECAST_TOTALS.conform(totals.with_columns(observed=pl.Series(actuals, dtype=pl.Float64)))

@@ -28,7 +28,7 @@ class CustomerValue:
             sentences.append(
                 f"Repeat revenue from the end of calibration to the horizon should be {section.with_range(ahead)}."
             )
-        if held := section.total("revenue", "holdout"):
+        if (held := section.total("revenue", "holdout")) and held["observed"] is not None:
             sentences.append(
                 f"The holdout's repeat revenue was {count(round(held['observed'], 2))}, against a forecast of "
                 f"{section.with_range(held)}."

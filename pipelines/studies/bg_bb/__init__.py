@@ -223,7 +223,9 @@ class BgBbStudy(ForecastStudy[BgBbSettings]):
         by_method = {method: forecasts["transactions"].filter(method=method) for method in methods}
         if self.has_spend:
             forecasts["revenue"] = publish(tables.REVENUE_FORECAST, "revenue", summaries.revenue)
-            by_method[SPEND] = forecasts["revenue"].filter(pl.col("method").is_in(headline))
+            # A holdout with a period of unknown revenue has no total to test the forecast by.
+            is_known = not np.isnan(summaries.revenue[split.calibration :]).any()
+            by_method[SPEND] = forecasts["revenue"].filter(pl.col("method").is_in(headline) & is_known)
             self._value_customers(warehouse, by_method[SPEND].filter("holdout").drop_nulls("theoretical"), customers)
         else:
             for table in (tables.REVENUE_FORECAST, tables.REVENUE_TENTHS, tables.NEW_CUSTOMER_VALUE):

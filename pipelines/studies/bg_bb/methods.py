@@ -65,10 +65,9 @@ class Method:
         if not (self.fit.model and money.fit.model):
             return Projection.none(self._split)
         unit, scale, start = money.repeat_spend, self._summaries.scale, self._earlier.split.calibration
-        backtest = None
-        if self._backtest and earlier.fit.model:
+        backtest, actual = None, self._earlier.revenue[start:] / unit
+        if self._backtest and earlier.fit.model and not np.isnan(actual).any():
             backtest = earlier.revenue(self._backtest[1], earlier.per_transaction(*self._backtest) / unit).after(start)
-        actual = self._earlier.revenue[start:] / unit
         allowance = shocks.estimate(self._shock, self._split.calibration, actual, backtest, scale)
         values = money.per_transaction(self.fit.model, self._moments) / unit
         moments, draws = money.revenue(self._moments, values), money.revenue(self._draws, values[:, None])

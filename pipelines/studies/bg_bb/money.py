@@ -9,7 +9,7 @@ import polars as pl
 from repeatbuy.models import bg_bb, gamma_gamma
 from repeatbuy.models.common import Floats
 from repeatbuy.models.forecasting import Moments
-from repeatbuy.pipelines.core.wording import percent
+from repeatbuy.pipelines.core.wording import listed, percent
 from repeatbuy.pipelines.studies.bg_bb.summaries import Summaries, patterns_of
 
 _STRONG_CORRELATION = 0.3
@@ -28,7 +28,7 @@ class Money:
         self._periods = summaries.read("period_revenue", "period", "is_first").filter(
             pl.col("period") <= summaries.split.calibration
         )
-        self._repeat_revenue = float(summaries.revenue[: summaries.split.calibration].sum())
+        self._repeat_revenue = float(self._periods.filter(is_first=False)["revenue"].sum())
         classes = summaries.read("spend_classes", "paid", "spend_class")
         spend = gamma_gamma.Spend(classes["paid"], classes["log_spend"].exp(), classes["customers"])
         fit = gamma_gamma.fit(spend, sample_size=float(classes["sample"].sum()), steady=not classes["varying"].sum())
@@ -86,10 +86,18 @@ class Money:
                 f"takes spend to be unrelated to frequency. It values them too {low} beside occasional customers. "
                 "Use a finer `grain`, or study kinds of customer apart with `by`."
             )
-        blank = 1 - float(self._periods["transactions"].sum()) / float(patterns.customers @ (patterns.x + 1))
-        if blank > 1e-9:
+        later = slice(self._summaries.split.calibration, None)
+        counts = {
+            "calibration": (self._periods["transactions"].to_numpy().sum(), patterns.customers @ (patterns.x + 1)),
+            "the holdout": (self._summaries.paid[later].sum(), self._summaries.transactions[later].sum()),
+        }
+        if blank := [
+            f"{percent(1 - paid / made)} of {phase}'s transactions"
+            for phase, (paid, made) in counts.items()
+            if paid < (1 - 1e-9) * made
+        ]:
             yield (
-                f"Spend is blank in {percent(blank)} of calibration's transactions. The revenue forecast is of all "
+                f"Spend is blank in {listed(blank)}. The revenue forecast is of all "
                 "transactions, but observed revenue lacks those. Fill in the amounts, with 0 for what was free."
             )
 

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from repeatbuy.models.bg_bb import Patterns
@@ -54,8 +55,16 @@ class Summaries:
 
     @cached_property
     def revenue(self) -> Floats:
-        """Repeat revenue per period, holdout included."""
-        return per_period(self.read("period_revenue", "period").filter(is_first=False), "revenue", self.split.observed)
+        """Repeat revenue per period, holdout included. NaN where no transaction of the period has an amount."""
+        return np.where((self.transactions > 0) & (self.paid == 0), np.nan, self._of_repeats("revenue"))
+
+    @cached_property
+    def paid(self) -> Floats:
+        """Repeat transactions with an amount per period, holdout included."""
+        return self._of_repeats("transactions")
+
+    def _of_repeats(self, column: str) -> Floats:
+        return per_period(self.read("period_revenue", "period").filter(is_first=False), column, self.split.observed)
 
 
 def patterns_of(rows: pl.DataFrame, weights: pl.Series) -> Patterns:

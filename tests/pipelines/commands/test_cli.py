@@ -79,6 +79,19 @@ def test_one_panels_bad_data_does_not_stop_another(tmp_path, command):
     assert not (tmp_path / "data/published/small/latest").exists()
 
 
+@pytest.mark.parametrize(
+    ("formats", "pointer"),
+    [("workbook", "Open data/published/shop/latest/benchmarks.xlsx"), ("parquet", "Add `report` to the panel's")],
+)
+def test_a_run_with_no_report_says_where_else_to_look(tmp_path, command, formats, pointer):
+    open_shop(tmp_path, formats=[formats])
+    status, printed = command("run")
+    assert (status, "report.html" in printed) == (0, False)
+    assert "\nbrands: observed (O)" in printed
+    assert pointer in printed.splitlines()[-1]
+    assert "Study brands (dirichlet" in command("run", "-v")[1]
+
+
 def test_a_wrong_command_or_project_file_exits_with_2(tmp_path, command):
     assert command("run")[0] == 2
     open_shop(tmp_path)

@@ -1,7 +1,9 @@
 """The commands of the walk-through and the README run as written, and give what the walk-through quotes."""
 
+import json
 import re
 import shlex
+import textwrap
 from pathlib import Path
 
 import polars as pl
@@ -60,3 +62,11 @@ def test_the_readmes_commands_answer_its_questions_with_no_edit():
         assert re.search(rf"(?m)^{study}: [\d,]+ .* \(90% range: [\d,]+ to [\d,]+\)", printed)
     assert "until `panel_size`" in printed
     assert printed.endswith(f"Open {LATEST / 'report.html'}\n")
+
+    ending = printed[printed.rindex("Read 42,678 rows") :]
+    assert sum(len(textwrap.wrap(line, 100)) or 1 for line in ending.splitlines()) <= 40
+    manifest = json.loads((LATEST / "manifest.json").read_text())
+    assert len(manifest["studies"]) == 5
+    assert ending.count("\nWarning") == len(manifest["warnings"]) > 0
+    for caveat in ("`panel_size`", "`starts_at_launch: true`", "a correlation of", "`lag`", "under 24 weeks"):
+        assert ending.count(caveat) == 1

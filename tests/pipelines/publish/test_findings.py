@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 
 from repeatbuy.pipelines.core.wording import apart, figure, listed, percent
 from repeatbuy.pipelines.publish.findings import find
+from repeatbuy.pipelines.publish.sections.dirichlet.frames import leading_fit
 
 
-def found(*gaps, tested=10, doubtful=()):
+def found(*gaps, tested=10, doubtful=(), late=None):
     """From (brand, measure, observed, theoretical, level, z). A penetration is 20% unless it is given."""
     columns = ["brand", "measure", "observed", "theoretical", "level", "z"]
     types = [pl.String, pl.String, pl.Float64, pl.Float64, pl.String, pl.Float64]
@@ -15,6 +16,7 @@ def found(*gaps, tested=10, doubtful=()):
     rows = {(f"Normal {i}", "sole_buyers"): (0.3, 0.3) for i in range(tested)}
     rows |= {(gap[0], "penetration"): (0.2, 0.2) for gap in gaps} | {gap[:2]: gap[2:4] for gap in gaps}
     rows |= {(key[0], "frequency"): (4 * t / o, 4.0) for key, (o, t) in rows.items() if key[1] == "penetration"}
+    rows |= {(brand, "new_buyers"): (part, part) for brand, part in (late or {}).items()}
     measures = pl.DataFrame([(*key, *pair) for key, pair in rows.items()], columns[:4], orient="row")
     category = pl.when(pl.col("brand") == "Mocha").then(pl.lit("Coffee")).otherwise(pl.lit("Tea")).alias("category")
     return find(findings.with_columns(category), measures.with_columns(category, std_error=0.01), doubtful)
@@ -28,7 +30,7 @@ def test_low_penetration_is_told_as_high_frequency():
     )
 
 
-def test_a_brand_has_one_entry_that_leads_with_its_most_unusual_gap():
+def test_a_brand_has_one_entry_that_leads_with_its_largest_gap():
     findings = found(
         ("69", "category_frequency", 9, 10, "unusual", -2.5),
         ("69", "sole_buyers", 0.5, 0.1, "unusual", 6),
@@ -46,16 +48,41 @@ def test_a_brand_has_one_entry_that_leads_with_its_most_unusual_gap():
     assert "the 2 gaps, in 1 brand," in findings.summary()[0]
 
 
-def test_brands_are_ranked_by_how_unusual_they_are_and_by_their_buyers():
-    gaps = [("Mild", 0.2, -2.1), ("Tiny", 0.01, -6), ("Striking", 0.2, -4)]
-    findings = found(*((name, "penetration", b, 1.2 * b, "unusual", z) for name, b, z in gaps))
-    assert [finding.brand for finding in findings.ranked] == ["Striking", "Mild", "Tiny"]
+def test_brands_are_ranked_by_the_households_that_their_gaps_amount_to():
+    findings = found(
+        ("Tiny", "penetration", 0.01, 0.02, "unusual", -9),  # 1% of households
+        ("Never alone", "sole_buyers", 0, 0.07, "unusual", -8),  # 7% of 20%
+        ("Heavy", "category_frequency", 10, 8, "unusual", 3),  # a fifth of 20%
+        ("Large", "penetration", 0.19, 0.25, "unusual", -2),  # 6%
+        ("Lapsing", "repeat_rate", 0.3, 0.6, "unusual", -5),  # 30% of the 10% who bought in the first half
+        late={"Lapsing": 0.1},
+    )
+    assert [finding.brand for finding in findings.ranked] == ["Large", "Heavy", "Lapsing", "Never alone", "Tiny"]
 
 
 def test_a_finding_from_a_poorly_fitted_category_does_not_lead():
-    gaps = [(name, "repeat_rate", 0.4, 0.6, "unusual", z) for name, z in (("Mild", -2), ("Mocha", -9), ("Strong", -4))]
+    gaps = [(name, "repeat_rate", o, 0.6, "unusual", -3) for name, o in (("Mild", 0.5), ("Mocha", 0), ("Strong", 0.3))]
     assert [each.brand for each in found(*gaps).ranked] == ["Mocha", "Strong", "Mild"]
     assert [each.brand for each in found(*gaps, doubtful={"Coffee"}).ranked] == ["Strong", "Mild", "Mocha"]
+
+
+@pytest.mark.parametrize(
+    ("categories", "leader"),
+    [
+        ([(0.03, 0.3), (0.01, 0.9), (0.01, 0.3), (0.001, 0.2)], 2),
+        ([(0.03, 0.3), (0.01, 0.9)], 1),
+        ([(None, 0.3), (0.03, 0.3), (0.04, 0.3)], 1),
+        ([(0.03, 0.3)] * 10 + [(0.01, 0.3)], 0),
+    ],
+    ids=["close and contested", "close", "fitted", "large"],
+)
+def test_a_large_category_that_is_fitted_closely_stands_for_the_study(categories, leader):
+    """Each category is its error in penetration and its leading brand's share, the largest category first."""
+    rows = pl.DataFrame(categories, ["penetration_mae", "share"], orient="row").with_row_index("category").reverse()
+    fits = rows.with_columns(headline=pl.col("penetration_mae").is_not_null(), status=pl.lit("ok"))
+    sizes = rows.with_columns(measure=pl.lit("purchases"), observed=100 - pl.col("category"))
+    shares = rows.with_columns(measure=pl.lit("share"), brand=pl.lit("A"), observed="share")
+    assert leading_fit(fits, sizes, shares)["category"] == leader
 
 
 def test_a_small_study_lists_its_real_gaps_and_says_why():

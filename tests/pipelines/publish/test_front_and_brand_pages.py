@@ -5,7 +5,7 @@ import re
 import polars as pl
 import pytest
 
-from repeatbuy.pipelines.publish.preamble import Remark
+from repeatbuy.pipelines.publish.preamble import Remark, _parts
 from support import sample_versions
 from support.report import block, rows_of, shows
 from support.sample_versions import FORMULA, HOSTILE, LONG, SCRIPT
@@ -98,4 +98,9 @@ def test_only_notes_known_to_be_routine_are_folded():
     turnover = "Households that join or leave the panel look like growth or decline.{} Use `static`, over all periods."
     assert Remark("study", turnover.format("")).routine
     assert not Remark("study", turnover.format(" 900 bought in period 2, against 500 in period 1.")).routine
+    moved = "A household counts once a period, so 7 of 99 trips (7.1%) moved to a later period, 0 of them past the "
+    moved += "window's end. That is over 5%, which delays the repeat curves."
+    partial = "Period 9 is only partly covered, up to 2024-03-05, so it is neither fitted nor compared."
+    parts = [Remark("study", part) for part in _parts(f"{moved} {partial} Spend rises.")]
+    assert [(part.text, part.routine) for part in parts] == [(moved, False), (partial, True), ("Spend rises.", False)]
     assert not Remark(None, "Periods such as 20241 are read as a year and a quarter.").routine

@@ -103,6 +103,13 @@ def test_a_joining_cohort_has_all_its_later_history(tmp_path, model):
     tables = build(tmp_path, shops(studies))
     assert tables["segments"]["value"].to_list() == ["2024-01", "2024-02", "2024-03", "2024-04"]
     assert_same_study(tables, "cohorts/2024-02", "february")
+    if model == "cohort_sales":
+        firsts = {row["study"]: row for row in tables["fits"].filter(method="first_period").iter_rows(named=True)}
+        weeks = lines.group_by("id").agg(pl.min("day")).filter(pl.col("day").dt.month() == 2)["day"].dt.week()
+        week = weeks.value_counts().filter(pl.col("count") >= 5)["day"].min()
+        assert firsts["cohorts/2024-02"]["status"] != "not_estimable"
+        assert f"Fitted to period {week}," in firsts["cohorts/2024-02"]["notes"]
+        assert firsts["cohorts/2024-04"]["reason"].startswith("No period has the 5 triers")
 
 
 def test_a_segment_that_is_too_small_stops_nothing(tmp_path):

@@ -43,11 +43,10 @@ class DirichletSection(Section):
 
     @classmethod
     def plot(cls, table: Callable[[str], pl.DataFrame]) -> Plot:
-        """Double jeopardy in the largest category."""
-        fit = leading_fit(table("fits"), table("category_measures"))
-        brands = table("brand_measures").filter(
-            pl.col("brand") != OTHER, category=fit["category"], method=fit["method"]
-        )
+        """Double jeopardy in the category that stands for the study."""
+        measures = table("brand_measures")
+        fit = leading_fit(table("fits"), table("category_measures"), measures)
+        brands = measures.filter(pl.col("brand") != OTHER, category=fit["category"], method=fit["method"])
         observed, theoretical = (
             brands.filter(measure="penetration")
             .select(label="brand", x=100 * pl.col(side))
@@ -101,9 +100,9 @@ class DirichletSection(Section):
         return KeyFigure(count(number), label, f"from the norms, over {categories}")
 
     def picture(self) -> Block | None:
-        """Double jeopardy in the leading finding's category or, without one, in the largest."""
+        """Double jeopardy in the leading finding's category or, without one, in that which stands for the study."""
         first = next(iter(self._trusted), None)
-        category = first.category if first else self.frames.categories["category"][0]
+        category = first.category if first else self.frames.leading["category"]
         rows = self.frames.brands.filter(pl.col("frequency.o") > 0, category=category)
         # Labels are placed in order, so the brand in question comes first.
         rows = rows.filter((pl.col("brand") != OTHER) | (pl.len() == 1))

@@ -16,6 +16,7 @@ from repeatbuy.pipelines.studies.study import POOR_PENETRATION_MAE
 CLASSIC, REPEAT, HEAVY, VALUE = shown("classic"), shown("repeat"), shown("heavy"), shown("value")[::-1]
 DUPLICATED_BRANDS = 100
 
+_LARGE, _GIANT = 10, 0.5
 _BRAND = ["category", "brand"]
 _SIDES = {"o": "observed", "t": "theoretical"}
 
@@ -27,17 +28,11 @@ class Frames:
     @cached_property
     def fits(self) -> pl.DataFrame:
         """Each category's headline fit or, if it has none, the first that was tried. `fit` sums it up in a word."""
-        verdict = (
-            pl.when(~pl.col("headline"))
-            .then(pl.lit("none"))
-            .when(pl.col("penetration_mae") > POOR_PENETRATION_MAE)
-            .then(pl.lit("poor"))
-            .when(pl.col("status") == "boundary")
-            .then(pl.lit("at a limit"))
-            .otherwise(pl.lit("close"))
-        )
-        fits = self._table("fits").sort("headline", descending=True, maintain_order=True)
-        return fits.unique("category", keep="first", maintain_order=True).with_columns(fit=verdict)
+        return _best_fits(self._table("fits"))
+
+    @cached_property
+    def leading(self) -> dict[str, Any]:
+        return leading_fit(self.fits, self._table("category_measures"), self.brand_measures)
 
     @cached_property
     def brand_measures(self) -> pl.DataFrame:
@@ -140,11 +135,34 @@ def _lists(long: pl.DataFrame, order: str, name: str) -> pl.DataFrame:
     return long.sort(order).group_by(_BRAND).agg(columns)
 
 
-def leading_fit(fits: pl.DataFrame, category_measures: pl.DataFrame) -> dict[str, Any]:
-    """The headline fit of a study's largest category, preferring one that could be fitted."""
+def _best_fits(fits: pl.DataFrame) -> pl.DataFrame:
+    verdict = (
+        pl.when(~pl.col("headline"))
+        .then(pl.lit("none"))
+        .when(pl.col("penetration_mae") > POOR_PENETRATION_MAE)
+        .then(pl.lit("poor"))
+        .when(pl.col("status") == "boundary")
+        .then(pl.lit("at a limit"))
+        .otherwise(pl.lit("close"))
+    )
+    fits = fits.sort("headline", descending=True, maintain_order=True)
+    return fits.unique("category", keep="first", maintain_order=True).with_columns(fit=verdict)
+
+
+def leading_fit(fits: pl.DataFrame, category_measures: pl.DataFrame, brand_measures: pl.DataFrame) -> dict[str, Any]:
+    """The row of `Frames.fits` for the category that stands for a study.
+
+    Of the ten largest that could be fitted, it is the largest that is fitted closely and has no brand with over half
+    of its purchases, since beside such a giant the other brands show little. The last condition is the first to go.
+    """
     # A summary panel has no count of purchases.
     size = (pl.col("observed").filter(pl.col("measure") == name).first() for name in ("purchases", "penetration"))
-    ranked = fits.join(
-        category_measures.group_by("category").agg(size=pl.coalesce(size)), "category", maintain_order="left"
-    )
-    return ranked.sort("headline", "size", descending=True, maintain_order=True).row(0, named=True)
+    sizes = category_measures.group_by("category").agg(size=pl.coalesce(size))
+    shares = brand_measures.filter(pl.col("brand") != OTHER, measure="share")
+    leaders = shares.group_by("category").agg(leader=pl.max("observed"))
+    ranked = _best_fits(fits).join(sizes, "category", maintain_order="left")
+    ranked = ranked.join(leaders, "category", how="left", maintain_order="left")
+    large = ranked.sort("headline", "size", descending=True, maintain_order=True).head(_LARGE)
+    close = pl.col("fit") == "close"
+    contested = close & (pl.col("leader") <= _GIANT).fill_null(False)
+    return large.sort(contested, close, descending=True, maintain_order=True).row(0, named=True)

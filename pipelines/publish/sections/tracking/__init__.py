@@ -19,7 +19,7 @@ from repeatbuy.pipelines.studies.tracking.tables import BREAKDOWNS, BUYERS, DRIV
 
 _SHOWN = ("share", "penetration", "frequency", "spend_per_purchase")
 _PAIRED_BRANDS = 16
-_IN_BRIEF = 3
+_IN_BRIEF = 2
 _FLOW_ROWS = 60_000
 """The report compares as many of the newest periods as have this many rows of gains and losses, and at least one."""
 _FIT = (

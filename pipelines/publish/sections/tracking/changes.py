@@ -36,8 +36,12 @@ def within_chance(frames: Frames) -> bool:
 
 
 def largest(frames: Frames, households: float) -> Iterator[Finding]:
-    """The brands that changed most, and then the category that did. The text of each follows its name."""
-    subjects = frames.real.select("category", "brand").unique(maintain_order=True)
+    """The brands that changed most, and then the category that did. The text of each follows its name.
+
+    Changes in share come first: a brand's other measures also move with its whole category, as in a season.
+    """
+    ranked = frames.real.sort(pl.col("measure") != "share", maintain_order=True)
+    subjects = ranked.select("category", "brand").unique(maintain_order=True)
     whole = pl.col("brand").is_null()
     for category, brand in pl.concat([subjects.filter(~whole).head(_NAMED), subjects.filter(whole).head(1)]).rows():
         real = _real(frames, category, brand)

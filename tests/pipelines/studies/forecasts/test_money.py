@@ -136,6 +136,19 @@ def test_spend_that_rises_with_frequency_or_is_partly_blank_is_warned_of(tmp_pat
     assert "spend" not in fit_row(plain, "gamma_gamma")["notes"].lower()
 
 
+def test_a_period_with_no_amounts_has_unknown_revenue_and_tests_no_forecast(tmp_path, plain):
+    tables = run(tmp_path, purchases().with_columns(spend=pl.when(~pl.col("period").is_in([8, 10])).then("spend")))
+    observed, true = (headline(each, "revenue_forecast")["observed"].to_list() for each in (tables, plain))
+    assert observed == [None if period in (8, 10) else approx(each) for period, each in enumerate(true, 1)]
+    assert true[0] == 0  # Nobody can repeat in period 1, which is no blank.
+    totals, whole = (headline(each, "forecast_totals").filter(measure="revenue") for each in (tables, plain))
+    fit = fit_row(tables, "gamma_gamma")
+    assert (totals["observed"].count(), fit["holdout_error"], tables["revenue_tenths"].height) == (0, None, 0)
+    assert f"{100 * BOUGHT[:, 9].sum() / BOUGHT[:, 8:].sum():.2g}% of the holdout's transactions" in fit["notes"]
+    # Period 8 is in the backtest, which would take a 0 for a collapse in sales.
+    assert totals["upper"].to_list() == approx(whole["upper"].to_list(), rel=0.15)
+
+
 @pytest.mark.slow
 def test_the_summary_and_workbook_give_the_published_money_or_say_why_there_is_none(tmp_path):
     free = purchases(0.0).with_columns(pl.col("household") + 400, shop=pl.lit("free"))
