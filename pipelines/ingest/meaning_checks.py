@@ -126,7 +126,9 @@ def _outlying_ids(warehouse: Warehouse, *, far: bool) -> pl.DataFrame:
             rows = (
                 []
                 if rows
-                else _ahead(heaviest, "lines", total, far=False) or _ahead(heaviest, "trips", total, far=False)
+                else _ahead(heaviest, "lines", total, far=False)
+                or _ahead(heaviest, "trips", total, far=False)
+                or _too_few(heaviest, total)
             )
     return pl.DataFrame(rows, {"problem": pl.String, "household": pl.String}, orient="row")
 
@@ -147,6 +149,14 @@ def _ahead(heaviest: pl.DataFrame, measure: str, total: int, *, far: bool) -> li
         for each in heaviest.head(count).iter_rows(named=True)
         if each["trips"] >= usual  # One very large order is not many people.
     ]
+
+
+def _too_few(heaviest: pl.DataFrame, total: int) -> list[tuple[str, str]]:
+    """With only a few ids none can stand out, however many people share each."""
+    if heaviest.height >= _FEWEST_HOUSEHOLDS or heaviest["trips"][0] < _MANY_LINES:
+        return []
+    ids = counted(heaviest.height, "id")
+    return [(f"All {total:,} lines have only {ids}: `household` may name a store or the seller.", heaviest["name"][0])]
 
 
 def _is_placeholder(ids: pl.Series) -> bool:

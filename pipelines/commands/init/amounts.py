@@ -6,6 +6,7 @@ import polars as pl
 
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, named, share
 from repeatbuy.pipelines.commands.init.draft import Draft
+from repeatbuy.pipelines.commands.init.statuses import kept_lines
 from repeatbuy.pipelines.commands.init.vocabulary import is_unknown, names_currency, rank
 from repeatbuy.pipelines.formats.cells import doubt_about
 from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
@@ -130,12 +131,12 @@ def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column])
         outcome = f"`spend` is {candidates[0].label}" if candidates else "there is no `spend`"
         draft.assume(f"{first.label} is in several currencies, so {outcome}.")
     else:
-        first = min(candidates, key=lambda each: len(each.concepts))
+        first, kept = min(candidates, key=lambda each: len(each.concepts)), kept_lines(draft)
         # `Gift Receipt Amount` qualifies `Gift Amount`, which it mostly equals.
         candidates = [first] + [
             other
             for other in candidates
-            if share(other.numbers != first.numbers) > (0.5 if other.concepts > first.concepts else 0.02)
+            if share((other.numbers != first.numbers).filter(kept)) > (0.5 if other.concepts > first.concepts else 0.02)
         ]
         candidates = [_before_fees(draft, each, numbers) for each in _without_extras(draft, candidates, numbers)]
     if candidates:
@@ -275,10 +276,10 @@ def is_trip_total(draft: Draft, amount: Column) -> bool:
     """Whether trips of several lines each have one amount: on every line, or on the first alone."""
     if not (trip := draft.columns.get("trip")):
         return False
-    # The instalments of one order are trips of their own.
+    # The instalments of one order are trips of their own, and its failed payments and refunds are not its lines.
     days = draft.clock.days if draft.clock else None
-    lines = pl.DataFrame({"trip": trip.values, "day": days, "amount": amount.numbers}).drop_nulls("trip")
-    lines = lines.with_columns(pl.col("day").forward_fill().over("trip"))
+    lines = pl.DataFrame({"trip": trip.values, "day": days, "amount": amount.numbers})
+    lines = lines.with_columns(pl.col("day").forward_fill().over("trip")).filter(kept_lines(draft)).drop_nulls("trip")
     known = pl.col("amount").drop_nulls()
     trips = (
         lines.group_by("trip", "day")

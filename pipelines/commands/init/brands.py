@@ -1,6 +1,8 @@
 """Finds the category and the brand, or the column that can best stand in for a brand."""
 
-from repeatbuy.pipelines.commands.init.columns import Column, all_named, are_equivalent, named, varies
+import polars as pl
+
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, are_equivalent, named, share, varies
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.vocabulary import is_unknown
 
@@ -66,8 +68,16 @@ def _stand_in(draft: Draft, columns: list[Column], category: Column | None) -> C
         is_chosen = "number" not in columns[0].kinds and varies(columns[0].values, household.values)
         candidates = columns if is_chosen and not draft.clock else []
     candidates = [column for column in candidates if 1 < column.distinct.len() < column.values.count()]
+    candidates = [column for column in candidates if not _lists_products(column)]
     best = max(candidates, key=lambda column: _fit(column, category), default=None)
     return next((column for column in candidates if best and are_equivalent(column, best)), None)
+
+
+def _lists_products(column: Column) -> bool:
+    """A payment may name all that was in the basket, as in `Tea, Jam`."""
+    parts = column.values.str.split(", ")
+    known = parts.list.eval(pl.element().is_in(column.distinct.implode())).list.all()
+    return share((parts.list.len() > 1) & known) > 0.1
 
 
 def _fit(column: Column, category: Column | None) -> tuple[float, int]:

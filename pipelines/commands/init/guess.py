@@ -9,7 +9,7 @@ from repeatbuy.pipelines.commands.init.draft import Draft, Members
 from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, TRIP, find_household, find_trip
 from repeatbuy.pipelines.commands.init.joins import OCCASIONS, PEOPLE, UNDONE, Lines, join_all
 from repeatbuy.pipelines.commands.init.money import adjust_money
-from repeatbuy.pipelines.commands.init.statuses import find_statuses, show_unexplained
+from repeatbuy.pipelines.commands.init.statuses import find_statuses, finish_exclusions, show_unexplained
 from repeatbuy.pipelines.commands.init.studies import choose_studies
 from repeatbuy.pipelines.commands.init.tables import Table, merged
 from repeatbuy.pipelines.commands.init.times import DATE, PERIOD, ask_for_date, find_time
@@ -49,8 +49,9 @@ def guess(tables: list[Table]) -> Draft:
     find_time(draft)
     find_trip(draft)
     find_household(draft)
+    doubts = find_statuses(draft)
     find_amounts(draft)
-    find_statuses(draft)
+    finish_exclusions(draft, doubts)
     adjust_money(draft)
     find_brands(draft)
     show_unexplained(draft)

@@ -41,8 +41,9 @@ def find_trip(draft: Draft) -> None:
         candidates = all_named(columns, ["name"]) + candidates
     elif not all_named(draft.lines.own, ["product/variant/line id?"]) or draft.lines.table.subject == {"order"}:
         # With no products, a row is a whole order, gift or payment.
-        own = all_named(draft.lines.own, ["paid id", "id"] if draft.lines.table.subject & OCCASIONS else ["paid id"])
+        own = all_named(draft.lines.own, ["paid/sale id *", *["id"] * bool(draft.lines.table.subject & OCCASIONS)])
         candidates += [column for column in own if column.filled == 1 and column.values.is_unique().all()]
+        candidates.sort(key=lambda column: -round(column.filled, 1))
     # An id that is new on every line numbers the lines, if another groups them.
     grouping = [column for column in candidates if column.distinct.len() < column.values.count()]
     # Whatever its name, the key to a table of dated documents is the trip.
@@ -73,6 +74,10 @@ def find_household(draft: Draft) -> None:
         for column in draft.free()
         if ("id" in column.concepts or not column.is_fractional) and column.filled > 0.1
     ]
+    # A payment has an address on either side, and the one that is nearly always the same is the seller's.
+    addresses = [column for column in columns if column.matches(_EMAIL)]
+    if any(column.distinct.len() >= _ENOUGH and _commonest(column) < 0.2 for column in addresses):
+        columns = [column for column in columns if column not in addresses or _commonest(column) < 0.5]
     tiers = named((column for column in columns if _could_be_ids(column)), HOUSEHOLD)
     listed = [column for tier in tiers for column in tier]
     per_order = [column for column in listed if not _repeats(draft, column)]

@@ -1,5 +1,7 @@
 """Finds the lines that were never a purchase, or ceased to be one: cancelled, refunded, failed and test orders."""
 
+import re
+
 import polars as pl
 
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, share, varies, variety
@@ -26,9 +28,13 @@ _YES = {"1", "true", "t", "yes", "y", "x", "ja", "j", "oui", "o", "si", "sí", "
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie", "falsch", "faux"}
 _MARKS = {"type", "state", "flag", "reason", *_OF.split("/")}
 _MOST_VALUES = 30
+_REFUND = (f"refunded amount/total {_OF}?", "refunded quantity")
+_PENDING = r"(?i)(wc-)?(pending|en attente|pendiente|pendente|in attesa|ausstehend|(pending|awaiting)[ _-]?payment)"
+_STALE_DAYS = 60
 
 
-def find_statuses(draft: Draft) -> None:
+def find_statuses(draft: Draft) -> dict[Column, list[str]]:
+    """Exclude what the statuses rule out. Returns the values that are not understood."""
     explained = [key for join in draft.lines.joins if "status" in join.subject for key in join.keys]
     columns = [each for each in draft.free(draft.lines.of_purchases()) if each.distinct.len() and each not in explained]
     few = [column for column in columns if column.distinct.len() <= _MOST_VALUES and "date" not in column.kinds]
@@ -38,6 +44,11 @@ def find_statuses(draft: Draft) -> None:
     for column in columns:
         if rank(column.concepts, [f"{undone} date/reason {_OF}?"]) is not None:
             _judge_mark(draft, column)
+    return doubts
+
+
+def finish_exclusions(draft: Draft, doubts: dict[Column, list[str]]) -> None:
+    """What can be judged only once the quantity and the amount are known."""
     _exclude_charges(draft)
     _exclude_parts(draft)
     kept = _purchases(draft)
@@ -45,6 +56,12 @@ def find_statuses(draft: Draft) -> None:
         # A value that is not understood needs no question if none of its lines is a purchase anyway.
         if not set(unknown) <= set(column.distinct) - set(column.values.filter(kept)):
             _ask(draft, column, list(filter(_is_void, column.counts)))
+    if spend := draft.columns.get("spend"):
+        for refund in all_named(draft.free(draft.lines.own), _REFUND)[:1]:
+            if whole := share(((refund.numbers.abs() == spend.numbers) & (spend.numbers > 0)).filter(kept)):
+                draft.assume(
+                    f"Lines count even where {refund.label} is all of {spend.label} ({percent(whole)} of them)."
+                )
 
 
 def _purchases(draft: Draft) -> pl.Series:
@@ -162,7 +179,12 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
     half = sum(counts.values()) / 2
     void = list(filter(_is_void, counts))
     void += [text for text in _never_completed(draft, column) if void and text not in void]
-    void += [text for text in column.distinct if text not in void and _is_ledgers(draft, column, text)]
+    void += [
+        text
+        for text in column.distinct
+        if text not in void
+        and any(test(draft, column, text) for test in (_is_ledgers, _is_promise, _is_stale, _is_always_refunded))
+    ]
     if any(concepts(text) <= {"sale", "invoice"} for text in counts):
         void += [text for text in counts if text.casefold() == "credit"]
     said = {text: concepts(text) for text in counts if text not in void and "not" not in concepts(text)}
@@ -212,6 +234,37 @@ def _is_ledgers(draft: Draft, column: Column, text: str) -> bool:
     household = draft.columns.get("household")
     return "ledger" in concepts(text) and not (
         household and household.values.filter(column.values == text).n_unique() > 3
+    )
+
+
+def _is_promise(draft: Draft, column: Column, text: str) -> bool:
+    """A `Recurring Gift` is only a promise if its payments are a type of their own."""
+    own = concepts(text)
+    is_qualified = "type" in column.concepts and "sale" in own and len(own) > 1 and "paid" not in own
+    return is_qualified and any(concepts(other) >= own | {"paid"} for other in column.distinct)
+
+
+def _is_stale(draft: Draft, column: Column, text: str) -> bool:
+    """What has been pending for months was never paid, unless another column says that it went through."""
+    if not (draft.clock and re.fullmatch(_PENDING, text)) or column.concepts & {"shipped", "aside", "carriage"}:
+        return False
+    own = column.values == text
+    statuses = all_named(draft.lines.of_purchases(), [f"status/state {_OF}/paid/shipped? *"])
+    went_through = (
+        other.values.filter(own).is_in([each for each in other.distinct if concepts(each) <= _BOUGHT]).fill_null(False)
+        for other in statuses
+        if other.distinct.len() <= _MOST_VALUES
+    )
+    is_old = draft.clock.days.filter(own) < draft.clock.span - _STALE_DAYS
+    return share(own) < 0.25 and share(is_old) > 0.5 and all(share(lines) < 0.5 for lines in went_through)
+
+
+def _is_always_refunded(draft: Draft, column: Column, text: str) -> bool:
+    """Some shops call a refunded order `closed`."""
+    own = column.values == text
+    refunded = (each.numbers.fill_null(0) != 0 for each in all_named(draft.lines.of_purchases(), _REFUND))
+    return is_unknown(concepts(text)) and any(
+        share(has.filter(own)) > 0.98 and share(has.filter(~own)) < 0.2 for has in refunded
     )
 
 

@@ -49,8 +49,8 @@ _WORDS = {
     "invoice": "invoice receipt ticket rechnung beleg bon facture factura fatura fattura scontrino factuur faktura"
     " document documento doc faktury kvitto paragon paragonu nf nfe vbeln",
     "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji",
-    "sale": "sale selling purchase shop sold bought gift donation contribution giving kauf einkauf verkauf spende"
-    " achat vente don compra venta venda donacion acquisto vendita aankoop verkoop kop zakupu sprzedazy",
+    "sale": "sale selling purchase shop sold bought gift donation contribution giving opportunity kauf einkauf"
+    " verkauf spende achat vente don compra venta venda donacion acquisto vendita aankoop verkoop kop zakupu sprzedazy",
     "paid": "paid payment charge processed captured settled receive pay paidout collected deposited financial livemode"
     " bezahlt zahlung paye payee paiement pagado pago pagamento pagato betaald betaling betald",
     "line": "line lineitem detail row position pos zeile ligne linea linha riga righe regel",

@@ -66,7 +66,7 @@ def test_the_readmes_commands_answer_its_questions_with_no_edit():
     ending = printed[printed.rindex("Read 42,678 rows") :]
     assert sum(len(textwrap.wrap(line, 100)) or 1 for line in ending.splitlines()) <= 40
     manifest = json.loads((LATEST / "manifest.json").read_text())
-    assert len(manifest["studies"]) == 5
-    assert ending.count("\nWarning") == len(manifest["warnings"]) > 0
+    assert {*manifest["studies"]} == {"brands", "customers", "trends", "launch"}
+    assert manifest["warnings"] == []
     for caveat in ("`panel_size`", "`starts_at_launch: true`", "a correlation of", "`lag`", "under 24 weeks"):
         assert ending.count(caveat) == 1

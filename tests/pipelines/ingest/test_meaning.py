@@ -72,6 +72,13 @@ def test_guests_with_small_baskets_stand_out_by_their_trips(load, name):
     assert [row[1] for row in load.check("ids_are_households")] == [name]
 
 
+@pytest.mark.parametrize("stores", [1, 3])
+def test_a_few_ids_that_everyone_shares_draw_a_warning(tmp_path, stores):
+    rows = [row for store in range(stores) for row in guests(f"store {store}")]
+    _, found = failed(tmp_path, shop(tmp_path, rows))["heaviest_buyer_ordinary"]
+    assert f"lines have only {stores} id" in found["problem"].item()
+
+
 def test_a_default_date_on_many_lines_is_stray(load):
     rows = orders() + [(str(1000 + n), day) for n in range(40) for day in ("1970-01-01", "2099-12-31")]
     load(HEAD + "".join(f"{who},{day},A,1\n" for who, day in rows))

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import duckdb
 import polars as pl
@@ -51,18 +51,27 @@ class Target:
 
     def sql(self, statement):
         """Run a statement in which @ stands for the schema, and return its rows."""
-        database = Database.at(self.url, self.folder, "test")
-        with closing(database.connect(writable=True)) as connection, closing(connection.cursor()) as cursor:
+        with self._connected() as run:
+            return run(statement)
+
+    @contextmanager
+    def _connected(self):
+        def run(statement):
             cursor.execute(statement.replace("@", self.schema))
             return [tuple(row) for row in cursor.fetchall()] if statement.startswith("select") else None
 
+        database = Database.at(self.url, self.folder, "test")
+        with closing(database.connect(writable=True)) as connection, closing(connection.cursor()) as cursor:
+            yield run
+
     def agrees_with(self, number):
-        for name, table in published(self.panel.published / f"versions/{number:06}").items():
-            rows = table.cast({pl.Date: pl.String}) if self.kind == "sqlite" else table
-            columns = ", ".join(f'"{column}"' for column in table.columns)
-            if self.sql(f"select {columns} from @.{name}") != rows.rows():
-                return False
-        return self.sql("select distinct version from @.repeatbuy_tables") == [(number,)]
+        with self._connected() as run:
+            for name, table in published(self.panel.published / f"versions/{number:06}").items():
+                rows = table.cast({pl.Date: pl.String}) if self.kind == "sqlite" else table
+                columns = ", ".join(f'"{column}"' for column in table.columns)
+                if run(f"select {columns} from @.{name}") != rows.rows():
+                    return False
+            return run("select distinct version from @.repeatbuy_tables") == [(number,)]
 
 
 @pytest.fixture(params=["postgresql", "sqlite", "duckdb"])

@@ -221,3 +221,62 @@ def test_a_total_price_without_tax_is_the_amount(init):
 
 def test_another_column_shows_the_decimal_mark(init):
     assert init(a=visits("amount,tax_rate", lambda n: ["2.500", "0.0800"])).figures("purchases")["spend"] == 300
+
+
+def test_the_sellers_own_address_is_not_the_customer(init):
+    rows = table(
+        "date,To Email Address,From Email Address", lambda n: [day(n), "us@shop.example", f"c{n % 30}@a.example"]
+    )
+    rows += [f"{day(n)},c{n}@a.example,us@shop.example" for n in range(8)]
+    assert init(a=rows).columns["household"] == "From Email Address"
+
+
+def test_a_failed_attempt_does_not_make_a_payment_a_total_of_lines(init):
+    def attempt(n):
+        return [100 + n // 2 % 30, day(n // 2), n // 2, n // 2 + 0.5, "Paid" if n % 2 else "Failed"]
+
+    assert init(a=table("cust,date,order_id,amount,status", attempt)).figures("purchases")["spend"] == 1800
+
+
+def test_an_order_pending_for_months_was_never_paid(init):
+    started = init(a=visits("status", lambda n: ["Pending" if n in (3, 9, 20, 31, 119) else "Completed"]))
+    assert started.settings["exclude"] == {"status": ["Pending"]}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("status", lambda n: ["Pending" if n > 110 else "Completed"]),
+        ("status,payment_status", lambda n: ["Completed" if n % 9 else "Pending", "paid"]),
+        ("fulfillment_status", lambda n: ["fulfilled" if n % 9 else "pending"]),
+    ],
+)
+def test_a_pending_order_counts_if_it_is_new_or_only_awaits_shipping(init, header, row):
+    assert init(a=visits(header, row)).figures("purchases")["outcomes"] == {"used": 120}
+
+
+def test_a_status_is_known_by_its_refunds(init):
+    started = init(
+        a=visits("status,amount,amount_refunded", lambda n: ["completed", 5, 0] if n % 8 else ["closed", 5, 5])
+    )
+    assert (started.questions, started.settings["exclude"]) == ([], {"status": ["closed"]})
+
+
+def test_whole_refunds_that_no_status_marks_are_named(init):
+    started = init(a=visits("amount,amount_refunded", lambda n: [5, 5 * (n % 10 == 0)]))
+    assert "even where amount_refunded is all of amount (10% of them)" in started.text
+
+
+@pytest.mark.parametrize(("third", "used"), [("Recurring Gift Pay-Cash", 80), ("Stock", 120)])
+def test_a_recurring_gift_is_a_promise_only_beside_its_payments(init, third, used):
+    started = init(a=visits("gift_type", lambda n: [["Cash", "Recurring Gift", third][n // 40]]))
+    assert started.figures("purchases")["outcomes"]["used"] == used
+
+
+def test_a_gifts_own_id_is_the_trip(init):
+    gifts = visits("invoice_reference,CRM gift id", lambda n: [f"i{n}" if n % 3 else "", n])
+    assert init(a=gifts).columns["trip"] == "CRM gift id"
+
+
+def test_a_list_of_products_stands_in_for_no_brand(init):
+    assert "brand" not in init(a=visits("item_title", lambda n: [["Tea", "Jam", '"Tea, Jam"'][n % 3]])).columns
