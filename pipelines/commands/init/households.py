@@ -21,6 +21,7 @@ HOUSEHOLD = (
     "account id?",
     "email customer/account/order?",
     "customer/household id *",
+    "customer account id? *",
     "customer/account/household name",
     "phone id? customer/account?",
 )
@@ -103,6 +104,8 @@ def find_household(draft: Draft) -> None:
         _by_values(draft, columns, per_order)
     if household := draft.columns.get("household"):
         _exclude_guests(draft, household)
+        if "name" in household.concepts:
+            draft.assume(f"The customer is {household.label}, so people of the same name count as one.")
 
 
 def _could_be_ids(column: Column) -> bool:

@@ -61,9 +61,10 @@ def _discounted(draft: Draft, role: str, money: Column, divisor: int) -> tuple[s
             continue
         name, off = term(money.label), term(discount.label)
         sign = "+" if share(discount.numbers.filter(given) < 0) > 0.5 else "-"
-        if whole := _whole_of_rate(discount, divisor):
+        is_trips = discount.table is not draft.lines.table or is_trip_total(draft, discount)
+        if whole := _whole_of_rate(discount, may_be_percent=divisor == 1 and not is_trips):
             formula = f"{name} * (1 {sign} {off}{' / 100' * (whole == 100)})"
-        elif discount.table is not draft.lines.table or is_trip_total(draft, discount):
+        elif is_trips:
             draft.assume(f"{discount.label} is a whole trip's, and is not taken off its lines.")
             continue
         elif units and _is_per_unit(discount, each, units):
@@ -87,15 +88,16 @@ def _is_before(draft: Draft, role: str, money: Column, each: pl.Series, given: p
     return "net" not in money.concepts if role == "price" else money.concepts >= {"gross", "sale"}
 
 
-def _whole_of_rate(discount: Column, divisor: int) -> int | None:
-    """1 for a fraction, 100 for a percentage, and None for money."""
+def _whole_of_rate(discount: Column, *, may_be_percent: bool) -> int | None:
+    """1 for a fraction, 100 for a percentage, and None for money. A voucher for a whole order has round values too."""
     sizes = discount.numbers.drop_nulls().abs().unique()
     if discount.concepts & {"amount", "total"} or (sizes > 100).any():
         return None
     is_named = bool(discount.concepts & {"percent", "price"})
     if (sizes <= 1).all():
         return 1 if is_named or len(sizes) <= 30 else None
-    return 100 if "percent" in discount.concepts or (divisor == 1 and discount.is_whole and len(sizes) <= 12) else None
+    is_round = discount.is_whole and len(sizes) <= 12
+    return 100 if "percent" in discount.concepts or (may_be_percent and is_round) else None
 
 
 def _is_per_unit(discount: Column, each: pl.Series, units: Column) -> bool:

@@ -152,6 +152,8 @@ def _judge_flag(draft: Draft, column: Column) -> bool:
     if set(answers.values()) <= _YES | _NO:
         voiding = _YES if kind == 0 else _NO
         _exclude(draft, column, [text for text, answer in answers.items() if answer in voiding])
+    elif kind == 0 and set(answers.values()) <= {"full", "partial", "none", "no"}:
+        _exclude(draft, column, [text for text, answer in answers.items() if answer == "full"])
     elif kind == 0 and not any(map(_is_void, answers)) and "number" not in column.kinds:
         _ask(draft, column, [])
     else:
@@ -190,6 +192,7 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
     said = {text: concepts(text) for text in counts if text not in void and "not" not in concepts(text)}
     bought = [text for text, found in said.items() if found & _BOUGHT]
     under_way = [text for text, found in said.items() if found & _UNDER_WAY]
+    under_way += [text for text in counts if concepts(text) - {"?yet"} == {"not", "shipped"}]
     # A type is a status if one of its values says just that, or if a document's types are codes.
     is_coded = "type" in column.concepts and column.concepts & {"transaction", "invoice"} and column.matches("^.{1,3}$")
     is_status |= is_type and bool(is_coded or any(said[text] <= _BOUGHT and len(text) > 2 for text in bought))

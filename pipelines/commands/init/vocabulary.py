@@ -28,8 +28,9 @@ _WORDS = {
     " adherent donateur cliente comprador socio donante doador donatore clienti klant lid kund medlem asiakas klient"
     " klienta cli clie cte relatie tiers cpf cnpj kunnr kunag giver contributor backer attendee diner passenger rider"
     " student player visitor cardholder const",
-    "account": "account acct user loyalty lylty card loyaltycard contact person username konto benutzer karte compte"
-    " utilisateur carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart kort karta",
+    "account": "account acct user loyalty lylty card loyaltycard contact person profile iban username konto"
+    " benutzer karte compte utilisateur carte fidelite usuario cuenta tarjeta utente tessera"
+    " gebruiker pasnummer pasnr kaart kort karta",
     "email": "email emailaddress mail emailadresse emailadres courriel correo correoelectronico epost",
     "phone": "phone mobile telephone telefon telefono telefoon",
     # When
@@ -80,7 +81,7 @@ _WORDS = {
     " pretax beforetax withouttax excludingtax excludingvat horstaxe",
     "gross": "gross brutto bruto ttc incltax inclvat inclbtw inklmwst coniva taxincl taxincluded inctax incvat inclgst"
     " withtax includingtax includingvat",
-    "converted": "converted base home settlement reporting functional lcy",
+    "converted": "converted base home settlement reporting functional lcy balancecurrency basecurrency homecurrency",
     "percent": "percent percentage pct perc prozent pourcentage porcentaje percentual procent",
     "price": "price rate vk pvp preis prix precio preco prezzo prijs pris cena",
     "unit": "unit each per einzel unitaire unitario stuk jednostkowa",

@@ -280,3 +280,26 @@ def test_a_gifts_own_id_is_the_trip(init):
 
 def test_a_list_of_products_stands_in_for_no_brand(init):
     assert "brand" not in init(a=visits("item_title", lambda n: [["Tea", "Jam", '"Tea, Jam"'][n % 3]])).columns
+
+
+def test_an_orders_voucher_is_not_a_percentage(init):
+    orders = table("id,cust,date,discount", lambda n: [n, 100 + n % 30, day(n), 5 * (n % 4 == 0)])
+    lines = table("order_id,sku,qty,unit_price", lambda n: [n // 2, f"s{n % 3}", n % 2 + 1, 10 + n % 3], 240)
+    started = init(orders=orders, order_lines=lines)
+    assert started.figures("purchases")["spend"] == 360 * 11
+    assert "is not taken off" in started.text
+
+
+def test_an_order_that_is_not_yet_fulfilled_needs_no_question(init):
+    started = init(a=visits("fulfillment_status", lambda n: [["shipped", "not_fulfilled", "canceled"][n // 40]]))
+    assert started.figures("purchases")["outcomes"]["used"] == 80
+
+
+def test_a_full_refund_is_left_out_and_a_partial_one_is_not(init):
+    started = init(a=visits("refund_status", lambda n: [["", "partial", "full"][n // 40]]))
+    assert started.figures("purchases")["outcomes"]["used"] == 80
+
+
+def test_a_bank_account_tells_namesakes_apart(init):
+    rows = table("date,Consumer name,Consumer bank account", lambda n: [day(n), f"Name {n % 20}", f"NL{n % 40}"])
+    assert init(a=rows).figures("purchases")["customers"] == 40
