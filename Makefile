@@ -5,8 +5,10 @@ BIN := .venv/bin
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --constraints requirements.lock
 # An editable install is left uncompiled, which costs each start where Python may not write its cache.
 COMPILE := $(BIN)/python -m compileall -q build
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
+NEED_CHROMIUM := .ci/need chromium chromium || echo "There is no Chromium, so the browser tests will be skipped."
 
-.PHONY: demo ui test test-quick lint bench lock example tools
+.PHONY: demo ui test test-quick test-long lint bench lock example tools
 
 demo: example  ## Run every model on public data
 	@$(BIN)/repeatbuy run cdnow complete_journey
@@ -14,13 +16,17 @@ demo: example  ## Run every model on public data
 ui: example  ## Browse the demo in Dagster
 	@$(BIN)/repeatbuy ui
 
-test: tools  ## Run the tests
-	@.ci/need chromium chromium || echo "There is no Chromium, so the browser tests will be skipped."
+test: tools  ## Run all but the long tests
+	@$(NEED_CHROMIUM)
 	@.ci/need pg_ctlcluster postgresql || echo "There is no PostgreSQL, so its tests will be skipped."
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(PYTEST) -m "not long"
 
 test-quick: tools  ## Run all but the slow tests
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not slow"
+	$(PYTEST) -m "not slow"
+
+test-long: tools  ## Run the tests of Spark, Dagster's daemon and killed runs
+	@$(NEED_CHROMIUM)
+	$(PYTEST) -m long
 
 lint: tools  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

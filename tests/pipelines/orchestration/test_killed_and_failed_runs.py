@@ -49,6 +49,7 @@ def prepared(tmp_path_factory):
     return folder, before, after
 
 
+@pytest.mark.long
 def test_a_refresh_killed_at_any_point_leaves_a_whole_version(tmp_path, prepared):
     source, before, after = prepared
     folder = shutil.copytree(source, tmp_path / "p", symlinks=True, ignore=shutil.ignore_patterns("dagster"))

@@ -17,7 +17,7 @@ from support import write_project
 from support.browser import chromium_page
 from support.shop import COMMAND, SHOP, deliver, manifest, open_shop, purchases, whole_version
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("server")]
+pytestmark = [pytest.mark.slow, pytest.mark.long, pytest.mark.xdist_group("server")]
 
 
 def eventually(condition, seconds=240):

@@ -10,7 +10,7 @@ import pytest
 from support import write_project
 from support.shop import SHOP, latest, open_shop, repeatbuy
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
+pytestmark = [pytest.mark.slow, pytest.mark.long, pytest.mark.xdist_group("spark")]
 
 WITHOUT_SPARK = (
     "import sys; sys.modules.update(pyspark=None, sqlglot=None); from repeatbuy.pipelines.cli import main; main()"

@@ -4,7 +4,7 @@ import pytest
 
 from repeatbuy.pipelines.engines.spark.dialect import NotPortableError, translate
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
+pytestmark = [pytest.mark.slow, pytest.mark.long, pytest.mark.xdist_group("spark")]
 
 VALUES = pl.DataFrame(
     {

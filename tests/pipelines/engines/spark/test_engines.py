@@ -17,7 +17,7 @@ from repeatbuy.pipelines.project.plan import Plan
 from support import panel_of, publish
 from support.spark import MARKET, assert_same_tables, manifest_of, open_market, tables_of
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
+pytestmark = [pytest.mark.slow, pytest.mark.long, pytest.mark.xdist_group("spark")]
 
 OF_LARGE_PANELS = {"findings", "partitions", "partition_sharing"}
 

@@ -21,7 +21,7 @@ from support import built, panel_of
 from support.shop import SHOP, deliver
 from support.tables import PANEL, InDelta, InIceberg, InSQLite, lines
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
+pytestmark = [pytest.mark.slow, pytest.mark.long, pytest.mark.xdist_group("spark")]
 
 
 def in_lake(folder, connect, **settings):

@@ -2,7 +2,7 @@ import pytest
 
 from support import built
 
-pytestmark = [pytest.mark.xdist_group("spark"), pytest.mark.slow]
+pytestmark = [pytest.mark.slow, pytest.mark.long, pytest.mark.xdist_group("spark")]
 
 
 @pytest.mark.parametrize("money", [{"price": "each"}, {"spend": "= each * n * n / n"}], ids=["price", "formula"])

@@ -15,7 +15,7 @@ from repeatbuy.pipelines.ingest.inputs import take_inventory
 from repeatbuy.pipelines.ingest.layout import lay_out
 from support import panel_of
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark")]
+pytestmark = [pytest.mark.slow, pytest.mark.long, pytest.mark.xdist_group("spark")]
 
 HEADER = "card,day,basket,brand,units\n"
 GOOD = "1,2024-03-25,10,Ash,2\n"
