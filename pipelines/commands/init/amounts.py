@@ -83,7 +83,7 @@ def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | 
     ]
     # Beside a price, `amount` is also a word for quantity.
     likely = [*by_name, *(count for count, _ in proven), *(c for c in counts if c.concepts == {"amount"} and prices)]
-    return next(iter(likely), None), [amount for _, amount in proven]
+    return next(iter(likely), None), sorted((amount for _, amount in proven), key=lambda c: "gross" in c.concepts)
 
 
 def _spend_candidates(

@@ -14,7 +14,7 @@ _STAND_IN = (
     "product/line/variant name",
     "product type? line?",
     "product/variant id line?",
-    "name",
+    "name *",
 )
 _CATEGORY = (f"category name? {_OF}", "product group name?", f"category name/id? {_OF} *", "product group id", "market")
 _TOP_BRANDS = 10
@@ -61,8 +61,8 @@ def _stand_in(draft: Draft, columns: list[Column], category: Column | None) -> C
         column
         for tier in named(columns, _STAND_IN)
         for column in tier
-        # A bare `name` or `description` is a product's only if it changes within a trip.
-        if column.concepts != {"name"} or (trip and varies(column.values, trip.values) > 0.05)
+        # A bare `name`, or a `beer_name`, is a product's only if it changes within a trip.
+        if not is_unknown(column.concepts - {"name"}) or (trip and varies(column.values, trip.values) > 0.05)
     ]
     if not candidates and household and len(columns) == 1 and is_unknown(columns[0].concepts):
         is_chosen = "number" not in columns[0].kinds and varies(columns[0].values, household.values)

@@ -91,12 +91,13 @@ def find_household(draft: Draft) -> None:
         rivals = [column for column in peers if not are_equivalent(column, first)]
         # A guest has an e-mail address but no customer id, and may well come back.
         rivals += [other for tier in repeating[1:] for other in tier if _known(other) > _known(first) + 0.1]
+        rivals += [other for tier in repeating[1:] for other in tier if other.distinct.len() > 5 * most]
         # A user or an account may be the seller's, and the customer an id with more values.
         if not first.concepts & {"household", "customer", "email"}:
             ids = [each for each in _unnamed_ids(draft, columns) if "id" in each.concepts]
             rivals += [each for each in ids if each.distinct.len() > 2 * first.distinct.len()]
         skipped = [column.label for column in listed[: listed.index(first)] if column in per_order]
-        if draft.settle("household", [first, *rivals], _QUESTION) and skipped:
+        if draft.settle("household", [first, *dict.fromkeys(rivals)], _QUESTION) and skipped:
             draft.assume(f"The customer is {first.label}: no value of {' or '.join(skipped)} has a second trip.")
     elif listed and listed[0].distinct.len() < _ENOUGH:
         draft.columns["household"] = listed[0]
@@ -109,8 +110,8 @@ def find_household(draft: Draft) -> None:
 
 
 def _could_be_ids(column: Column) -> bool:
-    """A column called `member` or `card` may only say yes or no, or which kind."""
-    return "id" in column.concepts or column.distinct.len() > 5 or len(column.values) < 10 * _ENOUGH
+    """A column called `member` or `partner_id` may only say yes or no, which kind, or which warehouse."""
+    return column.distinct.len() > 5 or len(column.values) < 10 * _ENOUGH
 
 
 def _known(column: Column) -> float:

@@ -29,7 +29,9 @@ _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie",
 _MARKS = {"type", "state", "flag", "reason", *_OF.split("/")}
 _MOST_VALUES = 30
 _REFUND = (f"refunded amount/total {_OF}?", "refunded quantity")
-_PENDING = r"(?i)(wc-)?(pending|en attente|pendiente|pendente|in attesa|ausstehend|(pending|awaiting)[ _-]?payment)"
+_PENDING = (
+    r"(?i)(wc-|payment.)?(pending|en attente|pendiente|pendente|in attesa|ausstehend|(pending|awaiting).?payment)"
+)
 _STALE_DAYS = 60
 
 

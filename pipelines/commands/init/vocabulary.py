@@ -116,9 +116,9 @@ _WORDS = {
     "done": "complete completed success succeeded successful approved confirmed cleared ok done finished won accepted"
     " settling abgeschlossen termine terminee valide validee completado concluido completato voltooid afgerond"
     " zrealizowane",
-    "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged versendet versandt"
-    " geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden geleverd"
-    " levererad",
+    "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active renewal acknowledged versendet"
+    " versandt geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden"
+    " geleverd levererad",
     "valid": "valid gultig gueltig geldig",
     "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress unpaid overdue sent"
     " unshipped packed picking picked preparing ready transit backorder submitted waiting onhold offen bearbeitung"
@@ -147,6 +147,9 @@ def concepts(name: str) -> Concepts:
     """A word that is not in the vocabulary stands for itself, in the singular, after a `?`."""
     words = _words(re.sub(r"(?<=\S) ?[(\[].*[)\]]$", "", name[:100]))
     found = set(_split("".join(words)) or (each for word in _paired(words) for each in _split(word) or _unknown(word)))
+    # Brackets usually hold a unit or a remark, but may tell `Amount (net)` from `Amount`.
+    if remark := re.search(r"(?<=\S) ?[(\[]([^(\[]+)[)\]]$", name[:100]):
+        found |= concepts(remark[1]) & {"net", "gross", "email", *["id"] * (_words(remark[1])[-1:] == ["id"])}
     if "discount" in found and "%" in name:
         found.add("percent")
     if "item" in found:

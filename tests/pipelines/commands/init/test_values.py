@@ -303,3 +303,19 @@ def test_a_full_refund_is_left_out_and_a_partial_one_is_not(init):
 def test_a_bank_account_tells_namesakes_apart(init):
     rows = table("date,Consumer name,Consumer bank account", lambda n: [day(n), f"Name {n % 20}", f"NL{n % 40}"])
     assert init(a=rows).figures("purchases")["customers"] == 40
+
+
+def test_a_partner_with_one_id_is_not_the_customer(init):
+    rows = table("date,partner_id,user_id", lambda n: [day(n), 1, n % 40], 240)
+    assert init(a=rows).columns["household"] == "user_id"
+
+
+def test_brackets_tell_an_id_from_a_name_and_net_from_gross(init):
+    header = "date,Customer,Customer (Record ID),Amount,Fee,Amount (net)"
+    started = init(a=table(header, lambda n: [day(n), f"Name {n % 20}", n % 40, n + 5, 0.25, n + 4.75]))
+    assert (started.columns["household"], started.columns["spend"]) == ("Customer (Record ID)", "Amount")
+
+
+def test_goods_under_an_unknown_name_stand_in_for_brands(init):
+    rows = table("cust,date,order_id,beer_name", lambda n: [n // 2 % 20, day(n // 2), n // 2, "ABC"[n % 3]])
+    assert init(a=rows).columns["brand"] == "beer_name"
