@@ -1,6 +1,8 @@
 """Finds a line's quantity and amount, and tells the amount from a unit price or a trip's total."""
 
+from functools import reduce
 from itertools import permutations, product
+from operator import add
 
 import polars as pl
 
@@ -156,11 +158,16 @@ def _without_extras(draft: Draft, amounts: list[Column], numbers: list[Column]) 
     """The least, of amounts that differ by another column or of totals that differ as tax would make them."""
     least = min(amounts, key=lambda each: each.numbers.abs().sum())
     others = [each for each in amounts if each is not least]
-    extras = [each.numbers.fill_null(0).abs() for each in numbers if each.concepts & {"tax", "carriage", "discount"}]
+    extras = [
+        each.numbers.fill_null(0).abs() * (-1 if "discount" in each.concepts else 1)
+        for each in numbers
+        if each.concepts & {"tax", "carriage", "discount"} and not each.concepts & {"price", "percent"}
+    ]
+    extras += [reduce(add, extras)] if extras else []
 
     def adds_extras(other: Column) -> bool:
-        gap = (other.numbers.abs() - least.numbers.abs()).round(2)
-        if any(share(((gap - extra).abs() < 0.011).filter(gap != 0)) > 0.9 for extra in extras):
+        gap = (other.numbers.abs() - least.numbers.abs()).round(2).abs()
+        if any(share(((gap - extra.abs()).abs() < 0.011).filter(gap != 0)) > 0.9 for extra in extras):
             return True
         ratio = (other.numbers / least.numbers).fill_nan(None)
         return "total" in other.concepts & least.concepts and share(ratio >= 1) > 0.9 and share(ratio <= 1.5) > 0.5
@@ -281,14 +288,14 @@ def is_trip_total(draft: Draft, amount: Column) -> bool:
     lines = pl.DataFrame({"trip": trip.values, "day": days, "amount": amount.numbers})
     lines = lines.with_columns(pl.col("day").forward_fill().over("trip")).filter(kept_lines(draft)).drop_nulls("trip")
     known = pl.col("amount").drop_nulls()
-    trips = (
-        lines.group_by("trip", "day")
-        .agg(lines=pl.len(), kinds=known.n_unique(), one=known.min())
-        .filter(pl.col("lines") > 1)
-    )
+    trips = lines.group_by("trip", "day").agg(lines=pl.len(), kinds=known.n_unique(), one=known.min())
     is_named_so = rank(amount.concepts, ["order/invoice/basket amount/total price?"]) is not None
-    enough = 1 if is_named_so or amount.filled < 0.9 else 5
-    return trips["one"].n_unique() >= enough and share(trips["kinds"] <= 1) > 0.98
+    is_likely = is_named_so or amount.filled < 0.9
+    # Where hardly any trip has several lines, equal amounts are equal parts, as of a gift split between funds.
+    if not is_likely and share(trips["lines"] > 1) < 0.05:
+        return False
+    trips = trips.filter(pl.col("lines") > 1)
+    return trips["one"].n_unique() >= (1 if is_likely else 5) and share(trips["kinds"] <= 1) > 0.98
 
 
 def _grows(draft: Draft, amount: Column, units: Column) -> bool | None:

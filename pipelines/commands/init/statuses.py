@@ -221,14 +221,14 @@ def _describes_customers(draft: Draft, column: Column) -> bool:
 
 
 def _never_completed(draft: Draft, column: Column) -> list[str]:
-    """The values, such as a checkout's steps, whose lines lack every mark of payment that the usual ones have."""
+    """The values, such as a checkout's steps, whose lines lack the usual marks of a placed or paid order."""
     usual = column.values == next(iter(column.counts))
     marks = {
         each: each.values.str.contains(r"[^-0.,: ]").fill_null(False)
-        for each in all_named(draft.lines.of_purchases(), [f"done/paid date/total/amount {_OF}?"])
+        for each in all_named(draft.lines.of_purchases(), [f"done/paid date/total/amount {_OF}?", "order created date"])
     }
-    marks = {each: has for each, has in marks.items() if share(has.filter(usual)) > 0.98}
-    if not any("paid" in each.concepts for each in marks):
+    marks = {each: has for each, has in marks.items() if share(has.filter(usual)) > 0.98 and not has.all()}
+    if not any(each.concepts & {"paid", "created"} for each in marks):
         return []
     unnamed = [text for text in column.distinct if not concepts(text) & {"done", "shipped", "open", "partial"}]
     return [text for text in unnamed if not any(has.filter(column.values == text).any() for has in marks.values())]

@@ -85,8 +85,8 @@ def _is_cyclic(column: Column) -> bool:
 
 
 def _earlier_payment(first: Column, dated: list[Column]) -> Column | None:
-    """A receipt may be issued days after the money came."""
-    paid = all_named(dated, [DATE[5]]) if "invoice" in first.concepts else []
+    """A receipt may be issued, or a record entered, days after the money came."""
+    paid = all_named(dated, [DATE[5]]) if first.concepts & {"invoice", "created"} else []
     return next((column for column in paid if column.filled >= first.filled and _precedes(column, first)), None)
 
 

@@ -36,7 +36,7 @@ _WORDS = {
     # When
     "date": "date closedate when datetime timestamp ts dt at on time datum zeitpunkt zeit uhrzeit tijd heure hora ora"
     " am fecha data dato",
-    "created": "created creation add added placed erstellt creado",
+    "created": "created creation add added inserted entered placed erstellt creado",
     "day": "day tag jour dia giorno dag",
     "week": "week wk yyyyww woche kw kalenderwoche semaine semana settimana vecka uge tydzien",
     "month": "month yyyymm monat mois mes mese maand manad miesiac",
@@ -105,9 +105,9 @@ _WORDS = {
     "promised": "pledge pledged promised softcredit quote quotation estimate proforma prospecting prospect angebot"
     " devis presupuesto orcamento preventivo offerte offert inkind",
     "failed": "lost uncollectible refused incomplete noshow aborted timeout spam duplicate failed fail failure"
-    " declined denied rejected bounced expired abandoned draft unavailable fraud blocked error trash unsuccessful"
-    " fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado fallito rifiutato"
-    " mislukt ko",
+    " declined denied rejected bounced expired abandoned draft unavailable fraud fraudulent blocked error trash"
+    " unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado"
+    " fallito rifiutato mislukt ko",
     "test": "test sandbox",
     "reason": "reason grund motif motivo reden",
     "ledger": "payout transfer withdrawal adjustment conversion reserve",

@@ -319,3 +319,21 @@ def test_brackets_tell_an_id_from_a_name_and_net_from_gross(init):
 def test_goods_under_an_unknown_name_stand_in_for_brands(init):
     rows = table("cust,date,order_id,beer_name", lambda n: [n // 2 % 20, day(n // 2), n // 2, "ABC"[n % 3]])
     assert init(a=rows).columns["brand"] == "beer_name"
+
+
+def test_a_gift_is_dated_by_its_payment_if_it_is_entered_later(init):
+    rows = table("donor_id,Date Added,Date Paid", lambda n: [n % 30, day(n + n % 4), day(n)])
+    assert init(a=rows).columns["date"] == "Date Paid"
+
+
+def test_the_halves_of_a_split_gift_are_not_its_total(init):
+    rows = table("donor_id,date,transaction_id,amount", lambda n: [n % 30, day(n), n, 20 + n % 9], 200)
+    rows += [f"{n % 30},{day(n)},{n},{10 + n % 9}" for n in range(200, 208) for _ in range(2)]
+    assert init(a=rows).columns["spend"] == "amount"
+
+
+def test_an_order_that_was_never_placed_is_no_purchase(init):
+    states = ["Delivered", "Delivered", "Delivered", "AddingItems", "ArrangingPayment", "Cancelled"]
+    header = "cust,createdAt,state,orderPlacedAt"
+    started = init(a=table(header, lambda n: [n % 31, day(n), states[n % 6], "" if n % 6 in (3, 4) else day(n)]))
+    assert started.figures("purchases")["outcomes"] == {"used": 60, "excluded": 60}
