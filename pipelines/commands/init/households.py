@@ -30,6 +30,8 @@ _EMAIL = r"^[^@\s]+@[^@\s]+\.\w+$"
 _PLACEHOLDER = r"0+(\.0*)?|-\d+|9{3,}|[0-]{8,}|(?i:none|na)"
 _GUEST = rf"(?i:{NOBODY}|gast|gastkunde|laufkunde|barverkauf|anonym[eo]?|invit[eé]|invitado|an[oó]nimo|ospite)"
 _GUEST += r"(?i:[ _-]?(customer|checkout|donor|user|sale)|@.*)?"
+_MASKED = r"(?i)[*x•]{4}.?\d{4}$"
+"""A card's number, which changes when the card does."""
 _ENOUGH = 20
 """Fewer ids than this show too little to judge by."""
 _QUESTION = "the column that says who bought"
@@ -79,6 +81,7 @@ def find_household(draft: Draft) -> None:
     addresses = [column for column in columns if column.matches(_EMAIL)]
     if any(column.distinct.len() >= _ENOUGH and _commonest(column) < 0.2 for column in addresses):
         columns = [column for column in columns if column not in addresses or _commonest(column) < 0.5]
+        columns = [column for column in columns if not column.matches(_MASKED)]
     tiers = named((column for column in columns if _could_be_ids(column)), HOUSEHOLD)
     listed = [column for tier in tiers for column in tier]
     per_order = [column for column in listed if not _repeats(draft, column)]

@@ -220,9 +220,8 @@ def _is_same_subject(referred: Concepts, subject: Concepts) -> bool:
     shared, spare = referred & subject, referred ^ subject
     if shared == {"date"}:
         return spare <= OCCASIONS
-    harmless = (
-        {"product"} if shared & {"category", "brand", "maker", "variant"} else {"sale"} if shared & OCCASIONS else set()
-    )
+    harmless = {"sale", "customer"} if shared & OCCASIONS else set()
+    harmless |= {"product"} if shared & {"category", "brand", "maker", "variant"} else set()
     return bool(shared) and is_unknown(spare - harmless) and (referred <= subject or not is_unknown(shared))
 
 

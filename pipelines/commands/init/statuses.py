@@ -24,6 +24,7 @@ _VOID_VALUE = (
 )
 _BOUGHT = {"done", "shipped", "valid", "paid", "order", "sale", "invoice"}
 _UNDER_WAY = {"open", "created", "partial"}
+_PLACED = {"done", "shipped", "invoice", "open", "partial"}
 _YES = {"1", "true", "t", "yes", "y", "x", "ja", "j", "oui", "o", "si", "sí", "sì", "sim", "s", "tak", "wahr", "vrai"}
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie", "falsch", "faux"}
 _MARKS = {"type", "state", "flag", "reason", *_OF.split("/")}
@@ -53,11 +54,15 @@ def finish_exclusions(draft: Draft, doubts: dict[Column, list[str]]) -> None:
     """What can be judged only once the quantity and the amount are known."""
     _exclude_charges(draft)
     _exclude_parts(draft)
-    kept = _purchases(draft)
     for column, unknown in doubts.items():
         # A value that is not understood needs no question if none of its lines is a purchase anyway.
-        if not set(unknown) <= set(column.distinct) - set(column.values.filter(kept)):
-            _ask(draft, column, list(filter(_is_void, column.counts)))
+        counted = set(column.values.filter(_purchases(draft)))
+        void = list(filter(_is_void, column.counts))
+        if not set(unknown) <= set(column.distinct) - counted:
+            _ask(draft, column, void)
+        elif unknown:
+            _exclude(draft, column, [text for text in void if text in counted])
+    kept = _purchases(draft)
     if spend := draft.columns.get("spend"):
         for refund in all_named(draft.free(draft.lines.own), _REFUND)[:1]:
             if whole := share(((refund.numbers.abs() == spend.numbers) & (spend.numbers > 0)).filter(kept)):
@@ -193,6 +198,7 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
         void += [text for text in counts if text.casefold() == "credit"]
     said = {text: concepts(text) for text in counts if text not in void and "not" not in concepts(text)}
     bought = [text for text, found in said.items() if found & _BOUGHT]
+    bought += [text for text in said if text.casefold() == "closed" and counts[text] > half]
     under_way = [text for text, found in said.items() if found & _UNDER_WAY]
     under_way += [text for text in counts if concepts(text) - {"?yet"} == {"not", "shipped"}]
     # A type is a status if one of its values says just that, or if a document's types are codes.
@@ -230,7 +236,7 @@ def _never_completed(draft: Draft, column: Column) -> list[str]:
     marks = {each: has for each, has in marks.items() if share(has.filter(usual)) > 0.98 and not has.all()}
     if not any(each.concepts & {"paid", "created"} for each in marks):
         return []
-    unnamed = [text for text in column.distinct if not concepts(text) & {"done", "shipped", "open", "partial"}]
+    unnamed = [text for text in column.distinct if not concepts(text) & _PLACED]
     return [text for text in unnamed if not any(has.filter(column.values == text).any() for has in marks.values())]
 
 

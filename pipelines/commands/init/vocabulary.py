@@ -126,7 +126,7 @@ _WORDS = {
     # Words that make a column, or a table, about something other than the purchase
     "aside": "lifetime remaining ship birth dob join signup registered registration updated modified due expiry start"
     " end first last since launch cost cogs ek margin profit balance store staff employee cashier seller liefer geburt"
-    " naissance nacimiento nascita postal postcode zip zipcode plz hour dow weekday",
+    " naissance nacimiento nascita postal postcode zip zipcode plz hour dow weekday cvc cvv avs",
     "parent": "parent",
     "tax": "tax vat gst mwst ust tva iva btw moms",
     "carriage": "freight postage shipping delivery carriage tip gratuity lieferung versand versandkosten porto"

@@ -337,3 +337,33 @@ def test_an_order_that_was_never_placed_is_no_purchase(init):
     header = "cust,createdAt,state,orderPlacedAt"
     started = init(a=table(header, lambda n: [n % 31, day(n), states[n % 6], "" if n % 6 in (3, 4) else day(n)]))
     assert started.figures("purchases")["outcomes"] == {"used": 60, "excluded": 60}
+
+
+def test_refunds_are_left_out_beside_a_type_that_needs_no_question(init):
+    kinds = [["purchase", "success"]] * 8 + [["verify", "void"], ["refund", "success"]]
+    assert init(a=visits("type,status", lambda n: kinds[n // 12])).figures("purchases")["outcomes"]["used"] == 96
+
+
+def test_closed_is_a_purchase_if_most_orders_are(init):
+    started = init(a=visits("status", lambda n: ["Closed" if n < 90 else "Shipped" if n < 100 else "Cancelled"]))
+    assert started.figures("purchases")["outcomes"]["used"] == 100
+
+
+def test_a_table_of_customer_orders_is_one_of_orders(init):
+    orders = table("id,customer_id,date", lambda n: [n + 1, n % 30, day(n)])
+    items = table("id,order_id,quantity", lambda n: [n + 1, n // 2 + 1, 2], 240)
+    assert init(customer_order=orders, order_item=items).figures("purchases")["units"] == 480
+
+
+def test_an_address_comes_before_a_masked_card_and_its_checks_are_no_status(init):
+    def payment(n):
+        return [day(n), f"5355********{n % 50:04}", f"c{n % 25}@a.example", "APPROVED" if n % 7 else "NOT CHECKED"]
+
+    assert init(a=table("date,Card Number,Email,CVC Result", payment)).figures("purchases")["customers"] == 25
+
+
+def test_an_invoice_that_is_not_yet_paid_is_a_purchase(init):
+    started = init(
+        a=visits("status,paid_at", lambda n: ["Paid", day(n)] if n < 90 else [["Invoiced", "Void"][n % 2], ""])
+    )
+    assert started.settings["exclude"] == {"status": ["Void"]}
