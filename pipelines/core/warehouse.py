@@ -1,13 +1,15 @@
 """What a step sees of a panel's working tables, whichever engine runs the SQL."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeVar
 
 import polars as pl
 
 from repeatbuy.pipelines.core.tables import Table
+
+Result = TypeVar("Result")
 
 
 class Warehouse(Protocol):
@@ -21,6 +23,9 @@ class Warehouse(Protocol):
 
     def within(self, study: str | None) -> Self:
         """The same warehouse, scoped to a study or, for None, to the panel."""
+
+    def each_within(self, studies: Sequence[str], work: Callable[[str, Self], Result]) -> list[Result]:
+        """Call `work` with each study's name and scope, perhaps several at once. It may change only that scope."""
 
     def build(self, file: str, **values: object) -> None:
         """Make a large table."""

@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
@@ -14,7 +14,7 @@ import polars as pl
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.queries import Query, quote
 from repeatbuy.pipelines.core.settings import Panel
-from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.warehouse import Result, Warehouse
 
 FORMAT_VERSION = 1
 _UNCHANGED = {pl.String(), pl.Float64(), pl.Int64(), pl.Int32(), pl.Boolean()}
@@ -53,6 +53,9 @@ class WarehouseFile(Warehouse):
             self._made.add(scoped.schema)
         return scoped
 
+    def each_within(self, studies: Sequence[str], work: Callable[[str, Self], Result]) -> list[Result]:
+        return [work(study, self.within(study)) for study in studies]
+
     def read(self, table: str) -> pl.DataFrame:
         if (frame := self._written.get((self.schema, table))) is not None:
             return frame.clone()
@@ -72,7 +75,8 @@ class WarehouseFile(Warehouse):
         with self._incoming(frame):
             self._create("table", Query(table, "from incoming_frame", {}))
         if set(frame.dtypes) <= _UNCHANGED and (
-            frame.height <= _ALWAYS_CACHED or frame.height + sum(map(len, self._written.values())) <= _CACHED_ROWS
+            frame.height <= _ALWAYS_CACHED
+            or frame.height + sum(map(len, self._written.copy().values())) <= _CACHED_ROWS
         ):
             self._written[self.schema, table] = frame.clone()
 
@@ -163,12 +167,17 @@ def plain_numbers(frame: pl.DataFrame) -> pl.DataFrame:
 def connect(panel: Panel, database: str, **options: str) -> duckdb.DuckDBPyConnection:
     """A DuckDB connection under the panel's limits, which fetches no extension and ignores the time zone."""
     limits = panel.engine.duckdb.model_dump(exclude_none=True)
-    connection = duckdb.connect(database, config={"autoinstall_known_extensions": False, **limits, **options})
-    _connections.add(connection)
-    connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
+    connection = prepared(duckdb.connect(database, config={"autoinstall_known_extensions": False, **limits, **options}))
     if "threads" not in limits | options:
         # With two threads or fewer DuckDB grows one large hash table, which costs more than partitioning.
         connection.execute("set threads = greatest(current_setting('threads'), 4)")
+    return connection
+
+
+def prepared(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    """The connection, or cursor, with the settings that each has of its own, and within `cancel_queries`' reach."""
+    _connections.add(connection)
+    connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
     return connection
 
 

@@ -81,12 +81,11 @@ def _write_formats(panel: Panel, version: Version) -> None:
     """Make each of the panel's `formats` from the version's Parquet files."""
     sections = sections_of(version)
     with ThreadPoolExecutor(1) as beside:
-        database = beside.submit(copy_to_database, panel, version) if "duckdb" in panel.formats else None
+        copies = [beside.submit(copy_to_database, panel, version)] if "duckdb" in panel.formats else []
+        copies += [beside.submit(copy_as_csv, version)] if "csv" in panel.formats else []
         if "report" in panel.formats:
             write_report(version, sections)
         if "workbook" in panel.formats:
             write_workbook(version, sections)
-        if "csv" in panel.formats:
-            copy_as_csv(version)
-        if database:
-            database.result()
+        for copy in copies:
+            copy.result()

@@ -83,33 +83,37 @@ class SegmentedStudy(Study[Any]):
         self._steps[name].run(warehouse)
         if name == "base":
             self._find_segments(warehouse)
-        left_out: dict[str, str] = {}
-        _write_left_out(warehouse, name, left_out)
-        for row, study in list(self._segments(warehouse, name)):
-            own = warehouse.within(study.name)
+        _write_left_out(warehouse, name, {})
+        segments = {study.name: (row, study) for row, study in self._segments(warehouse, name)}
+
+        def run(segment: str, own: Warehouse) -> dict[str, str]:
+            row, study = segments[segment]
             try:
                 next(step for step in study.steps() if step.name == name).run(own)
             except DataError as error:
                 # A fault of the engine, such as a lost executor, has another error behind it and is not the segment's.
                 if error.__cause__ or isinstance(error, TransientError):
                     raise
-                left_out[row["value"]] = error.problems[0].cause
-            else:
-                if name == "benchmarks":
-                    size = (row["has_own_base"] and study.describe(own)["base"]) or row["households"]
-                    about = {"parent": self.name, "column": self.column, "value": row["value"], "households": size}
-                    own.write(SEGMENTS.name, SEGMENTS.conform(pl.DataFrame([about])))
-        _write_left_out(warehouse, name, left_out)
+                return {row["value"]: error.problems[0].cause}
+            if name == "benchmarks":
+                size = (row["has_own_base"] and study.describe(own)["base"]) or row["households"]
+                about = {"parent": self.name, "column": self.column, "value": row["value"], "households": size}
+                own.write(SEGMENTS.name, SEGMENTS.conform(pl.DataFrame([about])))
+            return {}
+
+        causes = warehouse.each_within(list(segments), run)
+        _write_left_out(warehouse, name, {value: cause for each in causes for value, cause in each.items()})
 
     def _offending(self, check: Check, warehouse: Warehouse) -> pl.DataFrame:
-        frames = [check.offending(warehouse)]
-        for row, study in self._segments(warehouse, check.step):
-            rows = next(each for each in study.checks() if each.name == check.name).offending(
-                warehouse.within(study.name)
-            )
-            if rows.height:
-                frames.append(rows.select(pl.lit(row["value"]).alias("in_segment"), pl.all()))
-        return pl.concat(frames, how="diagonal_relaxed")
+        segments = {study.name: (row, study) for row, study in self._segments(warehouse, check.step)}
+
+        def offending(segment: str, own: Warehouse) -> pl.DataFrame | None:
+            row, study = segments[segment]
+            rows = next(each for each in study.checks() if each.name == check.name).offending(own)
+            return rows.select(pl.lit(row["value"]).alias("in_segment"), pl.all()) if rows.height else None
+
+        found = [rows for rows in warehouse.each_within(list(segments), offending) if rows is not None]
+        return pl.concat([check.offending(warehouse), *found], how="diagonal_relaxed")
 
     def _segments(self, warehouse: Warehouse, step: str) -> Iterator[tuple[dict[str, Any], PurchaseStudy[Any]]]:
         """The segments that have got through a step, each as its row of `found_segments` and its own study."""

@@ -1,18 +1,36 @@
 """A warehouse whose large tables are in the same DuckDB file as its small ones."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Self
 
 import duckdb
 import polars as pl
 
 from repeatbuy.pipelines.core.queries import quote, render
 from repeatbuy.pipelines.core.tables import Table
-from repeatbuy.pipelines.engines.warehouse_file import WarehouseFile, plain_numbers
+from repeatbuy.pipelines.core.warehouse import Result
+from repeatbuy.pipelines.engines.warehouse_file import WarehouseFile, plain_numbers, prepared
+
+_MOST_AT_ONCE = 3
 
 
 class DuckDBWarehouse(WarehouseFile):
+    def each_within(self, studies: Sequence[str], work: Callable[[str, Self], Result]) -> list[Result]:
+        """In threads, since small statements leave most of DuckDB's own idle."""
+
+        def on_own_cursor(study: str, scoped: Self) -> Result:
+            with prepared(self._connection.cursor()) as cursor:
+                scoped._connection = cursor
+                return work(study, scoped)
+
+        scopes = [self.within(study) for study in studies]
+        ((threads,),) = self._connection.execute("select current_setting('threads')").fetchall()
+        with ThreadPoolExecutor(min(threads, _MOST_AT_ONCE)) as pool:
+            return list(pool.map(on_own_cursor, studies, scopes))
+
     def build(self, file: str, **values: object) -> None:
         self._create("table", render(file, **values))
 

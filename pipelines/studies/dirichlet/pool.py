@@ -4,7 +4,7 @@ import multiprocessing
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
 from time import thread_time
 from typing import TypeVar
@@ -15,13 +15,13 @@ import loky
 Part = TypeVar("Part")
 Result = TypeVar("Result")
 
-WORTHWHILE_SECONDS = 1.5
-"""A worker takes about half of this to start."""
+WORTHWHILE_SECONDS = 0.6
+"""About what a worker takes to start. It then stays for the next step."""
 MOST_PROCESSES = 4
 _AHEAD = 5
 """Results per process that may wait for an earlier one."""
-_IDLE_SECONDS = 10
-"""After this a worker leaves by itself, as it must if this process is killed."""
+_IDLE_SECONDS = 2
+"""After this a worker leaves by itself, which frees its memory. It does so even if this process is killed."""
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 
 
@@ -45,14 +45,15 @@ def in_order(function: Callable[[Part], Result], parts: Iterable[Part], processe
 def _shared(function: Callable[[Part], Result], left: deque[Part], workers: int) -> Iterator[Result]:
     """A part stays in `left` until its result is given. This process computes parts too, rather than wait."""
     ignore_interrupt = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-    pool = loky.ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD, **ignore_interrupt)
+    pool = loky.get_reusable_executor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD, **ignore_interrupt)
+    started = _start(pool, function)
     begun: deque[Future[Result]] = deque()
     try:
         while left:
             room = len(begun) < min(len(left), _AHEAD * (workers + 1))
-            if room and sum(not each.done() for each in begun) < 2 * workers:
+            if room and started.done() and sum(not each.done() for each in begun) < 2 * workers:
                 begun.append(pool.submit(function, left[len(begun)]))
-            elif room and not begun[0].done():
+            elif room and not (begun and begun[0].done()):
                 own: Future[Result] = Future()
                 own.set_result(function(left[len(begun)]))
                 begun.append(own)
@@ -61,4 +62,10 @@ def _shared(function: Callable[[Part], Result], left: deque[Part], workers: int)
                 left.popleft()
                 yield result
     finally:
-        pool.shutdown(kill_workers=True)
+        for unwanted in begun:
+            unwanted.cancel()
+
+
+def _start(pool: Executor, function: Callable[[Part], Result]) -> Future[bool]:
+    """Done once a worker has started and imported the function. Until then a part would only wait for it."""
+    return pool.submit(callable, function)

@@ -29,6 +29,20 @@ def settings(tmp_path):
     return files | {"studies": {"all": {"model": "dirichlet", "top_brands": 5}}}
 
 
+@pytest.fixture
+def workers(monkeypatch):
+    """However little work there is, it waits for a worker and shares it."""
+
+    def start_and_wait(*arguments, start=pool._start):
+        started = start(*arguments)
+        started.result()
+        return started
+
+    monkeypatch.setattr(pool, "_start", start_and_wait)
+    monkeypatch.setattr(pool, "WORTHWHILE_SECONDS", 0)
+    monkeypatch.setattr(pool.loky, "cpu_count", lambda: 2)
+
+
 def use_small_parts(monkeypatch):
     monkeypatch.setattr(parts, "PART_SIZE", 1)
     monkeypatch.setattr(parts, "WRITTEN_ROWS", 700)
@@ -38,10 +52,9 @@ def use_small_parts(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_version_made_in_parts_by_two_processes_has_the_same_tables(tmp_path, settings, monkeypatch):
+def test_a_version_made_in_parts_by_two_processes_has_the_same_tables(tmp_path, settings, monkeypatch, workers):
     whole = build(tmp_path / "whole", settings)
     use_small_parts(monkeypatch)
-    monkeypatch.setattr(pool, "WORTHWHILE_SECONDS", 0)
     with built(tmp_path / "parts", settings) as (plan, warehouse):
         version, _ = release.publish(plan, warehouse, {})
     in_parts = published(version.folder)
@@ -68,9 +81,7 @@ def test_the_check_of_duplication_finds_a_fault_in_any_part(tmp_path, settings, 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("processes", "lost", "used"), [(2, False, 2), (2, True, 1), (1, False, 1)])
-def test_results_keep_their_order_even_if_a_worker_is_lost(monkeypatch, processes, lost, used):
-    monkeypatch.setattr(pool, "WORTHWHILE_SECONDS", 0)
-    monkeypatch.setattr(pool.loky, "cpu_count", lambda: 2)
+def test_results_keep_their_order_even_if_a_worker_is_lost(workers, processes, lost, used):
     results = list(pool.in_order(partial(square, os.getpid(), lost), range(30), processes))
     assert [value for value, _ in results] == [number**2 for number in range(30)]
     assert len({process for _, process in results}) == used
