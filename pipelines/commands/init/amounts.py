@@ -1,7 +1,7 @@
 """Finds a line's quantity and amount, and tells the amount from a unit price or a trip's total."""
 
 from functools import reduce
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from operator import add
 
 import polars as pl
@@ -140,7 +140,8 @@ def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column])
             for other in candidates
             if share((other.numbers != first.numbers).filter(kept)) > (0.5 if other.concepts > first.concepts else 0.02)
         ]
-        candidates = [_before_fees(draft, each, numbers) for each in _without_extras(draft, candidates, numbers)]
+        candidates = list(dict.fromkeys(_before_fees(draft, each, numbers) for each in candidates))
+        candidates = _without_extras(draft, candidates, numbers)
     if candidates:
         draft.settle("spend", candidates, _QUESTION)
 
@@ -155,15 +156,15 @@ def _has_several_currencies(draft: Draft) -> bool:
 
 
 def _without_extras(draft: Draft, amounts: list[Column], numbers: list[Column]) -> list[Column]:
-    """The least, of amounts that differ by another column or of totals that differ as tax would make them."""
+    """The least, of amounts that differ by other columns or of totals that differ as tax would make them."""
     least = min(amounts, key=lambda each: each.numbers.abs().sum())
     others = [each for each in amounts if each is not least]
-    extras = [
+    signed = [
         each.numbers.fill_null(0).abs() * (-1 if "discount" in each.concepts else 1)
         for each in numbers
         if each.concepts & {"tax", "carriage", "discount"} and not each.concepts & {"price", "percent"}
     ]
-    extras += [reduce(add, extras)] if extras else []
+    extras = [reduce(add, some) for size in (1, 2, 3) for some in combinations(signed[:8], size)]
 
     def adds_extras(other: Column) -> bool:
         gap = (other.numbers.abs() - least.numbers.abs()).round(2).abs()
@@ -179,11 +180,14 @@ def _without_extras(draft: Draft, amounts: list[Column], numbers: list[Column]) 
 
 
 def _before_fees(draft: Draft, amount: Column, numbers: list[Column]) -> Column:
-    """The customer also paid what a payment processor kept."""
-    for fee, paid in product(all_named(numbers, ["fee amount/total? paid? *"]), numbers):
-        gap = (amount.numbers + fee.numbers.abs() - paid.numbers).filter(fee.numbers != 0)
-        if "net" in amount.concepts and paid is not fee and share(gap.abs() < 0.011) > 0.9:
-            draft.assume(f"`spend` is {paid.label}: {amount.label} is what is left after {fee.label}.")
+    """The customer also paid what a payment processor kept: a fee or several, and perhaps a tax on them."""
+    named_fees = all_named(draft.lines.own, ["fee amount/total/percent? paid/transaction? *"])
+    fees = [each.numbers.fill_null(0).abs() for each in named_fees if amount.concepts & {"net", "paid"}]
+    for fee, paid in product([*fees, reduce(add, fees)] if fees else [], all_named(numbers, SPEND) + numbers):
+        kept = (paid.numbers - amount.numbers).filter((fee != 0) & (amount.numbers > 0))
+        due = fee.filter((fee != 0) & (amount.numbers > 0))
+        if share((kept > due - 0.011) & (kept < 1.25 * due + 0.011)) > 0.9:
+            draft.assume(f"{amount.label} is what is left of {paid.label} after fees, so it is not `spend`.")
             return paid
     return amount
 

@@ -107,9 +107,20 @@ def find_household(draft: Draft) -> None:
     else:
         _by_values(draft, columns, per_order)
     if household := draft.columns.get("household"):
-        _exclude_guests(draft, household)
         if "name" in household.concepts:
-            draft.assume(f"The customer is {household.label}, so people of the same name count as one.")
+            household = draft.columns["household"] = _behind_name(draft, household, columns)
+        _exclude_guests(draft, household)
+
+
+def _behind_name(draft: Draft, name: Column, columns: list[Column]) -> Column:
+    """An id or address that tells namesakes apart, or else the name."""
+    for column in _unnamed_ids(draft, columns):
+        is_finer = column.distinct.len() > name.distinct.len() and varies(name.values, column.values) <= 0.01
+        if is_finer and column.filled > name.filled - 0.02:
+            draft.assume(f"The customer is {column.label}, since some people share a {name.label}.")
+            return column
+    draft.assume(f"The customer is {name.label}, so people of the same name count as one.")
+    return name
 
 
 def _could_be_ids(column: Column) -> bool:

@@ -25,6 +25,7 @@ DATE = (
     f"paid date {_OCCASION}?",
     f"day/week/month/quarter/period year? date? {_OCCASION}?",
     f"date {_OCCASION}/line/done/created/paid? *",
+    "transaction date shipped",  # As in `Transaction Posted Date`.
 )
 PERIOD = tuple(f"{unit} year? id? {_OCCASION}/household? *" for unit in ("week", "period", "month", "quarter", "day"))
 PERIOD += (f"year {_OCCASION}?",)

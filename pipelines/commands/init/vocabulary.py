@@ -128,11 +128,11 @@ _WORDS = {
     " end first last since launch cost cogs ek margin profit balance store staff employee cashier seller liefer geburt"
     " naissance nacimiento nascita postal postcode zip zipcode plz hour dow weekday cvc cvv avs",
     "parent": "parent",
-    "tax": "tax vat gst mwst ust tva iva btw moms",
+    "tax": "tax taxes vat gst mwst ust tva iva btw moms",
     "carriage": "freight postage shipping delivery carriage tip gratuity lieferung versand versandkosten porto"
     " livraison envio entrega frete spedizione consegna verzendkosten frakt",
     "discount": "discount disc markdown rabat sconti rabatt remise descuento desconto sconto korting",
-    "fee": "fee commission gebuhr gebuehr frais comision",
+    "fee": "fee fees commission gebuhr gebuehr frais comision",
     "related": "review rating inventory coupon promotion campaign shipment",
 }
 _CONCEPT = {word: concept for concept, words in _WORDS.items() for word in words.split()}

@@ -367,3 +367,19 @@ def test_an_invoice_that_is_not_yet_paid_is_a_purchase(init):
         a=visits("status,paid_at", lambda n: ["Paid", day(n)] if n < 90 else [["Invoiced", "Void"][n % 2], ""])
     )
     assert started.settings["exclude"] == {"status": ["Void"]}
+
+
+def test_an_id_under_an_unknown_name_comes_before_a_persons_name(init):
+    rows = table("date,XYID,Contact Name", lambda n: [day(n), 7000 + n % 40, f"Name {n % 20}"])
+    assert init(a=rows).figures("purchases")["customers"] == 40
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("amount,app_fee,amount_settled", lambda n: [n + 50, 2, n + 47.85]),
+        ("amount,percentage_fee,fixed_fee,net_amount", lambda n: [n + 50, -0.5, -0.3, n + 49.2]),
+    ],
+)
+def test_spend_is_before_several_fees_and_a_tax_on_them(init, header, row):
+    assert init(a=visits(header, row)).columns["spend"] == "amount"
