@@ -81,7 +81,8 @@ def find_household(draft: Draft) -> None:
     addresses = [column for column in columns if column.matches(_EMAIL)]
     if any(column.distinct.len() >= _ENOUGH and _commonest(column) < 0.2 for column in addresses):
         columns = [column for column in columns if column not in addresses or _commonest(column) < 0.5]
-        columns = [column for column in columns if not column.matches(_MASKED)]
+    if all_named(unmasked := [column for column in columns if not column.matches(_MASKED)], HOUSEHOLD[:6]):
+        columns = unmasked
     tiers = named((column for column in columns if _could_be_ids(column)), HOUSEHOLD)
     listed = [column for tier in tiers for column in tier]
     per_order = [column for column in listed if not _repeats(draft, column)]

@@ -198,7 +198,11 @@ def _evidence(column: Column, table: Table, name: str) -> int | None:
         # Under a name such as `entity_id`, two tables about different things each number their own rows.
         subjects = [each.subject & _SUBJECTS for each in (column.table, table)]
         is_apart = is_unknown(theirs) and all(subjects) and not subjects[0] & subjects[1]
-        return None if is_apart and column.is_whole and _is_unique(column.table, column.name) else _NAME
+        if is_apart and column.is_whole and _is_unique(column.table, column.name):
+            return None
+        # Each may also have a `sort` or a `rank` of its own.
+        is_doubtful = is_apart and "id" not in theirs and column.is_whole and not _is_distinctive(table, name)
+        return _CHANCE if is_doubtful else _NAME
     referred, subject = ours - {"id", "name"}, theirs - {"id", "name"}
     if is_unknown(subject) and not subject & referred:
         subject = table.subject

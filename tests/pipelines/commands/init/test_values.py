@@ -383,3 +383,9 @@ def test_an_id_under_an_unknown_name_comes_before_a_persons_name(init):
 )
 def test_spend_is_before_several_fees_and_a_tax_on_them(init, header, row):
     assert init(a=visits(header, row)).columns["spend"] == "amount"
+
+
+def test_tables_are_not_joined_on_their_own_sort_orders(init):
+    products = table("id,sort,brand", lambda n: [n + 1, n + 1, "ABCD"[n]], 4)
+    started = init(order_items=visits("sort,product", lambda n: [n % 2 + 1, n // 30 + 1]), products=products)
+    assert started.figures("purchases")["brands"] == dict.fromkeys("ABCD", 30)
