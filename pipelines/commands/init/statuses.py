@@ -19,7 +19,7 @@ _TYPE = (f"type/state/status {_OF}/name/id? *",)
 _FLAG = (f"{_VOID} {_OF}/paid/flag/status?", f"paid/done/valid flag? {_OF}?")
 _VOID_VALUE = (
     f"{_VOID} {_OF}/paid/done/shipped/status? *",
-    f"cancelled/failed customer/aside/carriage {_OF}/paid? *",
+    f"cancelled/failed customer/account/aside/carriage {_OF}/paid? *",
     f"promised {_OF}/open? *",  # A pledge's payment is a gift.
 )
 _BOUGHT = {"done", "shipped", "valid", "paid", "order", "sale", "invoice"}

@@ -106,7 +106,7 @@ _WORDS = {
     " devis presupuesto orcamento preventivo offerte offert inkind",
     "failed": "lost uncollectible refused incomplete noshow aborted timeout spam duplicate failed fail failure"
     " declined denied rejected bounced expired abandoned draft unavailable fraud fraudulent blocked error trash"
-    " unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado"
+    " dropped unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado"
     " fallito rifiutato mislukt ko",
     "test": "test sandbox",
     "reason": "reason grund motif motivo reden",
@@ -116,7 +116,8 @@ _WORDS = {
     "done": "complete completed success succeeded successful approved confirmed cleared ok done finished won accepted"
     " settling abgeschlossen termine terminee valide validee completado concluido completato voltooid afgerond"
     " zrealizowane",
-    "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active renewal acknowledged versendet"
+    "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged"
+    " renewal recurring memorial versendet"
     " versandt geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden"
     " geleverd levererad",
     "valid": "valid gultig gueltig geldig",

@@ -389,3 +389,14 @@ def test_tables_are_not_joined_on_their_own_sort_orders(init):
     products = table("id,sort,brand", lambda n: [n + 1, n + 1, "ABCD"[n]], 4)
     started = init(order_items=visits("sort,product", lambda n: [n % 2 + 1, n // 30 + 1]), products=products)
     assert started.figures("purchases")["brands"] == dict.fromkeys("ABCD", 30)
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("status", ["captured", "captured", "userCancelled", "dropped"]),
+        ("donation_type", ["Donation", "Recurring", "In-Kind", "Pledge"]),
+    ],
+)
+def test_gateways_and_charities_words_need_no_question(init, header, values):
+    assert init(a=visits(header, lambda n: [values[n // 30]])).figures("purchases")["outcomes"]["used"] == 60
