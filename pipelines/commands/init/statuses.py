@@ -197,7 +197,7 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
     if any(concepts(text) <= {"sale", "invoice"} for text in counts):
         void += [text for text in counts if text.casefold() == "credit"]
     said = {text: concepts(text) for text in counts if text not in void and "not" not in concepts(text)}
-    bought = [text for text, found in said.items() if found & _BOUGHT]
+    bought = [text for text, found in said.items() if found & {*_BOUGHT, "motive"}]
     bought += [text for text in said if text.casefold() == "closed" and counts[text] > half]
     under_way = [text for text, found in said.items() if found & _UNDER_WAY]
     under_way += [text for text in counts if concepts(text) - {"?yet"} == {"not", "shipped"}]

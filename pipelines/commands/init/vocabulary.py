@@ -116,10 +116,10 @@ _WORDS = {
     "done": "complete completed success succeeded successful approved confirmed cleared ok done finished won accepted"
     " settling abgeschlossen termine terminee valide validee completado concluido completato voltooid afgerond"
     " zrealizowane",
-    "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged"
-    " renewal recurring memorial versendet"
+    "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged versendet"
     " versandt geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden"
     " geleverd levererad",
+    "motive": "renewal recurring memorial",
     "valid": "valid gultig gueltig geldig",
     "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress unpaid overdue sent"
     " unshipped packed picking picked preparing ready transit backorder submitted waiting onhold offen bearbeitung"
