@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from repeatbuy.pipelines.core.errors import Problem
+from repeatbuy.pipelines.core.settings import Panel, StudySettings
 from repeatbuy.pipelines.core.settings.locations import redact
 from repeatbuy.pipelines.project.yaml_file import Document, Keys
 
@@ -54,6 +55,8 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> tuple[str, str]:
     if kind == "extra_forbidden":
         for key in keys[:-1]:
             model = _inner(model, key) or model
+        if issubclass(model, StudySettings) and keys[-1] in _keys(Panel):
+            return f"`{keys[-1]}` is a setting of the panel, not of a study", "Move it up, beside `studies`."
         return f"`{redact(str(keys[-1]))}` is not a setting here", suggest(str(keys[-1]), _keys(model))
     if kind == "missing":
         return f"`{keys[-1]}` is required", "Fill it in."

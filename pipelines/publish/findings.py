@@ -13,6 +13,9 @@ from repeatbuy.pipelines.studies.dirichlet.tabulate import OTHER
 
 JUDGED = [name for name, measure in BRAND.items() if measure.judged]
 _BRAND = ["category", "brand"]
+_NEWCOMER = 0.95
+"""A brand is a newcomer if this part of its buyers bought it in the window's second half only."""
+_NEWCOMER_CAUTION = " It was hardly bought in the first half, and the norms assume a brand on sale throughout."
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Findings:
     usual: list[Finding]
     """The other real gaps."""
     tested: int
+    measures: list[str]
+    """Those on which some brand was tested."""
     real: int
     judged: bool
     """Whether the study was large enough to say what is usual."""
@@ -48,7 +53,7 @@ class Findings:
     def summary(self) -> list[str]:
         if not self.tested:
             return ["No gap could be tested against sampling noise, so nothing is flagged."]
-        measures = listed([BRAND[name].label.lower() for name in JUDGED])
+        measures = listed([BRAND[name].label.lower() for name in self.measures])
         text = f"Of {counted(self.tested, 'comparison')} of a brand with its norm ({measures}), "
         if not self.real:
             return [
@@ -75,6 +80,7 @@ def find(findings: pl.DataFrame, measures: pl.DataFrame, doubtful: Collection[st
     """From one study's `findings`, and its `brand_measures` by the headline methods.
 
     Findings in the `doubtful` categories, where the model fits poorly or is at a limit, come after all others.
+    Before those come newcomers, whose gaps say only that they were not on sale throughout.
     """
     tested = measures.filter(pl.col("measure").is_in(JUDGED), pl.col("brand") != OTHER).drop_nulls("std_error")
     frequency = measures.filter(measure="frequency").select(*_BRAND, often="observed", normally="theoretical")
@@ -87,10 +93,13 @@ def find(findings: pl.DataFrame, measures: pl.DataFrame, doubtful: Collection[st
         .join(reach, on=_BRAND, maintain_order="left")
         .join(late, on=_BRAND, how="left", maintain_order="left")
         .sort(_households(), descending=True, nulls_last=True, maintain_order=True)
-        .sort(pl.col("category").is_in(list(doubtful)), maintain_order=True)
+        .with_columns(is_newcomer=(pl.col("late") >= _NEWCOMER * pl.col("reach")).fill_null(False))
+        .sort(pl.col("category").is_in(list(doubtful)), "is_newcomer", maintain_order=True)
     )
     leads = pl.col("level") == ("unusual" if judged else "real")
-    return Findings(_by_brand(gaps.filter(leads)), _by_brand(gaps.filter(~leads)), tested.height, gaps.height, judged)
+    ranked, usual = _by_brand(gaps.filter(leads)), _by_brand(gaps.filter(~leads))
+    names = [name for name in JUDGED if name in tested["measure"]]
+    return Findings(ranked, usual, tested.height, names, gaps.height, judged)
 
 
 def _households() -> pl.Expr:
@@ -113,7 +122,8 @@ def _households() -> pl.Expr:
 def _by_brand(gaps: pl.DataFrame) -> list[Finding]:
     sentences: dict[tuple[str, str, str], list[str]] = {}
     for gap in gaps.iter_rows(named=True):
-        sentences.setdefault((gap["category"], gap["brand"], gap["level"]), []).append(_sentence(gap))
+        own = sentences.setdefault((gap["category"], gap["brand"], gap["level"]), [])
+        own.append(_sentence(gap) + _NEWCOMER_CAUTION * (gap["is_newcomer"] and not own))
     return [Finding(*key, tuple(own)) for key, own in sentences.items()]
 
 

@@ -85,7 +85,9 @@ def find_household(draft: Draft) -> None:
         columns = unmasked
     tiers = named((column for column in columns if _could_be_ids(column)), HOUSEHOLD)
     listed = [column for tier in tiers for column in tier]
-    per_order = [column for column in listed if not _repeats(draft, column)]
+    per_order = [
+        column for column in listed if not _repeats(draft, column) or _repeats_by_chance(draft, column, listed)
+    ]
     if repeating := [kept for tier in tiers if (kept := [column for column in tier if column not in per_order])]:
         # A code with few values beside an id with many is a kind of customer.
         most = max(column.distinct.len() for column in repeating[0])
@@ -148,6 +150,16 @@ def _repeats(draft: Draft, column: Column) -> bool:
         return False
     pairs = column.table.counts(column.name, *[occasion.name] * (occasion.table is column.table))
     return bool(pairs["k0"].is_duplicated().any() if pairs.width == 3 else pairs["n"].max() != 1)
+
+
+def _repeats_by_chance(draft: Draft, column: Column, listed: list[Column]) -> bool:
+    """An order's id comes back with its refund, but far less often than the buyer's address does."""
+    occasion = _occasion(draft)
+    addresses = [each for each in listed if "email" in each.concepts and varies(each.values, column.values) <= 0.01]
+    return occasion is not None and any(
+        varies(occasion.values, column.values) < min(0.1, varies(occasion.values, each.values) / 4)
+        for each in addresses
+    )
 
 
 def _unnamed_ids(draft: Draft, columns: list[Column]) -> list[Column]:

@@ -72,7 +72,7 @@ class BgBbSection(ForecastSection):
                 f" It expects {self.with_range(ahead, self.unit)} in the next "
                 f"{counted(self.ahead, self.period)}; a transaction is a {self.period} in which a customer buys."
             )
-        return [text]
+        return [f"{text} The table `customer_scores` lists them one by one."]
 
     def summary(self) -> list[str]:
         return [*super().summary(), *(self.value.summary() if self.value and self.fit["headline"] else [])]

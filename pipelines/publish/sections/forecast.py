@@ -131,7 +131,11 @@ class ForecastSection(Section):
         if not self.fit["headline"]:
             return "There is no forecast."
         key, error = self.key_figure(), self.fit["holdout_error"]
-        test = "Not tested on a holdout." if error is None else f"In the holdout it was {_miss(error)}."
+        test = (
+            "Not tested: set `calibration` for a holdout."
+            if error is None
+            else f"In the holdout it was {_miss(error)}."
+        )
         return " ".join([f"{key.value} {key.label}{f' ({key.detail})' * bool(key.detail)}.", test, *self.cautions()])
 
     def cautions(self) -> list[str]:
@@ -144,7 +148,7 @@ class ForecastSection(Section):
         if not self.fit["headline"]:
             return KeyFigure("No forecast", "The model could not be fitted")
         rows, fitted = self.forecast(), self.periods("calibration")
-        ahead, when = rows.tail(1), f"by {self.period} {rows.height:,}"
+        ahead, when = rows.tail(1), f"in all by {self.period} {rows.height:,}"
         if not self.cumulative:
             ahead = self.totals.filter(pl.col("measure") != "revenue", span="horizon")
             when = f"in {self.period}s {fitted + 1:,} to {rows.height:,}"

@@ -7,13 +7,14 @@ from typing import Any, ClassVar
 import polars as pl
 
 from repeatbuy.pipelines.core.tables import Term
-from repeatbuy.pipelines.core.wording import count, counted, listed, percent
+from repeatbuy.pipelines.core.wording import count, counted, figure, listed, percent
 from repeatbuy.pipelines.publish.sections.forecast import ForecastSection
 from repeatbuy.pipelines.publish.sections.section import Block
 from repeatbuy.pipelines.studies.launches import COMPONENTS
 
 _TRIAL_RATE = Term("Trial rate", "percent", "The share of households forecast to have tried by the horizon.")
 _REPEAT_RATE = Term("Triers who repeat", "percent", "The share of those triers forecast to have bought again.")
+_PACE_PERIODS = 4
 
 
 class LaunchSection(ForecastSection):
@@ -34,7 +35,10 @@ class LaunchSection(ForecastSection):
                 f": {counted(triers, 'household')} ({percent(triers / self.study['base'])} of all) will have tried "
                 f"the product, and {percent(repeaters / triers)} of them will have bought it again"
             )
-        return [text + "."]
+        return [" ".join([text + ".", *self._pace()])]
+
+    def brief(self) -> str:
+        return " ".join([super().brief(), *self._pace()])
 
     def summary(self) -> list[str]:
         """A good total can hide parts that miss in opposite directions, so those are named."""
@@ -62,6 +66,15 @@ class LaunchSection(ForecastSection):
     def charts(self) -> list[Block]:
         charts = [self.tracking(name, f"{term.label}, cumulative") for name, term in self.components.items()]
         return [*charts, self._milestones()]
+
+    def _pace(self) -> list[str]:
+        """Whether sales will last: the newest periods' beside the last of the forecast."""
+        each = self.forecast().select(pl.col("observed", "theoretical").diff())
+        seen, ahead = each["observed"].drop_nulls(), each.filter(pl.col("observed").is_null())["theoretical"]
+        if min(seen.len(), ahead.count()) < _PACE_PERIODS:
+            return []
+        now, then = (figure(float(values.tail(_PACE_PERIODS).sum()) / _PACE_PERIODS) for values in (seen, ahead))
+        return [f"Sales ran at {now} {self.unit}s per {self.period} lately, and are expected to end at {then}."]
 
     def _missed_parts(self) -> dict[str, dict[str, Any]]:
         """The holdout's last row of each component that ended outside its range, by label."""

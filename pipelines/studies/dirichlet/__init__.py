@@ -63,8 +63,8 @@ class DirichletStudy(BrandStudy, PurchaseStudy[DirichletSettings]):
         stay = self.check(
             "households_stay",
             "Households shop throughout the window, and do not join or leave part of the way through.",
-            "The model takes them for light buyers, so its norms are off. Keep those who shop throughout with "
-            "`static`, or choose a `window` in which the panel is steady.",
+            "The model takes them for light buyers, so its norms are off. Keep those who shop throughout with the "
+            "panel's `static`, choose a `window` in which the panel is steady, or try `methods: [empirical]`.",
             checks.coming_and_going,
             blocking=False,
             step="repeat_buying",

@@ -6,11 +6,13 @@ import shlex
 import textwrap
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 from typer.testing import CliRunner
 
 from repeatbuy.pipelines import cli
+from repeatbuy.pipelines.core.wording import figure
 
 pytestmark = pytest.mark.slow
 
@@ -61,6 +63,9 @@ def test_the_readmes_commands_answer_its_questions_with_no_edit():
     for study in ("launch", "customers"):
         assert re.search(rf"(?m)^{study}: [\d,]+ .* \(90% range: [\d,]+ to [\d,]+\)", printed)
     assert "until `panel_size`" in printed
+    sales = pl.read_parquet(LATEST / "launch_forecast.parquet").filter(component="total")
+    now, then = (figure(np.diff(sales[side].drop_nulls())[-4:].mean()) for side in ("observed", "theoretical"))
+    assert f"Sales ran at {now} trips per week lately, and are expected to end at {then}." in printed
     assert printed.endswith(f"Open {LATEST / 'report.html'}\n")
 
     ending = printed[printed.rindex("Read 42,678 rows") :]

@@ -60,6 +60,7 @@ def test_tabs_and_no_break_spaces_that_can_only_be_spaces(tmp_path, old, new):
         ("household:", "houshold:", "mean `household`"),
         ("    schedule", "    lookups: [{file: a, keys: b}]\n    schedule", "mean `key`"),
         ("        window", "        top_brand: 3\n        window", r"line 9 .*\n.*mean `top_brands`"),
+        ("        window", "        static: {active: 2, of: 4}\n        window", "`static` is a setting of the panel"),
         ("model: dirichlet", "model: dirichlett", "mean `dirichlet`"),
         ("model: dirichlet", "model: dirichlet\n        methods: [poold]", "mean `pooled`"),
         ("    schedule", "    files: b.csv\n    schedule", "line 5: `files` is given twice, here and on line 3"),

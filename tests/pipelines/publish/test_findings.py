@@ -112,3 +112,13 @@ def test_wording():
 def test_a_gap_worth_a_finding_never_reads_as_two_equal_figures(value, ratio):
     low, high = (float(text.replace(",", "")) for text in apart(value, value * ratio))
     assert low < high
+
+
+def test_a_newcomer_comes_after_the_brands_that_were_on_sale_throughout():
+    gaps = ("Launch", "penetration", 0.3, 0.1, "unusual", 9), ("Loyal", "sole_buyers", 0.2, 0.1, "unusual", 3)
+    findings = found(*gaps, late={"Launch": 0.3, "Loyal": 0.05})
+    assert [(each.brand, "hardly bought" in each.sentences[0]) for each in findings.ranked] == [
+        ("Loyal", False),
+        ("Launch", True),
+    ]
+    assert "(penetration and sole buyers)" in findings.summary()[0]

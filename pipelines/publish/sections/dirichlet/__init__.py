@@ -87,8 +87,8 @@ class DirichletSection(Section):
         if not self.found.ranked:
             return self.summary()[0] if not self.found.tested else "No brand stands out from the norms for its size."
         several = self.frames.fits.height > 1
-        named = [each.named(with_category=several) for each in self._trusted[:_NAMED]]
-        return self._standing_out() + (f", led by {listed(named)}." if named else ", but the model does not fit there.")
+        named = listed([each.named(with_category=several) for each in (self._trusted or self.found.ranked)[:_NAMED]])
+        return f"{self._standing_out()}, led by {named}{'' if self._trusted else ', but the model fits badly there'}."
 
     def key_figure(self) -> KeyFigure:
         categories = counted(self.frames.fits.height, "category", "categories")

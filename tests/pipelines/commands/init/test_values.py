@@ -400,3 +400,9 @@ def test_tables_are_not_joined_on_their_own_sort_orders(init):
 )
 def test_gateways_and_charities_words_need_no_question(init, header, values):
     assert init(a=visits(header, lambda n: [values[n // 30]])).figures("purchases")["outcomes"]["used"] == 60
+
+
+def test_an_orders_id_that_comes_back_only_with_a_refund_is_not_the_customer(init):
+    rows = table("date,Client Unique ID,Email,type", lambda n: [day(n), f"W{n}", f"c{n % 30}@a.example", "Sale"])
+    rows += [f"{day(n + 5)},W{n},c{n}@a.example,Refund" for n in range(4)]
+    assert init(a=rows).columns["household"] == "Email"
