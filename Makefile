@@ -24,7 +24,7 @@ test: tools  ## Run all but the long tests
 test-quick: tools  ## Run all but the slow tests
 	$(PYTEST) -m "not slow"
 
-test-long: tools  ## Run the tests of Spark, Dagster's daemon and killed runs
+test-long: tools  ## Run the tests of Spark, Dagster's daemon, and killed and failed runs
 	@$(NEED_CHROMIUM)
 	$(PYTEST) -m long
 

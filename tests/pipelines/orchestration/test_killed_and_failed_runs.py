@@ -27,7 +27,7 @@ from repeatbuy.pipelines.orchestration.run import run_panel
 from repeatbuy.pipelines.project.panels import load_project
 from support.shop import COMMAND, deliver, latest, manifest, open_shop, refresh, repeatbuy, same_tables, whole_version
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("safety")]
+pytestmark = [pytest.mark.slow, pytest.mark.long, pytest.mark.xdist_group("safety")]
 
 
 def run(folder):
@@ -49,7 +49,6 @@ def prepared(tmp_path_factory):
     return folder, before, after
 
 
-@pytest.mark.long
 def test_a_refresh_killed_at_any_point_leaves_a_whole_version(tmp_path, prepared):
     source, before, after = prepared
     folder = shutil.copytree(source, tmp_path / "p", symlinks=True, ignore=shutil.ignore_patterns("dagster"))
