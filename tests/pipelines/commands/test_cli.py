@@ -79,6 +79,7 @@ def test_one_panels_bad_data_does_not_stop_another(tmp_path, command):
     assert not (tmp_path / "data/published/small/latest").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formats", "pointer"),
     [("workbook", "Open data/published/shop/latest/benchmarks.xlsx"), ("parquet", "Add `report` to the panel's")],

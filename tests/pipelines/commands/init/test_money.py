@@ -4,6 +4,8 @@ from datetime import date, timedelta
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def lines(header, row):
     """Sixty lines of five products. `row(units, price, rate)` gives the cells after the quantity."""

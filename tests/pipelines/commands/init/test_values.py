@@ -4,6 +4,8 @@ from datetime import date, timedelta
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def day(number):
     return date(2024, 1, 13) + timedelta(number)

@@ -14,6 +14,8 @@ from repeatbuy.pipelines.studies.one_time_buyers import missing_one_time_buyers
 from support import build, built
 from support.forecasts import exact_scores, fit_row, lines, panel, parameters
 
+pytestmark = pytest.mark.slow
+
 MODELS = ("depth_of_repeat", "cohort_sales", "bg_bb")
 DONORS = bg_bb.Model.bg_bb(1.204, 0.75, 0.657, 2.783)
 
