@@ -74,6 +74,7 @@ class WarehouseFile(Warehouse):
     def write(self, table: str, frame: pl.DataFrame) -> None:
         with self._incoming(frame):
             self._create("table", Query(table, "from incoming_frame", {}))
+        # `_written` is copied to be counted, because another thread of `each_within` may add to it.
         if set(frame.dtypes) <= _UNCHANGED and (
             frame.height <= _ALWAYS_CACHED
             or frame.height + sum(map(len, self._written.copy().values())) <= _CACHED_ROWS
@@ -175,7 +176,7 @@ def connect(panel: Panel, database: str, **options: str) -> duckdb.DuckDBPyConne
 
 
 def prepared(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
-    """The connection, or cursor, with the settings that each has of its own, and within `cancel_queries`' reach."""
+    """Give a connection or cursor its session settings, and list it for `cancel_queries`."""
     _connections.add(connection)
     connection.execute("set TimeZone = 'UTC'; set enable_progress_bar = false")
     return connection

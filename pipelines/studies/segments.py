@@ -5,7 +5,7 @@ the warehouse called `STUDY/VALUE`.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.settings.study import Cohorts
 from repeatbuy.pipelines.core.steps import Check, Step
 from repeatbuy.pipelines.core.tables import FLAG, NUMBER, SEGMENTS, TEXT, WHOLE
-from repeatbuy.pipelines.core.warehouse import Warehouse
+from repeatbuy.pipelines.core.warehouse import Result, Warehouse
 from repeatbuy.pipelines.core.wording import counted, listed
 from repeatbuy.pipelines.studies.base import Segment, line_conditions
 from repeatbuy.pipelines.studies.forecasting import ForecastStudy
@@ -84,10 +84,9 @@ class SegmentedStudy(Study[Any]):
         if name == "base":
             self._find_segments(warehouse)
         _write_left_out(warehouse, name, {})
-        segments = {study.name: (row, study) for row, study in self._segments(warehouse, name)}
 
-        def run(segment: str, own: Warehouse) -> dict[str, str]:
-            row, study = segments[segment]
+        def run(row: dict[str, Any], study: PurchaseStudy[Any], own: Warehouse) -> dict[str, str]:
+            """Returns the segment's value and the cause, if it must be left out."""
             try:
                 next(step for step in study.steps() if step.name == name).run(own)
             except DataError as error:
@@ -101,19 +100,23 @@ class SegmentedStudy(Study[Any]):
                 own.write(SEGMENTS.name, SEGMENTS.conform(pl.DataFrame([about])))
             return {}
 
-        causes = warehouse.each_within(list(segments), run)
+        causes = self._in_each(warehouse, name, run)
         _write_left_out(warehouse, name, {value: cause for each in causes for value, cause in each.items()})
 
     def _offending(self, check: Check, warehouse: Warehouse) -> pl.DataFrame:
-        segments = {study.name: (row, study) for row, study in self._segments(warehouse, check.step)}
-
-        def offending(segment: str, own: Warehouse) -> pl.DataFrame | None:
-            row, study = segments[segment]
+        def offending(row: dict[str, Any], study: PurchaseStudy[Any], own: Warehouse) -> pl.DataFrame | None:
             rows = next(each for each in study.checks() if each.name == check.name).offending(own)
             return rows.select(pl.lit(row["value"]).alias("in_segment"), pl.all()) if rows.height else None
 
-        found = [rows for rows in warehouse.each_within(list(segments), offending) if rows is not None]
+        found = [rows for rows in self._in_each(warehouse, check.step, offending) if rows is not None]
         return pl.concat([check.offending(warehouse), *found], how="diagonal_relaxed")
+
+    def _in_each(
+        self, warehouse: Warehouse, step: str, work: Callable[[dict[str, Any], PurchaseStudy[Any], Warehouse], Result]
+    ) -> list[Result]:
+        """Call `work` with each of `_segments` and its scope of the warehouse, perhaps several at once."""
+        segments = {study.name: (row, study) for row, study in self._segments(warehouse, step)}
+        return warehouse.each_within(list(segments), lambda name, own: work(*segments[name], own))
 
     def _segments(self, warehouse: Warehouse, step: str) -> Iterator[tuple[dict[str, Any], PurchaseStudy[Any]]]:
         """The segments that have got through a step, each as its row of `found_segments` and its own study."""

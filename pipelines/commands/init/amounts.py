@@ -1,4 +1,4 @@
-"""Finds a line's quantity and amount, and tells the amount from a unit price or a trip's total."""
+"""Finds a line's quantity and amount."""
 
 from functools import reduce
 from itertools import combinations, permutations, product
@@ -6,31 +6,27 @@ from operator import add
 
 import polars as pl
 
+from repeatbuy.pipelines.commands.init.amount_evidence import (
+    OF,
+    PLAIN_PRICE,
+    PRICE,
+    SPEND,
+    UNITS,
+    currencies,
+    grows_with_units,
+    has_several_currencies,
+    is_trip_total,
+)
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, named, share
 from repeatbuy.pipelines.commands.init.draft import Draft
-from repeatbuy.pipelines.commands.init.statuses import kept_lines
-from repeatbuy.pipelines.commands.init.vocabulary import is_unknown, names_currency, rank
+from repeatbuy.pipelines.commands.init.prices import choose_price
+from repeatbuy.pipelines.commands.init.vocabulary import is_unknown, names_currency
 from repeatbuy.pipelines.formats.cells import doubt_about
 from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
 
-_OF = "line/product/order/sale/invoice/transaction/basket/paid"
-UNITS = (f"quantity {_OF}?", f"quantity total/net/done/shipped {_OF}?", "unit")
-_PERHAPS_UNITS = (f"quantity {_OF}? *",)
-SPEND = (
-    "line/product amount/revenue/total net? price? sale/order?",
-    f"net amount/revenue/total/sale {_OF}?",
-    f"net total price amount? {_OF}?",
-    f"amount/revenue total? {_OF}?",
-    f"total price? amount? {_OF}?",
-    f"gross amount/revenue/total/sale? {_OF}?",
-    f"gross total price amount? {_OF}?",
-    "sale/net/paid",
-)
+_PERHAPS_UNITS = (f"quantity {OF}? *",)
 _CONVERTED = tuple(f"converted {rule}" for rule in SPEND)
-_PERHAPS_SPEND = (f"amount/revenue/total {_OF}/net/gross/converted/open/done? *", f"total price {_OF}/net/gross? *")
-_PRICE = (f"price unit? amount? net/gross/converted? {_OF}? *", f"unit amount net/gross? {_OF}?")
-PRODUCT = ("product/variant id? name? line?",)
-_PLAIN_PRICE = tuple(f"price unit? amount? {kind} {_OF}?" for kind in ("net", "", "gross")) + _PRICE[1:]
+_PERHAPS_SPEND = (f"amount/revenue/total {OF}/net/gross/converted/open/done? *", f"total price {OF}/net/gross? *")
 _QUESTION = "the money paid for the whole line"
 
 
@@ -51,7 +47,7 @@ def find_amounts(draft: Draft) -> None:
     if candidates := _spend_candidates(draft, others, units, products):
         _choose_spend(draft, candidates, numbers)
     else:
-        _choose_price(draft, others, units)
+        choose_price(draft, others, units)
     if not draft.columns.keys() & {"units", "spend", "price"} and (
         signed := list(filter(_has_refunds, all_named(numbers, _PERHAPS_UNITS) + unnamed))
     ):
@@ -73,7 +69,7 @@ def _settle_decimal(draft: Draft, column: Column, doubt: str) -> None:
 
 def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | None, list[Column]]:
     """The quantity, and the columns that are it times a price, whatever the three are called."""
-    by_name, amounts, prices = (all_named(numbers, rules) for rules in (UNITS, SPEND + _PERHAPS_SPEND, _PRICE))
+    by_name, amounts, prices = (all_named(numbers, rules) for rules in (UNITS, SPEND + _PERHAPS_SPEND, PRICE))
     # The quantity invoiced or shipped is 0 on an order that is still under way.
     by_name.sort(key=lambda each: share(each.numbers == 0) > 0.01)
     counts = by_name[:1] or list(filter(_is_count, all_named(numbers, _PERHAPS_UNITS) + amounts + unnamed))[:5]
@@ -94,17 +90,17 @@ def _spend_candidates(
     for tier in named((each for each in numbers if not set(each.distinct) <= {"0", "1"}), SPEND):
         if own := [each for each in tier if each in products] or [e for e in tier if _is_lines_own(draft, e, units)]:
             return own
-    prices = all_named(numbers, _PRICE)
+    prices = all_named(numbers, PRICE)
     perhaps = [each for each in all_named(numbers, _PERHAPS_SPEND) if not is_trip_total(draft, each)]
     unnamed = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional]
     money = [each for each in numbers if is_unknown(each.concepts - {"net", "gross"}) and _is_money(draft, each)]
     sums = sorted(perhaps or money, key=lambda each: -each.filled)
-    plain = all_named(prices, _PLAIN_PRICE)
+    plain = all_named(prices, PLAIN_PRICE)
     has_several = units and (units.numbers.abs() != 1).any()
     evidence = {
         "it is the quantity times a price": products,
         "it grows with the quantity": [
-            each for each in perhaps + prices + money if units and _grows(draft, each, units)
+            each for each in perhaps + prices + money if units and grows_with_units(draft, each, units)
         ],
         "each line is one unit": [each for each in plain if not has_several and not is_trip_total(draft, each)],
         "it is the only sum of money": sums if _agree(sums) and not (has_several or prices) else [],
@@ -127,13 +123,13 @@ def _agree(amounts: list[Column]) -> bool:
 
 def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column]) -> None:
     first = candidates[0]
-    if _has_several_currencies(draft):
+    if has_several_currencies(draft):
         amounts = all_named(numbers, _CONVERTED) + [e for e in all_named(numbers, SPEND) if names_currency(e.name)]
         candidates = [each for each in amounts if not is_trip_total(draft, each)][:1]
         outcome = f"`spend` is {candidates[0].label}" if candidates else "there is no `spend`"
         draft.assume(f"{first.label} is in several currencies, so {outcome}.")
     else:
-        first, kept = min(candidates, key=lambda each: len(each.concepts)), kept_lines(draft)
+        first, kept = min(candidates, key=lambda each: len(each.concepts)), draft.kept_lines()
         # `Gift Receipt Amount` qualifies `Gift Amount`, which it mostly equals.
         candidates = [first] + [
             other
@@ -144,15 +140,6 @@ def _choose_spend(draft: Draft, candidates: list[Column], numbers: list[Column])
         candidates = _without_extras(draft, candidates, numbers)
     if candidates:
         draft.settle("spend", candidates, _QUESTION)
-
-
-def _currencies(draft: Draft) -> set[str]:
-    columns = all_named(draft.lines.of_purchases(), [f"currency id? {_OF}?"])[:1]
-    return {text.upper() for column in columns for text in column.counts}
-
-
-def _has_several_currencies(draft: Draft) -> bool:
-    return len(_currencies(draft)) > 1
 
 
 def _without_extras(draft: Draft, amounts: list[Column], numbers: list[Column]) -> list[Column]:
@@ -184,73 +171,18 @@ def _before_fees(draft: Draft, amount: Column, numbers: list[Column]) -> Column:
     named_fees = all_named(draft.lines.own, ["fee amount/total/percent? paid/transaction? *"])
     fees = [each.numbers.fill_null(0).abs() for each in named_fees if amount.concepts & {"net", "paid"}]
     for fee, paid in product([*fees, reduce(add, fees)] if fees else [], all_named(numbers, SPEND) + numbers):
-        kept = (paid.numbers - amount.numbers).filter((fee != 0) & (amount.numbers > 0))
-        due = fee.filter((fee != 0) & (amount.numbers > 0))
-        if share((kept > due - 0.011) & (kept < 1.25 * due + 0.011)) > 0.9:
+        withheld = paid.numbers - amount.numbers
+        is_fee = (withheld > fee - 0.011) & (withheld < 1.25 * fee + 0.011)
+        if share(is_fee.filter((fee != 0) & (amount.numbers > 0))) > 0.9:
             draft.assume(f"{amount.label} is what is left of {paid.label} after fees, so it is not `spend`.")
             return paid
     return amount
 
 
-def _choose_price(draft: Draft, numbers: list[Column], units: Column | None) -> None:
-    """With no amount, take the price of one unit: the line's own, or else the product's list price."""
-    if "spend" in draft.questions.get("columns", ()) or (units and "units" not in draft.columns):
-        return
-    if units and (explained := _explain_total(draft, numbers, units)):
-        role, column, total = explained
-        draft.columns[role] = column
-        line = column.label if role == "spend" else f"{units.label} times {column.label}"
-        draft.assume(f"A line's spend is {line}, since that adds up to {total.label}.")
-        return
-    amounts = [each for each in all_named(numbers, SPEND) if units and _grows(draft, each, units) is False]
-    own = [each for each in all_named(numbers, _PLAIN_PRICE) + amounts if not is_trip_total(draft, each)]
-    doubtful = [each for each in all_named(numbers, _PRICE) if units and not is_trip_total(draft, each)]
-    listed = [
-        column
-        for column in all_named(draft.free(), _PLAIN_PRICE)
-        if (join := draft.lines.join_of(column)) and join.is_complete and join.subject & {"product", "variant"}
-        if "number" in column.kinds and column.filled > 0.99
-    ]
-    if not (found := own or doubtful or listed):
-        return
-    price = found[0]
-    if _has_several_currencies(draft):
-        draft.assume(f"{price.label} is in several currencies, so there is no `spend`.")
-    elif price in listed or (price in own and units and _is_per_unit(draft, price, units)):
-        draft.columns["price"] = price
-        caveat = ", a list price" * (price in listed)
-        draft.assume(f"A line's spend is {units.label if units else 'one unit'} times {price.label}{caveat}.")
-    else:
-        draft.ask("columns", "price", "the price of one unit. For a whole line's amount, write `spend:` instead", found)
-
-
-def _explain_total(draft: Draft, numbers: list[Column], units: Column) -> tuple[str, Column, Column] | None:
-    """The role and the column, whatever it is called, whose lines add up to each trip's total, and that total."""
-    if not (trip := draft.columns.get("trip")) or _has_several_currencies(draft):
-        return None
-    totals = [each for each in all_named(draft.lines.of_purchases(), SPEND) if "number" in each.kinds]
-    for total, column, role in product(totals, numbers, ("price", "spend")):
-        line = column.numbers * (units.numbers if role == "price" else 1)
-        lines = pl.DataFrame({"trip": trip.values, "line": line, "total": total.numbers, "units": units.numbers})
-        trips = lines.group_by("trip").agg(pl.col("line", "units").sum(), pl.col("total").max(), lines=pl.len())
-        trips = trips.filter(pl.col("lines") > 1, pl.col("units") > pl.col("lines"), pl.col("total") > 0)
-        if trips.height >= 5 and share((trips["line"] - trips["total"]).abs() < 0.02) > 0.6:
-            return role, column, total
-    return None
-
-
-def _is_per_unit(draft: Draft, price: Column, units: Column) -> bool:
-    """By its name, by each product's prices, or because lines of several units have the prices of single ones."""
-    if "unit" in price.concepts or _grows(draft, price, units) is False:
-        return True
-    single, several = (price.numbers.filter(lines) for lines in (units.numbers == 1, units.numbers > 1))
-    return share(several.is_in(single.implode())) > 0.8
-
-
 def _is_money(draft: Draft, column: Column) -> bool:
     """Whether it has a currency: in its cells, in its name, or in another column while it has cents."""
     has_cents = column.is_fractional and column.matches(r"^-?[\d., ]*([.,]\d\d?)$|^-?\d+$")
-    is_marked = column.matches(r"\p{Sc}") or names_currency(column.name) or (has_cents and _currencies(draft))
+    is_marked = column.matches(r"\p{Sc}") or names_currency(column.name) or (has_cents and currencies(draft))
     return bool(is_marked) and not is_trip_total(draft, column)
 
 
@@ -277,37 +209,7 @@ def _is_lines_own(draft: Draft, amount: Column, units: Column | None) -> bool:
     if is_trip_total(draft, amount):
         draft.assume(f"{amount.label} is a whole trip's total, so it is not a line's `spend`.")
         return False
-    if units and _grows(draft, amount, units) is False:
+    if units and grows_with_units(draft, amount, units) is False:
         draft.assume(f"{amount.label} does not grow with {units.label}, so it is the price of one unit.")
         return False
     return True
-
-
-def is_trip_total(draft: Draft, amount: Column) -> bool:
-    """Whether trips of several lines each have one amount: on every line, or on the first alone."""
-    if not (trip := draft.columns.get("trip")):
-        return False
-    # The instalments of one order are trips of their own, and its failed payments and refunds are not its lines.
-    days = draft.clock.days if draft.clock else None
-    lines = pl.DataFrame({"trip": trip.values, "day": days, "amount": amount.numbers})
-    lines = lines.with_columns(pl.col("day").forward_fill().over("trip")).filter(kept_lines(draft)).drop_nulls("trip")
-    known = pl.col("amount").drop_nulls()
-    trips = lines.group_by("trip", "day").agg(lines=pl.len(), kinds=known.n_unique(), one=known.min())
-    is_named_so = rank(amount.concepts, ["order/invoice/basket amount/total price?"]) is not None
-    is_likely = is_named_so or amount.filled < 0.9
-    # Where hardly any trip has several lines, equal amounts are equal parts, as of a gift split between funds.
-    if not is_likely and share(trips["lines"] > 1) < 0.05:
-        return False
-    trips = trips.filter(pl.col("lines") > 1)
-    return trips["one"].n_unique() >= (1 if is_likely else 5) and share(trips["kinds"] <= 1) > 0.98
-
-
-def _grows(draft: Draft, amount: Column, units: Column) -> bool | None:
-    """Whether a product costs more on a line of several units than on a line of one. None if it cannot be told."""
-    if not (products := all_named(draft.lines.columns, PRODUCT)):
-        return None
-    lines = pl.DataFrame({"product": products[0].values, "units": units.numbers, "amount": amount.numbers})
-    single = lines.filter(units=1).group_by("product").agg(single=pl.col("amount").median())
-    several = lines.filter(pl.col("units") >= 2).join(single, on="product")
-    dearer = share(several["amount"] > 1.3 * several["single"])
-    return None if several.height < 10 or 0.2 < dearer < 0.8 else dearer >= 0.8

@@ -58,6 +58,14 @@ class Draft:
         among = self.lines.columns if columns is None else columns
         return [column for column in among if column not in self.columns.values()]
 
+    def kept_lines(self) -> pl.Series:
+        """Which of the sampled lines `exclude` leaves in."""
+        kept = pl.repeat(True, self.lines.table.sample.height, eager=True)
+        for column, values in self.exclude.items():
+            listed = column.values.is_in(values if isinstance(values, list) else values["not"])
+            kept &= (~listed).fill_null(True) if isinstance(values, list) else listed.fill_null("" in values["not"])
+        return kept
+
     def setting(self, role: str) -> str:
         return self.formulas.get(role) or self.columns[role].label
 

@@ -2,14 +2,16 @@
 
 import re
 
-from repeatbuy.pipelines.commands.init.amounts import UNITS, find_amounts
+from repeatbuy.pipelines.commands.init.amount_evidence import UNITS
+from repeatbuy.pipelines.commands.init.amounts import find_amounts
 from repeatbuy.pipelines.commands.init.brands import BRAND, find_brands
 from repeatbuy.pipelines.commands.init.columns import all_named
 from repeatbuy.pipelines.commands.init.draft import Draft, Members
+from repeatbuy.pipelines.commands.init.exclusions import finish_exclusions
 from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, TRIP, find_household, find_trip
 from repeatbuy.pipelines.commands.init.joins import OCCASIONS, PEOPLE, UNDONE, Lines, join_all
 from repeatbuy.pipelines.commands.init.money import adjust_money
-from repeatbuy.pipelines.commands.init.statuses import find_statuses, finish_exclusions, show_unexplained
+from repeatbuy.pipelines.commands.init.statuses import find_statuses, show_unexplained
 from repeatbuy.pipelines.commands.init.studies import choose_studies
 from repeatbuy.pipelines.commands.init.tables import Table, merged
 from repeatbuy.pipelines.commands.init.times import DATE, PERIOD, ask_for_date, find_time

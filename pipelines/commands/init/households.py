@@ -31,7 +31,7 @@ _PLACEHOLDER = r"0+(\.0*)?|-\d+|9{3,}|[0-]{8,}|(?i:none|na)"
 _GUEST = rf"(?i:{NOBODY}|gast|gastkunde|laufkunde|barverkauf|anonym[eo]?|invit[eé]|invitado|an[oó]nimo|ospite)"
 _GUEST += r"(?i:[ _-]?(customer|checkout|donor|user|sale)|@.*)?"
 _MASKED = r"(?i)[*x•]{4}.?\d{4}$"
-"""A card's number, which changes when the card does."""
+"""A card number shown as ****1234. It changes when the card does, so any better id comes first."""
 _ENOUGH = 20
 """Fewer ids than this show too little to judge by."""
 _QUESTION = "the column that says who bought"
@@ -77,7 +77,7 @@ def find_household(draft: Draft) -> None:
         for column in draft.free()
         if ("id" in column.concepts or not column.is_fractional) and column.filled > 0.1
     ]
-    # A payment has an address on either side, and the one that is nearly always the same is the seller's.
+    # A payment has two e-mail addresses, and the one that is nearly always the same is the seller's.
     addresses = [column for column in columns if column.matches(_EMAIL)]
     if any(column.distinct.len() >= _ENOUGH and _commonest(column) < 0.2 for column in addresses):
         columns = [column for column in columns if column not in addresses or _commonest(column) < 0.5]
@@ -85,9 +85,7 @@ def find_household(draft: Draft) -> None:
         columns = unmasked
     tiers = named((column for column in columns if _could_be_ids(column)), HOUSEHOLD)
     listed = [column for tier in tiers for column in tier]
-    per_order = [
-        column for column in listed if not _repeats(draft, column) or _repeats_by_chance(draft, column, listed)
-    ]
+    per_order = [column for column in listed if not _repeats(draft, column) or _seldom_repeats(draft, column, listed)]
     if repeating := [kept for tier in tiers if (kept := [column for column in tier if column not in per_order])]:
         # A code with few values beside an id with many is a kind of customer.
         most = max(column.distinct.len() for column in repeating[0])
@@ -111,12 +109,12 @@ def find_household(draft: Draft) -> None:
         _by_values(draft, columns, per_order)
     if household := draft.columns.get("household"):
         if "name" in household.concepts:
-            household = draft.columns["household"] = _behind_name(draft, household, columns)
+            household = draft.columns["household"] = _id_for_name(draft, household, columns)
         _exclude_guests(draft, household)
 
 
-def _behind_name(draft: Draft, name: Column, columns: list[Column]) -> Column:
-    """An id or address that tells namesakes apart, or else the name."""
+def _id_for_name(draft: Draft, name: Column, columns: list[Column]) -> Column:
+    """An id or e-mail address that tells namesakes apart, or else the name."""
     for column in _unnamed_ids(draft, columns):
         is_finer = column.distinct.len() > name.distinct.len() and varies(name.values, column.values) <= 0.01
         if is_finer and column.filled > name.filled - 0.02:
@@ -152,8 +150,8 @@ def _repeats(draft: Draft, column: Column) -> bool:
     return bool(pairs["k0"].is_duplicated().any() if pairs.width == 3 else pairs["n"].max() != 1)
 
 
-def _repeats_by_chance(draft: Draft, column: Column, listed: list[Column]) -> bool:
-    """An order's id comes back with its refund, but far less often than the buyer's address does."""
+def _seldom_repeats(draft: Draft, column: Column, listed: list[Column]) -> bool:
+    """An order's id comes back with its refund, but far less often than the buyer's e-mail address does."""
     occasion = _occasion(draft)
     addresses = [each for each in listed if "email" in each.concepts and varies(each.values, column.values) <= 0.01]
     return occasion is not None and any(

@@ -200,7 +200,7 @@ def _evidence(column: Column, table: Table, name: str) -> int | None:
         is_apart = is_unknown(theirs) and all(subjects) and not subjects[0] & subjects[1]
         if is_apart and column.is_whole and _is_unique(column.table, column.name):
             return None
-        # Each may also have a `sort` or a `rank` of its own.
+        # Columns such as `sort` or `rank` share a name and small numbers, and yet are unrelated.
         is_doubtful = is_apart and "id" not in theirs and column.is_whole and not _is_distinctive(table, name)
         return _CHANCE if is_doubtful else _NAME
     referred, subject = ours - {"id", "name"}, theirs - {"id", "name"}

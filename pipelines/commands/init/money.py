@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.amounts import PRODUCT, is_trip_total
+from repeatbuy.pipelines.commands.init.amount_evidence import PRODUCT, is_trip_total
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, share
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.vocabulary import minor_unit
@@ -61,10 +61,10 @@ def _discounted(draft: Draft, role: str, money: Column, divisor: int) -> tuple[s
             continue
         name, off = term(money.label), term(discount.label)
         sign = "+" if share(discount.numbers.filter(given) < 0) > 0.5 else "-"
-        is_trips = discount.table is not draft.lines.table or is_trip_total(draft, discount)
-        if whole := _whole_of_rate(discount, may_be_percent=divisor == 1 and not is_trips):
+        is_per_trip = discount.table is not draft.lines.table or is_trip_total(draft, discount)
+        if whole := _whole_of_rate(discount, may_be_percent=divisor == 1 and not is_per_trip):
             formula = f"{name} * (1 {sign} {off}{' / 100' * (whole == 100)})"
-        elif is_trips:
+        elif is_per_trip:
             draft.assume(f"{discount.label} is a whole trip's, and is not taken off its lines.")
             continue
         elif units and _is_per_unit(discount, each, units):

@@ -9,10 +9,8 @@ from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown, rank
 from repeatbuy.pipelines.core.wording import percent
 from repeatbuy.pipelines.formats.cells import MISSING
-from repeatbuy.pipelines.formats.order_exports import is_from_shopify
 
 _VOID = "cancelled/refunded/failed/browsed/test"
-_CHARGE = ("tax/carriage/fee/discount line/amount/paid/aside/product? *",)
 _OF = "order/sale/invoice/transaction/basket/line"
 _STATUS = (f"status {_OF}/paid? name?", f"status id {_OF}/paid?")
 _TYPE = (f"type/state/status {_OF}/name/id? *",)
@@ -29,7 +27,7 @@ _YES = {"1", "true", "t", "yes", "y", "x", "ja", "j", "oui", "o", "si", "sí", "
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie", "falsch", "faux"}
 _MARKS = {"type", "state", "flag", "reason", *_OF.split("/")}
 _MOST_VALUES = 30
-_REFUND = (f"refunded amount/total {_OF}?", "refunded quantity")
+REFUND = (f"refunded amount/total {_OF}?", "refunded quantity")
 _PENDING = (
     r"(?i)(wc-|payment.)?(pending|en attente|pendiente|pendente|in attesa|ausstehend|(pending|awaiting).?payment)"
 )
@@ -46,76 +44,14 @@ def find_statuses(draft: Draft) -> dict[Column, list[str]]:
     undone = "cancelled" if draft.exclude else "cancelled/refunded"
     for column in columns:
         if rank(column.concepts, [f"{undone} date/reason {_OF}?"]) is not None:
-            _judge_mark(draft, column)
-    return doubts
-
-
-def finish_exclusions(draft: Draft, doubts: dict[Column, list[str]]) -> None:
-    """What can be judged only once the quantity and the amount are known."""
-    _exclude_charges(draft)
-    _exclude_parts(draft)
-    for column, unknown in doubts.items():
-        # A value that is not understood needs no question if none of its lines is a purchase anyway.
-        counted = set(column.values.filter(_purchases(draft)))
-        void = list(filter(_is_void, column.counts))
-        if not set(unknown) <= set(column.distinct) - counted:
-            _ask(draft, column, void)
-        elif unknown:
-            _exclude(draft, column, [text for text in void if text in counted])
-    kept = _purchases(draft)
-    if spend := draft.columns.get("spend"):
-        for refund in all_named(draft.free(draft.lines.own), _REFUND)[:1]:
-            if whole := share(((refund.numbers.abs() == spend.numbers) & (spend.numbers > 0)).filter(kept)):
-                draft.assume(
-                    f"Lines count even where {refund.label} is all of {spend.label} ({percent(whole)} of them)."
-                )
-
-
-def _purchases(draft: Draft) -> pl.Series:
-    """Which of the sampled lines a run would use."""
-    kept = kept_lines(draft)
-    for role in draft.columns.keys() & {"units", "spend", "price"}:
-        numbers = draft.columns[role].numbers
-        kept &= (numbers > 0 if role == "units" else numbers >= 0).fill_null(True)
-    if (household := draft.columns.get("household")) and not is_from_shopify(draft.lines.table.names):
-        kept &= household.values.is_not_null()
-    return kept
-
-
-def _exclude_charges(draft: Draft) -> None:
-    """Postage, tax and tips may have lines of their own, which come only beside a trip's other lines."""
-    if not (trip := draft.columns.get("trip")):
-        return
-    for column in draft.free():
-        if rank(column.concepts, ["type/name/product/line/category id?"]) is None or column.distinct.len() > 5_000:
-            continue
-        named = [text for text in column.distinct if len(text) < 40 and rank(concepts(text), _CHARGE) is not None]
-        with_goods = trip.values.is_in(trip.values.filter(~column.values.is_in(named)).implode())
-        is_kept = _purchases(draft)
-        charges = [
-            text
-            for text in named
-            if (lines := is_kept & (column.values == text)).any() and share(with_goods.filter(lines)) > 0.98
-            if lines.sum() > 0.02 * trip.distinct.len()
-        ]
-        if isinstance(draft.exclude.get(column, []), list):
-            _exclude(draft, column, charges)
-
-
-def _exclude_parts(draft: Draft) -> None:
-    """A bundle's or a configured product's parts may follow it as lines that name it and cost nothing."""
-    money = draft.columns.get("spend") or draft.columns.get("price")
-    for column in draft.free(draft.lines.own):
-        if money and rank(column.concepts, ["parent line/product id?"]) is not None:
-            costs = money.numbers.fill_null(0).filter(column.numbers > 0)
-            if share(costs == 0) > 0.98:
-                _judge_mark(draft, column)
+            exclude_marked(draft, column)
+    return {column: unknown for column, unknown in doubts.items() if unknown}
 
 
 def show_unexplained(draft: Draft) -> None:
     """Name the columns that behave like a status: one usual value, and a few others that mark whole trips."""
     household, trip = draft.columns.get("household"), draft.columns.get("trip")
-    kept = kept_lines(draft)
+    kept = draft.kept_lines()
     for column in draft.free(draft.lines.of_purchases()):
         if column in draft.exclude or column in draft.mentioned or not is_unknown(column.concepts - _MARKS):
             continue
@@ -128,7 +64,7 @@ def show_unexplained(draft: Draft) -> None:
             and not (trip and varies(values, trip.values.filter(kept)) > 0.02)
         ):
             if not household or (is_unknown(household.concepts) and household.concepts != {"id"}):
-                _ask(draft, column, [])  # The names are in a language that is not understood.
+                ask_about(draft, column, [])  # The names are in a language that is not understood.
                 continue
             shares = ", ".join(f"{text[:30]} {percent(count / len(values))}" for text, count in counts.iter_rows())
             draft.assume(
@@ -136,11 +72,11 @@ def show_unexplained(draft: Draft) -> None:
             )
 
 
-def _judge_mark(draft: Draft, column: Column) -> None:
+def exclude_marked(draft: Draft, column: Column) -> None:
     """Exclude the lines that have a date of cancellation, or a reason. Most have none, however that is written."""
     usual = [text for text, rows in column.counts.items() if rows > column.table.height / 2 or text == "0"]
     is_marked = column.values.is_not_null() & ~column.values.is_in(usual)
-    if share(is_marked) < 0.5 and (is_marked & kept_lines(draft)).any():
+    if share(is_marked) < 0.5 and (is_marked & draft.kept_lines()).any():
         written = column.table.cells.select(pl.col(column.name).unique().sort()).collect().to_series()
         draft.exclude[column] = {"not": ["", *written.filter(written.is_in([*MISSING, *usual]))]}
         draft.assume(f"Lines with a {column.label} are not purchases, and are left out.")
@@ -151,18 +87,18 @@ def _judge_flag(draft: Draft, column: Column) -> bool:
     kind = rank(column.concepts, _FLAG)
     is_hinted = kind is None and rank(column.concepts, [f"cancelled {_OF}/flag? *"]) is not None
     if is_hinted and column.distinct.len() <= 2 and column.values.n_unique() > 1:
-        _ask(draft, column, [])
+        ask_about(draft, column, [])
         return True
     if kind is None or column.is_fractional or ("number" in column.kinds and column.distinct.len() > 3):
         return False
     answers = {text: text.casefold().removesuffix(".0") for text in column.counts}
     if set(answers.values()) <= _YES | _NO:
         voiding = _YES if kind == 0 else _NO
-        _exclude(draft, column, [text for text, answer in answers.items() if answer in voiding])
+        exclude_values(draft, column, [text for text, answer in answers.items() if answer in voiding])
     elif kind == 0 and set(answers.values()) <= {"full", "partial", "none", "no"}:
-        _exclude(draft, column, [text for text, answer in answers.items() if answer == "full"])
-    elif kind == 0 and not any(map(_is_void, answers)) and "number" not in column.kinds:
-        _ask(draft, column, [])
+        exclude_values(draft, column, [text for text, answer in answers.items() if answer == "full"])
+    elif kind == 0 and not any(map(is_void, answers)) and "number" not in column.kinds:
+        ask_about(draft, column, [])
     else:
         return False
     return True
@@ -180,13 +116,11 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
         draft.assume(f"Only lines whose {column.label} is {' or '.join(events)} are purchases.")
         return []
     is_status, is_type = (rank(column.concepts, rules) is not None for rules in (_STATUS, _TYPE))
-    if not (
-        any(map(_is_void, column.distinct)) or ((is_status or is_type) and not _describes_customers(draft, column))
-    ):
+    if not (any(map(is_void, column.distinct)) or ((is_status or is_type) and not _describes_customers(draft, column))):
         return []
     counts = column.counts
     half = sum(counts.values()) / 2
-    void = list(filter(_is_void, counts))
+    void = list(filter(is_void, counts))
     void += [text for text in _never_completed(draft, column) if void and text not in void]
     void += [
         text
@@ -197,7 +131,7 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
     if any(concepts(text) <= {"sale", "invoice"} for text in counts):
         void += [text for text in counts if text.casefold() == "credit"]
     said = {text: concepts(text) for text in counts if text not in void and "not" not in concepts(text)}
-    bought = [text for text, found in said.items() if found & {*_BOUGHT, "motive"}]
+    bought = [text for text, found in said.items() if found & {*_BOUGHT, "kind_of_gift"}]
     bought += [text for text in said if text.casefold() == "closed" and counts[text] > half]
     under_way = [text for text, found in said.items() if found & _UNDER_WAY]
     under_way += [text for text in counts if concepts(text) - {"?yet"} == {"not", "shipped"}]
@@ -212,7 +146,7 @@ def _judge_status(draft: Draft, column: Column) -> list[str]:
         return unknown or void
     if not (is_status or is_type):
         return [text for text in void if concepts(text) == {"refunded"} and is_unknown(column.concepts)]
-    _exclude(draft, column, void)
+    exclude_values(draft, column, void)
     if under_way and is_status:
         draft.assume(f"Lines whose {column.label} is {' or '.join(under_way)} count as purchases.")
     return []
@@ -273,33 +207,24 @@ def _is_stale(draft: Draft, column: Column, text: str) -> bool:
 def _is_always_refunded(draft: Draft, column: Column, text: str) -> bool:
     """Some shops call a refunded order `closed`."""
     own = column.values == text
-    refunded = (each.numbers.fill_null(0) != 0 for each in all_named(draft.lines.of_purchases(), _REFUND))
+    refunded = (each.numbers.fill_null(0) != 0 for each in all_named(draft.lines.of_purchases(), REFUND))
     return is_unknown(concepts(text)) and any(
         share(has.filter(own)) > 0.98 and share(has.filter(~own)) < 0.2 for has in refunded
     )
 
 
-def _is_void(text: str) -> bool:
+def is_void(text: str) -> bool:
     return rank(concepts(text), _VOID_VALUE) is not None
 
 
-def _ask(draft: Draft, column: Column, void: list[str]) -> None:
+def ask_about(draft: Draft, column: Column, void: list[str]) -> None:
     example = f", such as [{', '.join(void)}]" if void else ""
     values = ", ".join(list(column.counts)[:_MOST_VALUES])
     draft.mentioned.append(column)
     draft.ask("exclude", column.label, f"the values that are not purchases{example}, or delete this. It has: {values}")
 
 
-def _exclude(draft: Draft, column: Column, values: list[str]) -> None:
+def exclude_values(draft: Draft, column: Column, values: list[str]) -> None:
     if values:
         draft.exclude[column] = [*draft.exclude.get(column, ()), *values]
         draft.assume(f"Lines whose {column.label} is {' or '.join(values)} are not purchases, and are left out.")
-
-
-def kept_lines(draft: Draft) -> pl.Series:
-    """Which of the sampled lines `exclude` leaves in."""
-    kept = pl.repeat(True, draft.lines.table.sample.height, eager=True)
-    for column, values in draft.exclude.items():
-        listed = column.values.is_in(values if isinstance(values, list) else values["not"])
-        kept &= (~listed).fill_null(True) if isinstance(values, list) else listed.fill_null("" in values["not"])
-    return kept

@@ -4,7 +4,6 @@ import polars as pl
 
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, share, varies
 from repeatbuy.pipelines.commands.init.draft import Clock, Draft
-from repeatbuy.pipelines.commands.init.statuses import kept_lines
 from repeatbuy.pipelines.core.timeline import YEAR_DAYS, days_in, plural
 
 _TWO_YEARS = 104 * 7
@@ -53,7 +52,7 @@ def choose_studies(draft: Draft) -> None:
 def _lines(draft: Draft, clock: Clock, **others: pl.Series) -> pl.DataFrame:
     units = draft.columns["units"].numbers if "units" in draft.columns else pl.ones(len(clock.days), eager=True)
     lines = pl.DataFrame({"household": draft.columns["household"].values, "day": clock.days, "units": units, **others})
-    return lines.filter(kept_lines(draft), pl.col("units") > 0).drop_nulls()
+    return lines.filter(draft.kept_lines(), pl.col("units") > 0).drop_nulls()
 
 
 def _grain(draft: Draft, clock: Clock) -> str:

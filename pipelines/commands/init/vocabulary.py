@@ -119,7 +119,7 @@ _WORDS = {
     "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged versendet"
     " versandt geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden"
     " geleverd levererad",
-    "motive": "renewal recurring memorial",
+    "kind_of_gift": "renewal recurring memorial",
     "valid": "valid gultig gueltig geldig",
     "open": "pending processing open new hold authorized authorised unfulfilled awaiting progress unpaid overdue sent"
     " unshipped packed picking picked preparing ready transit backorder submitted waiting onhold offen bearbeitung"

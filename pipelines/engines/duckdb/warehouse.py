@@ -14,12 +14,12 @@ from repeatbuy.pipelines.core.tables import Table
 from repeatbuy.pipelines.core.warehouse import Result
 from repeatbuy.pipelines.engines.warehouse_file import WarehouseFile, plain_numbers, prepared
 
-_MOST_AT_ONCE = 3
+_MOST_STUDIES_AT_ONCE = 3
 
 
 class DuckDBWarehouse(WarehouseFile):
     def each_within(self, studies: Sequence[str], work: Callable[[str, Self], Result]) -> list[Result]:
-        """In threads, since small statements leave most of DuckDB's own idle."""
+        """Each in a thread of its own, since one small statement keeps only one of DuckDB's threads busy."""
 
         def on_own_cursor(study: str, scoped: Self) -> Result:
             with prepared(self._connection.cursor()) as cursor:
@@ -28,7 +28,7 @@ class DuckDBWarehouse(WarehouseFile):
 
         scopes = [self.within(study) for study in studies]
         ((threads,),) = self._connection.execute("select current_setting('threads')").fetchall()
-        with ThreadPoolExecutor(min(threads, _MOST_AT_ONCE)) as pool:
+        with ThreadPoolExecutor(min(threads, _MOST_STUDIES_AT_ONCE)) as pool:
             return list(pool.map(on_own_cursor, studies, scopes))
 
     def build(self, file: str, **values: object) -> None:

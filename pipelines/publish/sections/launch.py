@@ -68,7 +68,7 @@ class LaunchSection(ForecastSection):
         return [*charts, self._milestones()]
 
     def _pace(self) -> list[str]:
-        """Whether sales will last: the newest periods' beside the last of the forecast."""
+        """Whether sales will last: their mean in the newest periods, beside that in the forecast's last ones."""
         each = self.forecast().select(pl.col("observed", "theoretical").diff())
         seen, ahead = each["observed"].drop_nulls(), each.filter(pl.col("observed").is_null())["theoretical"]
         if min(seen.len(), ahead.count()) < _PACE_PERIODS:
