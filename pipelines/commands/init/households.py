@@ -100,9 +100,11 @@ def find_household(draft: Draft) -> None:
         if not first.concepts & {"household", "customer", "email"}:
             ids = [each for each in _unnamed_ids(draft, columns) if "id" in each.concepts]
             rivals += [each for each in ids if each.distinct.len() > 2 * first.distinct.len()]
-        skipped = [column.label for column in listed[: listed.index(first)] if column in per_order]
+        skipped = [column for column in listed[: listed.index(first)] if column in per_order]
         if draft.settle("household", [first, *dict.fromkeys(rivals)], _QUESTION) and skipped:
-            draft.assume(f"The customer is {first.label}: no value of {' or '.join(skipped)} has a second trip.")
+            few = "hardly any" if any(_repeats(draft, column) for column in skipped) else "no"
+            labels = " or ".join(column.label for column in skipped)
+            draft.assume(f"The customer is {first.label}: {few} value of {labels} has a second trip.")
     elif listed and listed[0].distinct.len() < _ENOUGH:
         draft.columns["household"] = listed[0]
     else:

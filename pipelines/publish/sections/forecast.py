@@ -131,11 +131,12 @@ class ForecastSection(Section):
         if not self.fit["headline"]:
             return "There is no forecast."
         key, error = self.key_figure(), self.fit["holdout_error"]
-        test = (
-            "Not tested: set `calibration` for a holdout."
-            if error is None
-            else f"In the holdout it was {_miss(error)}."
-        )
+        if error is not None:
+            test = f"In the holdout it was {_miss(error)}."
+        elif self.periods("holdout"):
+            test = "The holdout gives no error in the total."
+        else:
+            test = "Not tested: set `calibration` for a holdout."
         return " ".join([f"{key.value} {key.label}{f' ({key.detail})' * bool(key.detail)}.", test, *self.cautions()])
 
     def cautions(self) -> list[str]:

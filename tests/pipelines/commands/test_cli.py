@@ -192,3 +192,13 @@ def test_a_panel_may_have_the_name_of_a_schema(tmp_path, command, name):
     deliver(tmp_path, 1)
     write_project(tmp_path, **{name: SHOP | {"schedule": "0 22-2 * * SAT-SUN"}})
     assert command("check")[0] == 0
+
+
+@pytest.mark.slow
+def test_a_run_prints_each_warning_once(tmp_path, command):
+    (tmp_path / "orders.csv").write_text("id,week\n" + "".join(f"{n},{n % 10 + 1}\n" for n in range(60)))
+    columns, studies = {"household": "id", "period": "week"}, {"customers": {"model": "bg_bb", "grain": "week"}}
+    write_project(tmp_path, shop={"files": "orders.csv", "columns": columns, "studies": studies})
+    status, printed = command("run")
+    assert (status, printed.count("\nWarning")) == (0, len(manifest(tmp_path)["warnings"]))
+    assert "Warning (customers_repeat)" in printed

@@ -407,4 +407,6 @@ def test_gateways_and_charities_words_need_no_question(init, header, values):
 def test_an_orders_id_that_comes_back_only_with_a_refund_is_not_the_customer(init):
     rows = table("date,Client Unique ID,Email,type", lambda n: [day(n), f"W{n}", f"c{n % 30}@a.example", "Sale"])
     rows += [f"{day(n + 5)},W{n},c{n}@a.example,Refund" for n in range(4)]
-    assert init(a=rows).columns["household"] == "Email"
+    started = init(a=rows)
+    assert started.columns["household"] == "Email"
+    assert "hardly any value of Client Unique ID" in started.text
