@@ -6,6 +6,7 @@ what an interrupted run left, and the next run deletes them.
 
 import hashlib
 import json
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -175,6 +176,8 @@ class LineStore(ABC):
         else:
             cause += f", which is more than `max_rejected` ({self._panel.max_rejected:g}) allows"
             remedy = "Mend them, or raise `max_rejected` to leave them out."
+            if blank := re.search(r"line \d+: ([^;]+) is empty", examples):
+                remedy += f" If such rows are no purchases, as unfinished orders are, add `exclude: {{{blank[1]}: ['']}}`."
         if rejected > rows / 2:
             remedy = _hint(examples, setting) + remedy
         raise DataError(Problem(file.name, f"{cause}: {examples}", remedy))

@@ -27,12 +27,12 @@ class Field:
     """Its name as the project spells it."""
     kind: Kind
     roles: frozenset[str]
-    """What it is used as: a key of `columns`, or `key`, `where`, `member` or `weight`."""
+    """What it is used as: a key of `columns`, or `key`, `where`, `member`, `weight` or `excluded_if_blank`."""
 
     @property
     def required(self) -> bool:
         """Whether a row without it is unreadable."""
-        return bool(self.roles & {"date", "period", "units", "member"})
+        return bool(self.roles & {"date", "period", "units", "member"}) and "excluded_if_blank" not in self.roles
 
     @property
     def is_covariate(self) -> bool:
@@ -122,6 +122,13 @@ def where_columns(panel: Panel) -> dict[str, tuple[str, str]]:
         found |= {column_key(column): (column, f"studies.{name}") for column in study.label_columns()}
         found |= {column_key(column): (column, f"studies.{name}.where") for column in study.where}
     return dict(sorted(found.items()))
+
+
+def excluded_if_blank(panel: Panel) -> dict[str, str]:
+    """The roles of the date and the units, by `column_key`, if `exclude` leaves out the lines that lack them."""
+    columns = panel.columns.model_dump(include={"date", "period", "units"}, exclude_none=True) if panel.columns else {}
+    blank = {column_key(name) for name, values in panel.exclude.items() if isinstance(values, tuple) and "" in values}
+    return {column_key(column): role for role, column in columns.items() if column_key(column) in blank}
 
 
 def wanted_columns(panel: Panel) -> frozenset[str]:

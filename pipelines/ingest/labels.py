@@ -10,7 +10,8 @@ from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.settings import Panel, listed_in
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
-from repeatbuy.pipelines.formats.fields import Layout
+from repeatbuy.pipelines.formats.cells import MISSING, PERHAPS_MISSING
+from repeatbuy.pipelines.formats.fields import Layout, excluded_if_blank
 
 Key = TypeVar("Key")
 
@@ -65,6 +66,8 @@ def write_exclusions(warehouse: Warehouse, panel: Panel, layout: Layout, respell
     schema = {"slot": pl.Int32, "value": pl.String}
     listed = {column: {*map(where_key, listed_in(condition))} for column, condition in panel.exclude.items()}
     rows = {(slots[column_key(column)][0], each) for column in listed for key in listed[column] for each in _alike(key)}
+    # In a column of dates or numbers, words such as NULL are blanks too.
+    rows |= {(slots[key][0], where_key(word)) for key in excluded_if_blank(panel) for word in MISSING + PERHAPS_MISSING}
     warehouse.write("excluded_values", pl.DataFrame(sorted(rows), schema, orient="row"))
     notes = []
     for column, values in listed.items():

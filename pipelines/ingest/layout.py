@@ -18,6 +18,7 @@ from repeatbuy.pipelines.formats.fields import (
     Kind,
     Layout,
     Part,
+    excluded_if_blank,
     locate_column,
     parts_of,
     wanted_columns,
@@ -170,7 +171,8 @@ class _Planner:
         name = _name(kind, unique_name, part.source.role == "households") if kind in ("id", "label") else Sql(role)
         name = Sql("tick") if role in ("date", "period") else name
         known = part.values.get(name) or Field(name, column, kind, frozenset())
-        part.values[name] = replace(known, roles=known.roles | {role})
+        is_excused = part.source.role != "covariates" and role in excluded_if_blank(self.panel).values()
+        part.values[name] = replace(known, roles=known.roles | {role, *["excluded_if_blank"] * is_excused})
         return name
 
     def _has(self, part: Part, column: str) -> bool:

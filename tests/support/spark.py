@@ -27,7 +27,7 @@ MARKET = {
     "households": {"file": "members.csv", "key": "card", "weight": "weight"},
     "static": {"active": 2, "of": 4, "grain": "month"},
     "max_rejected": 0.05,
-    "exclude": {"shop": "Staff  Canteen", "region": "abroad", "card": 10},
+    "exclude": {"shop": "Staff  Canteen", "region": "abroad", "card": 10, "packs": ""},
     "refunds": "net",
     "accept": "ids_are_households",
     "studies": {

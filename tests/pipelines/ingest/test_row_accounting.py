@@ -167,3 +167,24 @@ def test_a_flag_on_one_line_does_not_spread_over_its_trip(load):
 
 def test_no_purchase_at_all_says_where_the_lines_went(load):
     assert "no line is a purchase (1 not_a_purchase)" in load.refusal(HEAD + "1,2024-03-05,A,0\n")
+
+
+UNFINISHED = "household,date,brand,units\n1,2024-03-05,A,1\n2,,A,1\n3,NULL,A,1\n4,2024-03-06,A,\n"
+
+
+def test_a_blank_date_or_quantity_is_no_fault_if_exclude_lists_it(load):
+    assert "add `exclude: {date: ['']}`" in load.refusal(UNFINISHED)
+    assert load(exclude={"date": ""}, max_rejected=0.5).outcomes == {"used": 1, "excluded": 2, "rejected": 1}
+    assert load(exclude={"date": "", "units": ""}).outcomes == {"used": 1, "excluded": 3}
+    assert "nothing in the data has" not in load.notes
+
+
+def test_an_unreadable_date_is_rejected_though_blanks_are_excluded(load):
+    assert "'soon', not a date" in load.refusal(UNFINISHED + "5,soon,A,1\n", exclude={"date": "", "units": ""})
+
+
+def test_a_lookups_blank_date_is_no_fault_if_exclude_lists_it(load):
+    load.write("orders.csv", "order,household,date\n1,7,2024-03-05\n2,8,\n3,9,NULL\n")
+    lookups = [{"file": "orders.csv", "key": "order"}]
+    load("order,brand,units\n1,A,1\n2,A,1\n3,A,1\n", lookups=lookups, exclude={"date": ""})
+    assert load.outcomes == {"used": 1, "excluded": 2}
