@@ -177,7 +177,9 @@ class LineStore(ABC):
             cause += f", which is more than `max_rejected` ({self._panel.max_rejected:g}) allows"
             remedy = "Mend them, or raise `max_rejected` to leave them out."
             if blank := re.search(r"line \d+: ([^;]+) is empty", examples):
-                remedy += f" If such rows are no purchases, as unfinished orders are, add `exclude: {{{blank[1]}: ['']}}`."
+                remedy += (
+                    f" If such rows are no purchases, as unfinished orders are, add `exclude: {{{blank[1]}: ['']}}`."
+                )
         if rejected > rows / 2:
             remedy = _hint(examples, setting) + remedy
         raise DataError(Problem(file.name, f"{cause}: {examples}", remedy))

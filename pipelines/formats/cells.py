@@ -9,8 +9,10 @@ from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, read_dates
 from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_number, read_numbers
 
 PERIOD = r"-?[0-9]{1,9}(\.0*)?"
+NULLS = ("NULL", "null", "(null)", "<NULL>", "\\N")
+"""How a database's export writes no value, even in a column of names."""
 MISSING = (
-    *("NULL", "null", "Null", "(null)", "\\N", "NaN", "N/A", "n/a", "<NA>", "NaT"),
+    *(*NULLS, "Null", "NaN", "N/A", "n/a", "<NA>", "NaT"),
     *("(blank)", "#N/A", "#NULL!", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"),
 )
 """What databases, data frames and spreadsheets write for no value."""

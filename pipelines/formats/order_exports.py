@@ -1,5 +1,6 @@
 """Signs of an order export, which gives a trip's own columns on its first line only."""
 
+import re
 from collections.abc import Iterable, Mapping
 
 from repeatbuy.pipelines.core.matching import column_key
@@ -7,7 +8,7 @@ from repeatbuy.pipelines.formats.columns import Column
 
 
 def is_from_shopify(names: Iterable[str]) -> bool:
-    return any(column_key(name).startswith("lineitem") for name in names)
+    return any(re.fullmatch("lineitem(quantity|name|price|sku)", column_key(name)) for name in names)
 
 
 def reuses_trips(found: Mapping[str, int]) -> bool:

@@ -10,7 +10,7 @@ from repeatbuy.pipelines.core.queries import Sql
 from repeatbuy.pipelines.core.settings import Panel, listed_in
 from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted
-from repeatbuy.pipelines.formats.cells import MISSING, PERHAPS_MISSING
+from repeatbuy.pipelines.formats.cells import MISSING, NULLS, PERHAPS_MISSING
 from repeatbuy.pipelines.formats.fields import Layout, excluded_if_blank
 
 Key = TypeVar("Key")
@@ -29,7 +29,8 @@ def write_spellings(warehouse: Warehouse, layout: Layout) -> list[int]:
         return sorted(frame["spelled"])
 
     for role in TABLES.keys() & layout.roles.keys():
-        keys = {text: key for text in found(layout.roles[role], irregular_only=False) if (key := match_key(text))}
+        texts = found(layout.roles[role], irregular_only=False)
+        keys = {text: key for text in texts if text not in NULLS and (key := match_key(text))}
         codes = {key: code for code, key in enumerate(sorted(set(keys.values())), 1)}
         columns = {"spelled": list(keys), "spelling": range(len(keys)), "code": [codes[key] for key in keys.values()]}
         schema = pl.Schema({"spelled": pl.String(), "spelling": pl.Int32(), "code": pl.Int32()})

@@ -86,7 +86,7 @@ def _show(draft: Draft) -> None:
     say(f"Purchases: {draft.lines.table}")
     needed = draft.needed_joins()
     for join in draft.lines.joins:
-        if join in needed or join.is_complete:
+        if join in needed or draft.lines.is_complete(join):
             say(f"Lookup: {join.table}, joined on {join}, which finds {percent(join.found)} of the rows")
         else:
             say(f"Not used: {join.table} has no column that is needed. Its join is written as a comment.")

@@ -36,9 +36,10 @@ def is_trip_total(draft: Draft, amount: Column) -> bool:
     is_named_so = rank(amount.concepts, ["order/invoice/basket amount/total price?"]) is not None
     is_likely = is_named_so or amount.filled < 0.9
     # Where hardly any trip has several lines, equal amounts are equal parts, as of a gift split between funds.
-    if not is_likely and share(trips["lines"] > 1) < 0.05:
-        return False
+    is_rare = not is_likely and share(trips["lines"] > 1) < 0.05
     trips = trips.filter(pl.col("lines") > 1)
+    if is_rare and trips.height < 100:
+        return False
     return trips["one"].n_unique() >= (1 if is_likely else 5) and share(trips["kinds"] <= 1) > 0.98
 
 
@@ -54,8 +55,9 @@ def grows_with_units(draft: Draft, amount: Column, units: Column) -> bool | None
 
 
 def currencies(draft: Draft) -> set[str]:
-    columns = all_named(draft.lines.of_purchases(), [f"currency id? {OF}?"])[:1]
-    return {text.upper() for column in columns for text in column.counts}
+    columns = all_named(draft.lines.of_purchases(), [f"currency id? {OF}?", f"currency id? {OF}? *"])
+    columns = [column for column in columns if "id" in column.concepts or column.matches(r"^.{1,4}$|^\p{L}+$")]
+    return {text.upper() for column in columns[:1] for text in column.counts}
 
 
 def has_several_currencies(draft: Draft) -> bool:

@@ -26,7 +26,10 @@ from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
 
 _PERHAPS_UNITS = (f"quantity {OF}? *",)
 _CONVERTED = tuple(f"converted {rule}" for rule in SPEND)
-_PERHAPS_SPEND = (f"amount/revenue/total {OF}/net/gross/converted/open/done? *", f"total price {OF}/net/gross? *")
+_PERHAPS_SPEND = (
+    f"amount/revenue/total {OF}/net/gross/converted/open/authorized/done? *",
+    f"total price {OF}/net/gross? *",
+)
 _QUESTION = "the money paid for the whole line"
 
 
@@ -35,7 +38,17 @@ def find_amounts(draft: Draft) -> None:
     numbers = [
         column
         for column in draft.free(draft.lines.own)
-        if column.filled > 0.1 and "number" in column.kinds and share(column.numbers < 0) <= 0.5
+        if column.filled > 0.1
+        and "number" in column.kinds
+        and column.is_given.any()
+        and share(column.numbers < 0) <= 0.5
+    ]
+    # An amount may be given again in cents.
+    fractions = [column.numbers * 100 for column in numbers if column.is_fractional or column.matches(r"[.,]00$")]
+    numbers = [
+        column
+        for column in numbers
+        if not any(share(((column.numbers - cents).abs() < 0.5).filter(column.is_given)) > 0.99 for cents in fractions)
     ]
     unnamed = [column for column in numbers if is_unknown(column.concepts) and "id" not in column.concepts]
     units, products = _find_units(numbers, unnamed)
@@ -71,7 +84,7 @@ def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | 
     """The quantity, and the columns that are it times a price, whatever the three are called."""
     by_name, amounts, prices = (all_named(numbers, rules) for rules in (UNITS, SPEND + _PERHAPS_SPEND, PRICE))
     # The quantity invoiced or shipped is 0 on an order that is still under way.
-    by_name.sort(key=lambda each: share(each.numbers == 0) > 0.01)
+    by_name.sort(key=lambda each: round(share(each.numbers == 0), 2))
     counts = by_name[:1] or list(filter(_is_count, all_named(numbers, _PERHAPS_UNITS) + amounts + unnamed))[:5]
     proven = [
         (count, amount)
@@ -87,7 +100,9 @@ def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | 
 def _spend_candidates(
     draft: Draft, numbers: list[Column], units: Column | None, products: list[Column]
 ) -> list[Column]:
-    for tier in named((each for each in numbers if not set(each.distinct) <= {"0", "1"}), SPEND):
+    # What is net of a payment is what its processor passed on.
+    rules = sorted(SPEND, key=lambda rule: draft.is_of_payments and rule.startswith("net"))
+    for tier in named((each for each in numbers if not set(each.distinct) <= {"0", "1"}), rules):
         if own := [each for each in tier if each in products] or [e for e in tier if _is_lines_own(draft, e, units)]:
             return own
     prices = all_named(numbers, PRICE)
@@ -95,6 +110,7 @@ def _spend_candidates(
     unnamed = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional]
     money = [each for each in numbers if is_unknown(each.concepts - {"net", "gross"}) and _is_money(draft, each)]
     sums = sorted(perhaps or money, key=lambda each: -each.filled)
+    sums = sums if _agree(sums) else [_before_fees(draft, each, numbers) for each in sums]
     plain = all_named(prices, PLAIN_PRICE)
     has_several = units and (units.numbers.abs() != 1).any()
     evidence = {
@@ -149,7 +165,8 @@ def _without_extras(draft: Draft, amounts: list[Column], numbers: list[Column]) 
     signed = [
         each.numbers.fill_null(0).abs() * (-1 if "discount" in each.concepts else 1)
         for each in numbers
-        if each.concepts & {"tax", "carriage", "discount"} and not each.concepts & {"price", "percent"}
+        if each not in amounts and not each.concepts & {"id", "date", "quantity", "price", "percent"}
+        if each.concepts & {"tax", "carriage", "discount", "fee", "amount"}
     ]
     extras = [reduce(add, some) for size in (1, 2, 3) for some in combinations(signed[:8], size)]
 
@@ -169,14 +186,18 @@ def _without_extras(draft: Draft, amounts: list[Column], numbers: list[Column]) 
 def _before_fees(draft: Draft, amount: Column, numbers: list[Column]) -> Column:
     """The customer also paid what a payment processor kept: a fee or several, and perhaps a tax on them."""
     named_fees = all_named(draft.lines.own, ["fee amount/total/percent? paid/transaction? *"])
-    fees = [each.numbers.fill_null(0).abs() for each in named_fees if amount.concepts & {"net", "paid"}]
+    fees = [each.numbers.fill_null(0).abs() for each in named_fees if _may_be_net(amount)]
     for fee, paid in product([*fees, reduce(add, fees)] if fees else [], all_named(numbers, SPEND) + numbers):
         withheld = paid.numbers - amount.numbers
         is_fee = (withheld > fee - 0.011) & (withheld < 1.25 * fee + 0.011)
-        if share(is_fee.filter((fee != 0) & (amount.numbers > 0))) > 0.9:
+        if share(is_fee.filter((fee != 0) & (amount.numbers > 0) & draft.kept_lines())) > 0.9:
             draft.assume(f"{amount.label} is what is left of {paid.label} after fees, so it is not `spend`.")
             return paid
     return amount
+
+
+def _may_be_net(amount: Column) -> bool:
+    return bool(amount.concepts & {"net", "paid"}) or any(each.startswith("?") for each in amount.concepts)
 
 
 def _is_money(draft: Draft, column: Column) -> bool:

@@ -58,6 +58,16 @@ class Column:
     def is_fractional(self) -> bool:
         return "number" in self.kinds and not self.is_whole
 
+    @cached_property
+    def is_given(self) -> pl.Series:
+        """Which lines have a value, where 0 and 0000-00-00 are none."""
+        return self.values.str.contains(r"[^-0.,: \p{Sc}]").fill_null(False)
+
+    @property
+    def could_be_ids(self) -> bool:
+        """A column called `member` or `receipt` may only say yes or no, or which kind."""
+        return self.distinct.len() > 5 or len(self.values) < 200
+
     def matches(self, pattern: str) -> bool:
         """Whether nearly all its values do."""
         return share(self.distinct.str.contains(pattern)) >= 0.9

@@ -8,6 +8,7 @@ import polars as pl
 from repeatbuy.pipelines.commands.init.columns import Column
 from repeatbuy.pipelines.commands.init.joins import Join, Lines
 from repeatbuy.pipelines.commands.init.tables import Table
+from repeatbuy.pipelines.formats.order_exports import is_from_shopify
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,39 @@ class Draft:
         kept = pl.repeat(True, self.lines.table.sample.height, eager=True)
         for column, values in self.exclude.items():
             listed = column.values.is_in(values if isinstance(values, list) else values["not"])
-            kept &= (~listed).fill_null(True) if isinstance(values, list) else listed.fill_null("" in values["not"])
+            kept &= (
+                ~listed.fill_null("" in values) if isinstance(values, list) else listed.fill_null("" in values["not"])
+            )
         return kept
+
+    def purchases(self) -> pl.Series:
+        """Which of the sampled lines a run would use."""
+        kept = self.kept_lines()
+        for role in self.columns.keys() & {"units", "spend", "price"}:
+            numbers = self.columns[role].numbers
+            kept &= (numbers > 0 if role == "units" else numbers >= 0).fill_null(True)
+        if (household := self.columns.get("household")) and not is_from_shopify(self.lines.table.names):
+            kept &= household.values.is_not_null()
+        return kept
+
+    @property
+    def is_of_payments(self) -> bool:
+        """Whether a row is a payment or a gift, and not an order, which is a sale before it is paid."""
+        said = [self.lines.table.subject, *(column.concepts for column in self.lines.own)]
+        is_money = any(each & {"paid", "transaction", "sale", "fee"} for each in said)
+        has_goods = any(each & {"quantity", "line"} for each in said)
+        return is_money and not has_goods and not self.lines.table.subject & {"order", "invoice"}
+
+    def leave_out(self, column: Column, values: list[str]) -> None:
+        if values and isinstance(listed := self.exclude.get(column, []), list):
+            self.exclude[column] = [*listed, *values]
+
+    def ask_to_exclude(self, column: Column, void: Sequence[str] = ()) -> None:
+        example = f", such as [{', '.join(void)}]" if void else ""
+        values = ", ".join(list(column.counts)[:30])
+        self.mentioned.append(column)
+        question = f"the values that are not purchases{example}, or delete this. It has: {values}"
+        self.ask("exclude", column.label, question)
 
     def setting(self, role: str) -> str:
         return self.formulas.get(role) or self.columns[role].label

@@ -1,59 +1,16 @@
 """The exclusions that can be judged only once a line's quantity and amount are known, such as postage and tips."""
 
-import polars as pl
-
-from repeatbuy.pipelines.commands.init.columns import Column, all_named, share
+from repeatbuy.pipelines.commands.init.columns import all_named, share
 from repeatbuy.pipelines.commands.init.draft import Draft
-from repeatbuy.pipelines.commands.init.statuses import REFUND, ask_about, exclude_marked, exclude_values, is_void
-from repeatbuy.pipelines.commands.init.vocabulary import concepts, rank
+from repeatbuy.pipelines.commands.init.flags import exclude_marked
+from repeatbuy.pipelines.commands.init.status_evidence import REFUND
+from repeatbuy.pipelines.commands.init.vocabulary import UNDONE, concepts, rank
 from repeatbuy.pipelines.core.wording import percent
-from repeatbuy.pipelines.formats.order_exports import is_from_shopify
 
 _CHARGE = ("tax/carriage/fee/discount line/amount/paid/aside/product? *",)
 
 
-def finish_exclusions(draft: Draft, doubts: dict[Column, list[str]]) -> None:
-    """`doubts` is what `find_statuses` returned."""
-    _exclude_charges(draft)
-    _exclude_parts(draft)
-    for column, unknown in doubts.items():
-        _settle_doubt(draft, column, unknown)
-    _note_whole_refunds(draft)
-
-
-def _settle_doubt(draft: Draft, column: Column, unknown: list[str]) -> None:
-    """A value that is not understood needs no question if none of its lines is a purchase anyway."""
-    counted = set(column.values.filter(_purchases(draft)))
-    void = list(filter(is_void, column.counts))
-    if set(unknown) <= set(column.distinct) - counted:
-        exclude_values(draft, column, [text for text in void if text in counted])
-    else:
-        ask_about(draft, column, void)
-
-
-def _note_whole_refunds(draft: Draft) -> None:
-    """`exclude` cannot compare two columns, so these lines stay in."""
-    spend, refunds = draft.columns.get("spend"), all_named(draft.free(draft.lines.own), REFUND)
-    if spend and refunds:
-        is_refunded = (refunds[0].numbers.abs() == spend.numbers) & (spend.numbers > 0)
-        if part := share(is_refunded.filter(_purchases(draft))):
-            draft.assume(
-                f"Lines count even where {refunds[0].label} is all of {spend.label} ({percent(part)} of them)."
-            )
-
-
-def _purchases(draft: Draft) -> pl.Series:
-    """Which of the sampled lines a run would use."""
-    kept = draft.kept_lines()
-    for role in draft.columns.keys() & {"units", "spend", "price"}:
-        numbers = draft.columns[role].numbers
-        kept &= (numbers > 0 if role == "units" else numbers >= 0).fill_null(True)
-    if (household := draft.columns.get("household")) and not is_from_shopify(draft.lines.table.names):
-        kept &= household.values.is_not_null()
-    return kept
-
-
-def _exclude_charges(draft: Draft) -> None:
+def exclude_charges(draft: Draft) -> None:
     """Postage, tax and tips may have lines of their own, which come only beside a trip's other lines."""
     if not (trip := draft.columns.get("trip")):
         return
@@ -62,18 +19,17 @@ def _exclude_charges(draft: Draft) -> None:
             continue
         named = [text for text in column.distinct if len(text) < 40 and rank(concepts(text), _CHARGE) is not None]
         with_goods = trip.values.is_in(trip.values.filter(~column.values.is_in(named)).implode())
-        is_kept = _purchases(draft)
+        is_kept = draft.purchases()
         charges = [
             text
             for text in named
             if (lines := is_kept & (column.values == text)).any() and share(with_goods.filter(lines)) > 0.98
             if lines.sum() > 0.02 * trip.distinct.len()
         ]
-        if isinstance(draft.exclude.get(column, []), list):
-            exclude_values(draft, column, charges)
+        draft.leave_out(column, charges)
 
 
-def _exclude_parts(draft: Draft) -> None:
+def exclude_parts(draft: Draft) -> None:
     """A bundle's or a configured product's parts may follow it as lines that name it and cost nothing."""
     money = draft.columns.get("spend") or draft.columns.get("price")
     for column in draft.free(draft.lines.own):
@@ -81,3 +37,26 @@ def _exclude_parts(draft: Draft) -> None:
             costs = money.numbers.fill_null(0).filter(column.numbers > 0)
             if share(costs == 0) > 0.98:
                 exclude_marked(draft, column)
+
+
+def describe_exclusions(draft: Draft) -> None:
+    for column, values in list(draft.exclude.items()):
+        is_listed = isinstance(values, list) and column is not draft.columns.get("household")
+        if is_listed and len(column.values) > 200 and share(column.values.is_in(list(values)).fill_null(False)) > 0.6:
+            # So many lines are more likely misread than void.
+            draft.ask_to_exclude(column, list(draft.exclude.pop(column)))
+        elif is_listed:
+            listed = " or ".join(text or "blank" for text in values)
+            draft.assume(f"Lines whose {column.label} is {listed} are not purchases, and are left out.")
+    if any(
+        concepts(text) & UNDONE for column in draft.exclude if "type" in column.concepts for text in column.distinct
+    ):
+        draft.assume("A purchase counts even if a later row refunds or voids it.")
+    # `exclude` cannot compare two columns, so lines that are wholly refunded stay in.
+    spend, refunds = draft.columns.get("spend"), all_named(draft.free(draft.lines.own), REFUND)
+    if spend and refunds:
+        is_refunded = (refunds[0].numbers.abs() == spend.numbers) & (spend.numbers > 0)
+        if part := share(is_refunded.filter(draft.purchases())):
+            draft.assume(
+                f"Lines count even where {refunds[0].label} is all of {spend.label} ({percent(part)} of them)."
+            )

@@ -6,16 +6,18 @@ from repeatbuy.pipelines.commands.init.amount_evidence import UNITS
 from repeatbuy.pipelines.commands.init.amounts import find_amounts
 from repeatbuy.pipelines.commands.init.brands import BRAND, find_brands
 from repeatbuy.pipelines.commands.init.columns import all_named
+from repeatbuy.pipelines.commands.init.dates import DATE
 from repeatbuy.pipelines.commands.init.draft import Draft, Members
-from repeatbuy.pipelines.commands.init.exclusions import finish_exclusions
-from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, TRIP, find_household, find_trip
-from repeatbuy.pipelines.commands.init.joins import OCCASIONS, PEOPLE, UNDONE, Lines, join_all
+from repeatbuy.pipelines.commands.init.exclusions import describe_exclusions, exclude_charges, exclude_parts
+from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, find_household
+from repeatbuy.pipelines.commands.init.joins import Lines, join_all
 from repeatbuy.pipelines.commands.init.money import adjust_money
-from repeatbuy.pipelines.commands.init.statuses import find_statuses, show_unexplained
+from repeatbuy.pipelines.commands.init.statuses import find_statuses, finish_statuses, show_unexplained
 from repeatbuy.pipelines.commands.init.studies import choose_studies
 from repeatbuy.pipelines.commands.init.tables import Table, merged
-from repeatbuy.pipelines.commands.init.times import DATE, PERIOD, ask_for_date, find_time
-from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown, rank
+from repeatbuy.pipelines.commands.init.times import PERIOD, ask_for_date, borrow_time, find_time
+from repeatbuy.pipelines.commands.init.trips import TRIP, find_trip, settle_payment_trip
+from repeatbuy.pipelines.commands.init.vocabulary import OCCASIONS, UNDONE, concepts, is_unknown, rank
 from repeatbuy.pipelines.commands.init.wide import read_as_wide
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.matching import column_key
@@ -48,12 +50,17 @@ def guess(tables: list[Table]) -> Draft:
         for column in lines.columns
         if column.table is lines.table or not column.table.subject & _ASIDE or concepts(column.name) <= UNDONE
     ]
-    find_time(draft)
+    borrow_time(draft)
     find_trip(draft)
     find_household(draft)
-    doubts = find_statuses(draft)
+    statuses = find_statuses(draft)
+    settle_payment_trip(draft)
     find_amounts(draft)
-    finish_exclusions(draft, doubts)
+    exclude_charges(draft)
+    exclude_parts(draft)
+    finish_statuses(draft, statuses)
+    find_time(draft)
+    describe_exclusions(draft)
     adjust_money(draft)
     find_brands(draft)
     show_unexplained(draft)
@@ -71,12 +78,18 @@ def guess(tables: list[Table]) -> Draft:
 
 
 def _ask_about_unjoined(draft: Draft) -> None:
-    """A stand-in for the brand would be a wrong guess if the brand is in a table that could not be joined."""
+    """A stand-in for the brand would be a wrong guess if the brand is in the data, and only out of reach."""
     brand = draft.columns.get("brand")
-    if not brand or "brand" not in brand.concepts:
-        for table in draft.unused:
-            if name := next((name for name in table.names if rank(concepts(name), BRAND) is not None), None):
-                draft.ask("columns", "brand", f"{name}, once {table} is added to `lookups` with the key that joins it")
+    if brand and brand.concepts & {"brand", "maker"}:
+        return
+    for table in [*draft.unused, *(join.table for join in draft.lines.joins if not join.is_sure)]:
+        if name := next((name for name in table.names if rank(concepts(name), BRAND) is not None), None):
+            draft.ask("columns", "brand", f"{name}, once {table} is added to `lookups` with the key that joins it")
+    for table in [*draft.unused, *(join.table for join in draft.lines.joins)] if brand else ():
+        for cells in table.sample:
+            if brand and cells.str.contains(r'(?i)^brands$|"brand"\s*:').any():
+                question = f"{brand.label} to stand in for brands. Those in {table} need a column of their own"
+                draft.ask("columns", "brand", question)
 
 
 def is_summary(table: Table) -> bool:
@@ -89,7 +102,8 @@ def _note_prefix(tables: list[Table]) -> None:
         if prefix := re.match(r"(?i)[a-z]+[_. -](?=[a-z])", table.name):
             sharing = [each for each in tables if each.name.startswith(prefix[0])]
             is_noun = concepts(prefix[0]) & {"order", "invoice", "product", "customer", *_ASIDE}
-            if re.match("(?i)shop|store", prefix[0]) or (len(sharing) == len(tables) > 1 and not is_noun):
+            is_shared = len(sharing) > 1 and (len(sharing) == len(tables) or is_unknown(concepts(prefix[0])))
+            if re.match("(?i)shop|store", prefix[0]) or (is_shared and not is_noun):
                 table.prefix = prefix[0]
 
 
@@ -123,7 +137,7 @@ def _is_delivery_of(table: Table, other: Table) -> bool:
 
 
 def _has_role(name: str) -> bool:
-    return rank(concepts(name), (*HOUSEHOLD[:5], *DATE[:5], *PERIOD[:1], *TRIP, *UNITS, *BRAND[:1])) is not None
+    return rank(concepts(name), (*HOUSEHOLD[:5], *DATE[:6], *PERIOD[:1], *TRIP, *UNITS, *BRAND[:1])) is not None
 
 
 def _members(table: Table) -> Members | None:
@@ -140,9 +154,14 @@ def _members(table: Table) -> Members | None:
 def _merit(lines: Lines) -> tuple[object, ...]:
     """The purchases are the table that reaches a customer and a date, and holds the most detail about every trip."""
     purchases = lines.of_purchases()
-    has_who, has_when = (bool(all_named(*each)) for each in ((lines.columns, HOUSEHOLD), (purchases, DATE + PERIOD)))
-    is_catalogue = bool(lines.table.subject) and lines.table.subject <= PEOPLE | {"product"} and not lines.joins
-    is_partial = any(join.subject & OCCASIONS and join.reached < 0.5 for join in lines.joins)
+    has_who = bool(all_named(lines.columns, HOUSEHOLD))
+    has_when = bool(all_named(purchases, DATE + PERIOD)) or any(
+        "date" in column.kinds and "number" not in column.kinds and not column.concepts & {"aside", "carriage"}
+        for column in purchases
+    )
+    is_catalogue = lines.table.subject == {"product"} or lines.table.lists_people
+    is_catalogue &= not any(join.subject & OCCASIONS for join in lines.joins) and not all_named(lines.own, UNITS)
+    is_partial = any(join.reached < 0.5 for join in [each for each in lines.joins if each.subject & OCCASIONS][:1])
     detail = bool(all_named(lines.own, UNITS)) + bool(all_named(lines.columns, (*BRAND, "product id? name?")))
     sure = sum(join.is_sure for join in lines.joins)
     return has_who + has_when - is_catalogue, not is_partial, detail, sure, lines.table.height

@@ -1,74 +1,31 @@
-"""Finds the columns that say who bought and on which trip, and any id that stands for guests."""
+"""Finds the column that says who bought."""
 
-import re
-
-import numpy as np
 import polars as pl
 
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, are_equivalent, named, share, varies, variety
 from repeatbuy.pipelines.commands.init.draft import Draft
-from repeatbuy.pipelines.commands.init.joins import OCCASIONS
-from repeatbuy.pipelines.commands.init.vocabulary import is_unknown
-from repeatbuy.pipelines.formats.cells import NOBODY
-from repeatbuy.pipelines.formats.order_exports import is_from_shopify
-from repeatbuy.pipelines.ingest.meaning_checks import count_outliers
+from repeatbuy.pipelines.commands.init.guests import NO_ONE, exclude_guests
+from repeatbuy.pipelines.commands.init.vocabulary import PEOPLE, is_unknown, rank
 
 HOUSEHOLD = (
     "household id? unique?",
     "customer/account unique id?",
-    "customer id account? order?",
+    "customer id account? order/sale/transaction/invoice?",
     "customer account?",
     "account id?",
     "email customer/account/order?",
     "customer/household id *",
     "customer account id? *",
     "customer/account/household name",
-    "phone id? customer/account?",
+    "phone id? customer/account? *",
 )
-TRIP = ("basket id?", "order id? sale?", "invoice id? sale?", "transaction id? sale?", "sale id")
 _EMAIL = r"^[^@\s]+@[^@\s]+\.\w+$"
-_PLACEHOLDER = r"0+(\.0*)?|-\d+|9{3,}|[0-]{8,}|(?i:none|na)"
-_GUEST = rf"(?i:{NOBODY}|gast|gastkunde|laufkunde|barverkauf|anonym[eo]?|invit[eé]|invitado|an[oó]nimo|ospite)"
-_GUEST += r"(?i:[ _-]?(customer|checkout|donor|user|sale)|@.*)?"
-_MASKED = r"(?i)[*x•]{4}.?\d{4}$"
+_PERSON = r"^\p{Lu}[\p{L}'.-]+,? \p{Lu}[\p{L}' .-]+$"
+_MASKED = r"(?i)([*x•#.]{4}.?\d{2,4}|^\d{6}\*\d{2,4}|^[*x•]+.?\d{4})$"
 """A card number shown as ****1234. It changes when the card does, so any better id comes first."""
 _ENOUGH = 20
 """Fewer ids than this show too little to judge by."""
 _QUESTION = "the column that says who bought"
-
-
-def find_trip(draft: Draft) -> None:
-    columns = [column for column in draft.free(draft.lines.of_purchases()) if not column.is_fractional]
-    candidates = all_named(columns, TRIP)
-    if is_from_shopify(draft.lines.table.names):
-        candidates = all_named(columns, ["name"]) + candidates
-    elif not all_named(draft.lines.own, ["product/variant/line id?"]) or draft.lines.table.subject == {"order"}:
-        # With no products, a row is a whole order, gift or payment.
-        own = all_named(draft.lines.own, ["paid/sale id *", *["id"] * bool(draft.lines.table.subject & OCCASIONS)])
-        candidates += [column for column in own if column.filled == 1 and column.values.is_unique().all()]
-        candidates.sort(key=lambda column: -round(column.filled, 1))
-    # An id that is new on every line numbers the lines, if another groups them.
-    grouping = [column for column in candidates if column.distinct.len() < column.values.count()]
-    # Whatever its name, the key to a table of dated documents is the trip.
-    join = draft.lines.join_of(draft.columns["date"]) if "date" in draft.columns else None
-    documents = list(join.keys) if join and len(join.keys) == 1 and "date" not in join.subject else []
-    if found := grouping or documents or candidates or _unnamed_trips(draft, columns):
-        draft.columns["trip"] = found[0]
-
-
-def _unnamed_trips(draft: Draft, columns: list[Column]) -> list[Column]:
-    """Ids that group lines, each on one date, and are more than the dates."""
-    if not (date := draft.columns.get("date")) or not draft.clock:
-        return []
-    return [
-        column
-        for column in columns
-        if "id" in column.concepts
-        and is_unknown(column.concepts)
-        and column.filled >= date.filled
-        and max(_ENOUGH, draft.clock.days.n_unique()) < column.distinct.len() < 0.9 * len(column.values)
-        and not varies(draft.clock.days, column.values)
-    ]
 
 
 def find_household(draft: Draft) -> None:
@@ -81,9 +38,20 @@ def find_household(draft: Draft) -> None:
     addresses = [column for column in columns if column.matches(_EMAIL)]
     if any(column.distinct.len() >= _ENOUGH and _commonest(column) < 0.2 for column in addresses):
         columns = [column for column in columns if column not in addresses or _commonest(column) < 0.5]
-    if all_named(unmasked := [column for column in columns if not column.matches(_MASKED)], HOUSEHOLD[:6]):
-        columns = unmasked
-    tiers = named((column for column in columns if _could_be_ids(column)), HOUSEHOLD)
+    columns = _consistent_with_address(columns)
+    # A masked card and a name are last resorts.
+    for pattern in (_MASKED, _PERSON):
+        others = [column for column in columns if not column.matches(pattern)]
+        better = all_named([each for each in others if each.could_be_ids], HOUSEHOLD) + _unnamed_ids(draft, others) * (
+            pattern == _MASKED
+        )
+        fullest = max((each.filled for each in all_named(columns, HOUSEHOLD) if each not in others), default=0)
+        if any(
+            column.filled > (fullest - 0.2 if pattern == _PERSON else 0.6) and _repeats(draft, column)
+            for column in better
+        ):
+            columns = others
+    tiers = named([each for each in columns if each.could_be_ids], HOUSEHOLD)
     listed = [column for tier in tiers for column in tier]
     per_order = [column for column in listed if not _repeats(draft, column) or _seldom_repeats(draft, column, listed)]
     if repeating := [kept for tier in tiers if (kept := [column for column in tier if column not in per_order])]:
@@ -92,13 +60,21 @@ def find_household(draft: Draft) -> None:
         first, *peers = sorted(
             (c for c in repeating[0] if 5 * c.distinct.len() > most), key=lambda c: -round(c.filled, 1)
         )
-        rivals = [column for column in peers if not are_equivalent(column, first)]
+        rivals = [each for each in peers if not are_equivalent(each, first) and each.filled > first.filled - 0.25]
+        if address := _better_address(first, listed):
+            draft.assume(
+                f"The customer is {address.label}, since guests have no {first.label}, or a new one each time."
+            )
+            first, repeating = address, [[address]]
         # A guest has an e-mail address but no customer id, and may well come back.
         rivals += [other for tier in repeating[1:] for other in tier if _known(other) > _known(first) + 0.1]
         rivals += [other for tier in repeating[1:] for other in tier if other.distinct.len() > 5 * most]
         # A user or an account may be the seller's, and the customer an id with more values.
         if not first.concepts & {"household", "customer", "email"}:
-            ids = [each for each in _unnamed_ids(draft, columns) if "id" in each.concepts]
+            ids = [
+                each for each in _unnamed_ids(draft, columns) if "id" in each.concepts and _often_repeats(draft, each)
+            ]
+            ids = [each for each in ids if each.filled > first.filled - 0.25]
             rivals += [each for each in ids if each.distinct.len() > 2 * first.distinct.len()]
         skipped = [column for column in listed[: listed.index(first)] if column in per_order]
         if draft.settle("household", [first, *dict.fromkeys(rivals)], _QUESTION) and skipped:
@@ -110,9 +86,50 @@ def find_household(draft: Draft) -> None:
     else:
         _by_values(draft, columns, per_order)
     if household := draft.columns.get("household"):
-        if "name" in household.concepts:
+        if "name" in household.concepts or household.matches(_PERSON):
             household = draft.columns["household"] = _id_for_name(draft, household, columns)
-        _exclude_guests(draft, household)
+        exclude_guests(draft, household)
+
+
+def _consistent_with_address(columns: list[Column]) -> list[Column]:
+    """An e-mail address shows who is who: an id that goes with it is the customer's, and one that many share is not."""
+    addresses = [
+        each for each in columns if each.matches(_EMAIL) and each.filled > 0.5 and each.distinct.len() >= _ENOUGH
+    ]
+    if len(addresses) != 1:
+        return columns
+    (address,) = addresses
+    address.concepts = frozenset({"email"})
+    people = address.values.str.to_lowercase()
+    for column in columns:
+        is_name = column.matches(_PERSON) and not column.concepts - {"name"} - PEOPLE
+        is_id = ("id" in column.concepts or is_unknown(column.concepts - PEOPLE)) and not column.matches(" ")
+        is_fuller = _known(column) > address.filled + 0.2 * is_name and column.distinct.len() < column.values.count()
+        if (is_name or is_id) and is_fuller and rank(column.concepts, HOUSEHOLD[:5]) is None:
+            if (
+                max(varies(people, column.values), varies(column.values, people)) <= 0.01
+                and "phone" not in column.concepts
+            ):
+                column.concepts = frozenset({"account", "id"})
+            elif is_name:
+                column.concepts = frozenset({"customer", "name"})
+    return [each for each in columns if "household" in each.concepts or varies(people, each.values) < 0.3]
+
+
+def _better_address(known: Column, listed: list[Column]) -> Column | None:
+    """An e-mail address that stays with each id, and also follows the guests, who have no id or a new one each time."""
+    for address in (column for column in listed if column is not known and column.matches(_EMAIL)):
+        has_it = share(address.values.is_not_null().filter(known.values.is_not_null()))
+        is_wider = _known(address) > _known(known) + 0.02 or varies(known.values, address.values) > 0.1
+        if has_it > 0.99 and is_wider and varies(address.values.str.to_lowercase(), known.values) <= 0.01:
+            return address
+    return None
+
+
+def _often_repeats(draft: Draft, column: Column) -> bool:
+    """Approval codes and the like come back now and then, by chance."""
+    occasion = _occasion(draft)
+    return occasion is None or varies(occasion.values, column.values) > 0.1
 
 
 def _id_for_name(draft: Draft, name: Column, columns: list[Column]) -> Column:
@@ -126,14 +143,9 @@ def _id_for_name(draft: Draft, name: Column, columns: list[Column]) -> Column:
     return name
 
 
-def _could_be_ids(column: Column) -> bool:
-    """A column called `member` or `partner_id` may only say yes or no, which kind, or which warehouse."""
-    return column.distinct.len() > 5 or len(column.values) < 10 * _ENOUGH
-
-
 def _known(column: Column) -> float:
     """The share of lines on which the column names somebody."""
-    return column.filled * (1 - share(column.values.str.contains(f"^(?:{_PLACEHOLDER}|{_GUEST})$")))
+    return column.filled * (1 - share(column.values.str.contains(NO_ONE)))
 
 
 def _occasion(draft: Draft) -> Column | None:
@@ -203,6 +215,7 @@ def _finest_id(draft: Draft, candidates: list[Column]) -> list[Column]:
     if not (occasion := _occasion(draft)):
         return []
     amounts = [column for column in draft.lines.columns if column.is_fractional]
+    amounts = amounts or [each for each in draft.lines.own if "amount" in each.concepts and each.is_whole]
     trip = draft.columns.get("trip")
     has_baskets = trip and (trip.values.drop_nulls().unique_counts() > 1).sum() >= _ENOUGH
     return [
@@ -222,24 +235,3 @@ def _differs_by_trip(amount: Column, owner: Column) -> bool:
 
 def _commonest(column: Column) -> float:
     return int(max(column.values.drop_nulls().unique_counts())) / len(column.values)
-
-
-def _exclude_guests(draft: Draft, household: Column) -> None:
-    """A word such as Guest is nobody. So is an id such as 0 that lies apart from the others, or buys far more.
-
-    Any other outlying id may be a real customer, so the run stops and asks about it.
-    """
-    lines = household.values.drop_nulls().alias("id").value_counts(sort=True)
-    is_odd = lines["id"].str.contains(f"^(?:{_PLACEHOLDER}|{_GUEST})$")
-    others = lines.filter(~is_odd)
-    numbers = others["id"].cast(pl.Float64, strict=False).drop_nulls().to_list()
-
-    def is_guest(text: str, count: int) -> bool:
-        is_comparable = len(numbers) >= _ENOUGH and re.fullmatch(r"-1|0+|9{4,}", text)
-        is_apart = is_comparable and not min(numbers) // 1000 <= int(text) <= 10 * max(numbers)
-        heaviest = np.array([count, *others["count"].head(100)], float)
-        return bool(re.fullmatch(_GUEST, text) or is_apart or count_outliers(heaviest, is_placeholder=True) == 1)
-
-    if others.height and (guests := sorted(row[0] for row in lines.filter(is_odd).iter_rows() if is_guest(*row))):
-        draft.exclude[household] = guests
-        draft.assume(f"{household.label} {' or '.join(guests)} stands for guests, and is left out.")

@@ -1,5 +1,6 @@
 """Finds the keys that join tables, from names and values, and verifies each on the whole of both columns."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -9,24 +10,22 @@ import polars as pl
 
 from repeatbuy.pipelines.commands.init.columns import Column, share
 from repeatbuy.pipelines.commands.init.tables import SAMPLED_ROWS, Table, as_id
-from repeatbuy.pipelines.commands.init.vocabulary import Concepts, concepts, is_unknown
+from repeatbuy.pipelines.commands.init.vocabulary import OCCASIONS, PEOPLE, UNDONE, Concepts, is_unknown
 from repeatbuy.pipelines.core.matching import column_key
 
-OCCASIONS = frozenset({"basket", "order", "invoice", "transaction", "sale", "paid"})
-PEOPLE = frozenset({"household", "customer", "account"})
-UNDONE = frozenset({"refunded", "cancelled"})
 _SUBJECTS = (
     OCCASIONS
     | PEOPLE
     | {"product", "variant", "brand", "maker", "category", "sub", "line", "status", "aside", "related"}
-    | {"parent", "tax", "carriage"}
+    | {"parent", "tax", "carriage", "address", "currency", "type"}
 )
 _MEASURES = frozenset({"quantity", "amount", "revenue", "total", "price", "weight", "date", "created"})
+_MANY_KEYS = 30
 _NEARLY_UNIQUE = 0.99
 """A few keys given twice do not make it another kind of table. The run reports them."""
 
 # The evidence for a join, weakest first.
-_CHANCE, _VALUES, _SUBJECT, _NAME = range(4)
+_CHANCE, _VALUES, _PART, _SUBJECT, _NAME = range(5)
 
 
 @dataclass
@@ -50,6 +49,11 @@ class Join:
         # A table of returns lists few of the orders, and nothing else.
         is_covered = (self.reached if self.table.subject & UNDONE else self.found) >= 0.5
         return self.evidence > _CHANCE and is_covered and not self.rivals
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the values are just the keys of a long table, which no chance would give."""
+        return self.found > 0.999 and self.reached > 0.9 and self.table.height >= _MANY_KEYS
 
     @property
     def is_complete(self) -> bool:
@@ -82,6 +86,10 @@ class Lines:
         join = self.join_of(column)
         return [*(step for key in join.keys for step in self.path_to(key)), join] if join else []
 
+    def is_complete(self, join: Join) -> bool:
+        """Whether it finds nearly every line's key, as do the joins that bring that key."""
+        return all(step.is_complete for step in [join, *(each for key in join.keys for each in self.path_to(key))])
+
     def of_purchases(self) -> list[Column]:
         """The columns that describe a line or its trip, and not the customer, the product or the store."""
         return [
@@ -89,10 +97,18 @@ class Lines:
             for column in self.columns
             if not (join := self.join_of(column))
             or join.subject & (OCCASIONS | {"status", "date"})
-            or (is_unknown(join.subject) and any(concepts(name) & PEOPLE for name in join.table.names))
+            or (is_unknown(join.subject) and any(join.table.meaning(name) & PEOPLE for name in join.table.names))
         ]
 
     def add(self, join: Join) -> None:
+        for column in join.keys if join.is_sure and join.table.lists_people else ():
+            if is_unknown(column.concepts):
+                column.concepts = frozenset({"customer", "id"})
+        # A key whose name says little, or too much, is the id of whatever its table holds.
+        if join.evidence <= _PART and join.is_sure and (subject := join.table.subject & _SUBJECTS):
+            for column in join.keys:
+                if is_unknown(column.concepts) or join.is_exact:
+                    column.concepts = (subject & OCCASIONS or subject) | {"id"}
         keys = [f"k{place}" for place in range(len(join.keys))]
         names = [name for name in join.table.names if name not in join.keys.values()]
         left = pl.LazyFrame([column.values.alias(key) for key, column in zip(keys, join.keys, strict=True)])
@@ -127,8 +143,10 @@ def join_all(table: Table, others: list[Table]) -> Lines:
     return lines
 
 
-def _merit(join: Join) -> tuple[bool, int, float]:
-    return join.found >= 0.5, join.evidence, round(join.found, 1)
+def _merit(join: Join) -> tuple[bool, bool, bool, int, float]:
+    """An id is a safer key than a name, which two products may share or one may change."""
+    is_by_id = join.evidence > _VALUES and any("id" in column.concepts for column in join.keys)
+    return join.found >= 0.5, is_by_id and join.found >= 0.99, is_by_id, join.evidence, round(join.found, 1)
 
 
 def _best_join(lines: Lines, table: Table) -> Join | None:
@@ -159,19 +177,30 @@ def _agree(one: Join, other: Join) -> bool:
 def _candidates(lines: Lines, table: Table) -> Iterator[Join]:
     own = {column_key(column.name): column for column in reversed(lines.columns)}
     shared = {own[column_key(name)]: name for name in table.names if column_key(name) in own}
-    shared = {column: name for column, name in shared.items() if _is_key_name(concepts(name))}
-    # A short table can be unique without its version column, so that always joins the key.
-    versions = {column: name for column, name in shared.items() if "version" in column.concepts}
+    shared = {column: name for column, name in shared.items() if _is_key_name(table.meaning(name))}
+    # A column refers to one table's rows, though other tables may add to those under the column's own name.
+    taken = [
+        each for join in lines.joins for each, name in join.keys.items() if join.table.meaning(name) != each.concepts
+    ]
     is_keyed = False
     for name in table.names:
-        if "version" not in concepts(name) and _is_unique(table, name, *versions.values()):
+        # A short table can be unique without its key's version, as in `upc_ver`, so that always joins the key.
+        versions = {
+            each: own for each, own in shared.items() if each.concepts == table.meaning(name) | {"version", "id"}
+        }
+        versions = {each: own for each, own in versions.items() if each.concepts & _SUBJECTS}
+        if "version" not in table.meaning(name) and _is_unique(table, name, *versions.values()):
             for column in lines.columns:
                 evidence = _evidence(column, table, name)
-                if evidence != _NAME and any(column in join.keys for join in lines.joins):
+                if "version" in column.concepts or (column in taken and table.meaning(name) != column.concepts):
                     continue
-                if evidence is not None and (join := _verified(table, {column: name} | versions, evidence)):
-                    is_keyed |= evidence > _CHANCE
-                    yield join
+                is_possible = evidence is not None or _could_be_any_key(column, table, name)
+                if is_possible and (join := _verified(table, {column: name} | versions, evidence or _CHANCE)):
+                    if join.evidence == _CHANCE and join.is_exact and all(column.name != each.name for each in taken):
+                        join.evidence = _VALUES
+                    if evidence is not None or join.evidence == _VALUES:
+                        is_keyed |= join.evidence > _CHANCE
+                        yield join
     if not is_keyed and len(shared) > 1 and table.height <= max(lines.table.height, SAMPLED_ROWS):
         keys = (dict(key) for size in (2, len(shared)) for key in combinations(shared.items(), size))
         unique = (
@@ -179,6 +208,14 @@ def _candidates(lines: Lines, table: Table) -> Iterator[Join]:
         )
         if (key := next(unique, None)) and (join := _verified(table, key, _NAME)):
             yield join
+
+
+def _could_be_any_key(column: Column, table: Table, name: str) -> bool:
+    """Whether it has about as many values as a table with a plain `id` has rows, and is not a row number itself."""
+    if table.meaning(name) != {"id"} or not column.is_whole or column.concepts == {"id"}:
+        return False
+    counts = column.table.counts(column.name)
+    return 0.9 * table.height < counts.height <= table.height and counts["n"].max() != 1
 
 
 def _is_key_name(meaning: Concepts) -> bool:
@@ -191,6 +228,7 @@ def _evidence(column: Column, table: Table, name: str) -> int | None:
     if (
         not column.distinct.len()
         or column.is_fractional
+        or "rank" in ours | theirs
         or any(c & _MEASURES and "id" not in c for c in (ours, theirs))
     ):
         return None
@@ -200,23 +238,41 @@ def _evidence(column: Column, table: Table, name: str) -> int | None:
         is_apart = is_unknown(theirs) and all(subjects) and not subjects[0] & subjects[1]
         if is_apart and column.is_whole and _is_unique(column.table, column.name):
             return None
-        # Columns such as `sort` or `rank` share a name and small numbers, and yet are unrelated.
-        is_doubtful = is_apart and "id" not in theirs and column.is_whole and not _is_distinctive(table, name)
-        return _CHANCE if is_doubtful else _NAME
+        # Columns such as `sort` or `DisplayOrder` share a name and small numbers, and yet are unrelated.
+        is_key = (
+            "id" in theirs or name == table.names[0] or theirs <= table.subject or not is_unknown(theirs - OCCASIONS)
+        )
+        return _NAME if is_key or not column.is_whole or _is_distinctive(table, name) else None
+    if theirs == {"id"} and ours - {"id"} >= table.subject == {"name"}:
+        return _SUBJECT if column_key(column.name).startswith(column_key(table.name).removesuffix("s")) else None
     referred, subject = ours - {"id", "name"}, theirs - {"id", "name"}
     if is_unknown(subject) and not subject & referred:
         subject = table.subject
+    if referred == {"parent"} and theirs == {"id"} and column.filled == 1:
+        return _PART if column.table.name.startswith(table.name) else None
+    referred = frozenset(next((full for full in subject if _abbreviates(each, full)), each) for each in referred)
     if (theirs & {"id", "name"} or theirs == ours) and _is_same_subject(referred, subject):
         spelled = column_key(column.name)
         stem = spelled.removesuffix(column_key(name))
+        if subject - referred - {"sale", "customer"} and not subject & {"category", "brand", "maker", "variant"}:
+            return _PART  # `product_id` would rather refer to `products` than to `product_templates`.
         # `order_id` and `orders.id` share their words. A synonym could be another table's name.
         return _NAME if stem != spelled and stem[:-1] in column_key(table.name) else _SUBJECT
     if _is_distinctive(table, name):
         return _VALUES
     # Small whole numbers overlap by chance. A table's own row number, or the id of something else, refers to nothing.
     could_refer = is_unknown(ours) or referred | subject <= PEOPLE or ("id" in ours and not subject & _SUBJECTS)
-    is_key = "id" in theirs and not theirs & _MEASURES
+    is_key = "id" in theirs and not theirs & _MEASURES and ("id" in ours or column.table.height > 20)
     return _CHANCE if could_refer and is_key and column.table.counts(column.name)["n"].max() != 1 else None
+
+
+def _abbreviates(short: str, full: str) -> bool:
+    """Whether one unknown word is another with letters left out, as `tmpl` is."""
+    return (
+        short[0] == "?"
+        and len(short) > 3
+        and re.match(re.escape(short[:2]) + ".*".join(short[2:]).join([".*", ""]), full) is not None
+    )
 
 
 def _is_same_subject(referred: Concepts, subject: Concepts) -> bool:
@@ -224,7 +280,7 @@ def _is_same_subject(referred: Concepts, subject: Concepts) -> bool:
     shared, spare = referred & subject, referred ^ subject
     if shared == {"date"}:
         return spare <= OCCASIONS
-    harmless = {"sale", "customer"} if shared & OCCASIONS else set()
+    harmless = {"sale", "customer", "product"} if shared & OCCASIONS else set()
     harmless |= {"product"} if shared & {"category", "brand", "maker", "variant"} else set()
     return bool(shared) and is_unknown(spare - harmless) and (referred <= subject or not is_unknown(shared))
 
@@ -267,6 +323,6 @@ def _verified(table: Table, keys: dict[Column, str], evidence: int) -> Join | No
     used = first.table.counts(*(column.name for column in keys))
     matched = used.join(listed, on=listed.columns, how="semi")
     found, reached = int(matched["n"].sum()) / max(int(used["n"].sum()), 1), matched.height / max(listed.height, 1)
-    if found < least or (evidence == _CHANCE and reached < 0.5):
+    if found < least or (evidence in (_CHANCE, _PART) and reached < 0.5):
         return None
     return Join(table, keys, evidence, found, reached)

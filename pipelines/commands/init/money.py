@@ -2,13 +2,16 @@
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.amount_evidence import PRODUCT, is_trip_total
+from repeatbuy.pipelines.commands.init.amount_evidence import PRODUCT, currencies, is_trip_total
 from repeatbuy.pipelines.commands.init.columns import Column, all_named, share
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.vocabulary import minor_unit
 from repeatbuy.pipelines.formats.formulas import term
 
-_DISCOUNT = ("discount amount/total/line/product/unit/price/percent/net/sale? *", "discount order/percent/price")
+_DISCOUNT = (
+    "discount amount/total/line/product/unit/price/percent/net/sale/converted? *",
+    "discount order/percent/price",
+)
 _IN_HUNDREDTHS = r"(?i)^(usd|eur|gbp|cad|aud|nzd|chf)$"
 
 
@@ -37,11 +40,22 @@ def _divisor(draft: Draft, role: str, money: Column) -> int:
     if money.distinct.str.contains(r"[^\d-]").any() or share(amounts >= 50) < 0.99 or share(amounts >= 400) < 0.5:
         return 1
     currency = next((each for each in draft.lines.columns if each.matches(_IN_HUNDREDTHS)), None)
-    # Payment services write the currency in lower case, and prices end in 99 or 95.
-    if currency and (currency.matches("^[a-z]+$") or share((amounts % 100).is_in([49.0, 95.0, 99.0])) > 0.2):
-        draft.assume(f"{money.label} is in cents, since it has only large whole numbers of {currency.distinct[0]}.")
-        return 100
+    is_priced = share((amounts % 100).is_in([49.0, 95.0, 99.0])) > 0.2
+    # Tax, postage and fees in whole dollars would have had cents.
+    extras = all_named(draft.lines.of_purchases(), ["tax/fee/carriage/ledger amount/total/price/aside? *"])
+    has_whole_extras = any(each.is_whole and share(each.numbers.filter(each.is_given) >= 100) > 0.3 for each in extras)
     if currency:
+        # Payment services write the currency in lower case, and few sums are thousands of dollars and not round.
+        is_from_program = "units" in draft.columns or draft.format.get("date_format") == "%s"
+        is_seldom_round = share(amounts % (100 if is_from_program else 10) == 0) < 0.7 and share(amounts >= 1000) > 0.5
+        is_in_cents = currency.matches("^[a-z]+$") or is_priced or has_whole_extras or is_seldom_round
+    else:
+        is_in_cents = is_priced and has_whole_extras and not currencies(draft)
+    if is_in_cents:
+        unit = f" of {currency.distinct[0]}" if currency else ", as tax or postage has"
+        draft.assume(f"{money.label} is in cents, since it has only large whole numbers{unit}.")
+        return 100
+    if currency or (is_priced and not currencies(draft) and not any(each.is_fractional for each in extras)):
         draft.ask("columns", role, f"{money.label} or, if that is in cents, = {term(money.label)} / 100")
     else:
         draft.assume(f"{money.label} is in whole units of currency. For cents, write `= {term(money.label)} / 100`.")
@@ -56,6 +70,8 @@ def _discounted(draft: Draft, role: str, money: Column, divisor: int) -> tuple[s
     for discount in all_named(draft.lines.of_purchases(), _DISCOUNT):
         given = discount.numbers.fill_null(0) != 0
         if "number" not in discount.kinds or "id" in discount.concepts or set(discount.distinct) <= {"0", "1"}:
+            continue
+        if "converted" in money.concepts - discount.concepts:
             continue
         if not given.any() or not _is_before(draft, role, money, each, given):
             continue

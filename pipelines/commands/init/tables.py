@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.vocabulary import Concepts, concepts
+from repeatbuy.pipelines.commands.init.vocabulary import PEOPLE, Concepts, concepts, is_unknown
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.matching import column_key
 from repeatbuy.pipelines.core.settings import Format
@@ -69,8 +69,18 @@ class Table:
         return self.rows.collect_schema().names()
 
     def meaning(self, name: str) -> Concepts:
-        """What a column's name says, less a prefix that every column has, as in `gf_date` and `gf_amount`."""
-        return concepts(name) - self._prefix
+        """What a column's name says, less a prefix that every column has, as in `gf_date` or `orders.date`."""
+        qualifier = self.names[0].partition(".")[0] + "."
+        is_qualified = len(self.names) > 1 and all(each.startswith(qualifier) for each in self.names)
+        return concepts(name.removeprefix(qualifier)) if is_qualified else concepts(name) - self._prefix
+
+    @cached_property
+    def lists_people(self) -> bool:
+        """By its name or, if that says nothing, because it has e-mail addresses or first names."""
+        if not is_unknown(self.subject - {"name"}):
+            return bool(self.subject & PEOPLE) and is_unknown(self.subject - PEOPLE - {"authorized"})
+        is_personal = any(column_key(name) == "firstname" or "email" in concepts(name) for name in self.names)
+        return is_personal and self.height > 50
 
     @cached_property
     def _prefix(self) -> Concepts:

@@ -4,10 +4,10 @@ import re
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.columns import Column, all_named, named, share
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, share
+from repeatbuy.pipelines.commands.init.dates import OCCASION, likeliest_dates
 from repeatbuy.pipelines.commands.init.draft import Clock, Draft
-from repeatbuy.pipelines.commands.init.joins import PEOPLE
-from repeatbuy.pipelines.commands.init.vocabulary import is_unknown
+from repeatbuy.pipelines.commands.init.vocabulary import PEOPLE
 from repeatbuy.pipelines.core.errors import DataError, Problem
 from repeatbuy.pipelines.core.timeline import Grain, Resolution, days_in, unit_of
 from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, looks_like_calendar, read_dates
@@ -15,48 +15,33 @@ from repeatbuy.pipelines.formats.numbers import AmbiguousError
 from repeatbuy.pipelines.formats.year_periods import count_periods, read_period, year_and_period
 from repeatbuy.pipelines.ingest.time_span import find_stamps, without_strays
 
-_OCCASION = "order/sale/basket/transaction/invoice"
-DATE = (
-    "order/sale/basket date/day id? transaction?",
-    "transaction date/day id?",
-    "invoice date/day id? sale?",
-    "date id?",
-    f"created date? {_OCCASION}/paid?",
-    f"paid date {_OCCASION}?",
-    f"day/week/month/quarter/period year? date? {_OCCASION}?",
-    f"date {_OCCASION}/line/done/created/paid? *",
-    "transaction date shipped",  # As in `Transaction Posted Date`.
-)
-PERIOD = tuple(f"{unit} year? id? {_OCCASION}/household? *" for unit in ("week", "period", "month", "quarter", "day"))
-PERIOD += (f"year {_OCCASION}?",)
+PERIOD = tuple(f"{unit} year? id? {OCCASION}/household? *" for unit in ("week", "period", "month", "quarter", "day"))
+PERIOD += (f"year {OCCASION}?",)
 _UNITS = ("week", "month", "quarter", "day", "year")
 _QUESTION = "the column of purchase dates. For numbered weeks, write `period:` instead"
 
 
-def find_time(draft: Draft) -> None:
+def borrow_time(draft: Draft) -> None:
+    """Date the lines for now. The choice is made again once it is known which of them are purchases."""
+    trial = Draft(draft.lines)
+    find_time(trial, may_ask=False)
+    draft.columns, draft.clock = trial.columns, trial.clock
+
+
+def find_time(draft: Draft, *, may_ask: bool = True) -> None:
     """Leaves no trace if nothing in the data could be a time."""
+    draft.columns = {role: column for role, column in draft.columns.items() if role not in ("date", "period")}
+    draft.clock = None
     columns = draft.lines.of_purchases()
     dated = [column for column in columns if column.filled > 0.1 and _holds_dates(column)]
     columns = [column for column in columns if column in dated or not _is_cyclic(column)]
     periods = all_named((column for column in columns if "period" in column.kinds), PERIOD)
-    unnamed = [column for column in dated if is_unknown(column.concepts)]
-    # An order that was cancelled has no invoice or payment, and a line with no date cannot be read.
-    fullest = max(map(_dated_share, all_named(dated, DATE[:6])), default=0)
-    usable = [each for each in dated if not each.concepts & {"invoice", "paid"} or _dated_share(each) > fullest - 0.01]
-    if tiers := named(usable, DATE) or ([unnamed] if unnamed and not periods else []):
-        first = max(tiers[0], key=lambda column: round(column.filled, 1))
-        first = _earlier_payment(first, dated) or first
-        # A record may be created after the purchase, whose own date has a name that is not understood.
-        unexplained = [each for each in dated if is_unknown(each.concepts - {"date"})]
-        others = [each for each in unexplained if "created" in first.concepts and not _precedes(first, each)]
-        # So may an invoice or a payment.
-        others += [each for each in unexplained if first.concepts & {"invoice", "paid"} and _precedes(each, first)]
-        peers = [*(tiers[0] if first in tiers[0] else ()), *others]
-        rivals = [column for column in dict.fromkeys(peers) if share(_days(column) != _days(first)) > 0.02]
-        if draft.settle("date", [first, *rivals], _QUESTION):
-            _read_dates(draft, first)
-            if passed := [column.label for column in dated if column is not first and not column.concepts & PEOPLE]:
-                draft.assume(f"A purchase is dated by {first.label}, and not by {' or '.join(passed)}.")
+    if candidates := likeliest_dates(draft, dated, by_values=not periods):
+        if date := draft.settle("date", candidates if may_ask else candidates[:1], _QUESTION):
+            _read_dates(draft, date)
+            _excuse_blanks(draft, date)
+            if passed := [column.label for column in dated if column is not date and not column.concepts & PEOPLE]:
+                draft.assume(f"A purchase is dated by {date.label}, and not by {' or '.join(passed)}.")
     elif periods:
         _read_periods(draft, periods[0], columns)
     elif labelled := [column for column in all_named(columns, PERIOD) if _periods_per_year(column)]:
@@ -74,38 +59,18 @@ def ask_for_date(draft: Draft, candidates: list[Column]) -> None:
     draft.ask("columns", "date", _QUESTION, candidates)
 
 
-def _dated_share(column: Column) -> float:
-    return share(column.values.str.contains("[1-9]").fill_null(False))
+def _excuse_blanks(draft: Draft, date: Column) -> None:
+    """An unfinished order has no date, which a run would otherwise take for an unreadable row."""
+    is_blank = date.values.is_null()
+    if is_blank.any() and share(draft.kept_lines().filter(is_blank)) < 0.1:
+        draft.leave_out(date, [""])
 
 
 def _is_cyclic(column: Column) -> bool:
     """Whether numbers give the hour, the weekday, a rank or the days since something, and not a place in time."""
     is_small = "number" in column.kinds and share(column.numbers <= 31) == 1
-    is_qualified = len(column.concepts - {"id", "household", *_OCCASION.split("/")}) > 1
+    is_qualified = len(column.concepts - {"id", "household", *OCCASION.split("/")}) > 1
     return is_small and is_qualified and bool(column.concepts & {"day", "aside", "created"})
-
-
-def _earlier_payment(first: Column, dated: list[Column]) -> Column | None:
-    """A receipt may be issued, or a record entered, days after the money came."""
-    paid = all_named(dated, [DATE[5]]) if first.concepts & {"invoice", "created"} else []
-    return next((column for column in paid if column.filled >= first.filled and _precedes(column, first)), None)
-
-
-def _precedes(column: Column, other: Column) -> bool:
-    """Whether one date is often a few days before the other, and hardly ever after it."""
-    days = []
-    for texts in map(_days, (column, other)):
-        try:
-            ticks = read_dates(dict.fromkeys(texts.drop_nulls(), 1), None).ticks
-        except AmbiguousError:
-            return False
-        days.append(texts.replace_strict(ticks, default=None, return_dtype=pl.Int64))
-    lag = days[1] - days[0]
-    return share(lag < 0) < 0.02 and share(lag.is_between(1, 45)) > 0.3
-
-
-def _days(column: Column) -> pl.Series:
-    return column.values.str.replace(TIME_OF_DAY, "${1}${2}")
 
 
 def _is_epoch(column: Column) -> bool:

@@ -140,8 +140,13 @@ def test_a_question_names_the_candidates_and_stops_the_run(init, lines, question
     assert asked.startswith(question.partition(" ")[0])
 
 
-def test_guests_with_an_address_and_no_id_raise_a_question(init):
+def test_guests_with_an_address_and_no_id_are_known_by_it(init):
     rows = (f"{n % 30 if n % 3 else ''},c{n % 30}@example.com,{day(n)}" for n in range(120))
+    assert init(a=["customer_id,email,date", *rows]).figures("purchases")["customers"] == 30
+
+
+def test_guests_raise_a_question_if_customers_change_their_addresses(init):
+    rows = (f"{n % 30 if n % 3 else ''},c{n % 30}.{n % 30 < 4 and n > 60}@example.com,{day(n)}" for n in range(120))
     assert "customer_id or email" in init(a=["customer_id,email,date", *rows]).questions[0]
 
 
