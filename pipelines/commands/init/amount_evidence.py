@@ -38,9 +38,18 @@ def is_trip_total(draft: Draft, amount: Column) -> bool:
     # Where hardly any trip has several lines, equal amounts are equal parts, as of a gift split between funds.
     is_rare = not is_likely and share(trips["lines"] > 1) < 0.05
     trips = trips.filter(pl.col("lines") > 1)
-    if is_rare and trips.height < 100:
+    if is_rare and not any(
+        _adds_up_to(draft, other, amount) for other in draft.lines.own if "amount" in other.concepts
+    ):
         return False
     return trips["one"].n_unique() >= (1 if is_likely else 5) and share(trips["kinds"] <= 1) > 0.98
+
+
+def _adds_up_to(draft: Draft, part: Column, whole: Column) -> bool:
+    lines = pl.DataFrame({"trip": draft.columns["trip"].values, "part": part.numbers, "whole": whole.numbers})
+    trips = lines.filter(draft.kept_lines()).group_by("trip").agg(pl.sum("part"), pl.max("whole"), lines=pl.len())
+    trips = trips.filter(pl.col("lines") > 1, pl.col("whole") > 0)
+    return share((trips["part"] - trips["whole"]).abs() < 0.02) > 0.9
 
 
 def grows_with_units(draft: Draft, amount: Column, units: Column) -> bool | None:

@@ -1,5 +1,6 @@
 """Finds a line's quantity and amount."""
 
+import re
 from functools import reduce
 from itertools import combinations, permutations, product
 from operator import add
@@ -27,9 +28,10 @@ from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
 _PERHAPS_UNITS = (f"quantity {OF}? *",)
 _CONVERTED = tuple(f"converted {rule}" for rule in SPEND)
 _PERHAPS_SPEND = (
-    f"amount/revenue/total {OF}/net/gross/converted/open/authorized/done? *",
+    f"amount/revenue/total {OF}/net/gross/converted/open/authorized/done/settled? *",
     f"total price {OF}/net/gross? *",
 )
+_NO_CENTS = {"JPY", "KRW", "HUF", "ISK", "CLP", "COP", "IDR", "VND"}
 _QUESTION = "the money paid for the whole line"
 
 
@@ -77,6 +79,12 @@ def _settle_decimal(draft: Draft, column: Column, doubt: str) -> None:
     try:
         draft.format["decimal"] = read_numbers(dict.fromkeys([*texts, *column.counts], 1), None)[0]
     except AmbiguousError:
+        # Three decimals would be on every value. A thousands mark is on the large ones only.
+        has_mark = column.distinct.str.contains("[.,]")
+        is_grouped = not has_mark.all() and column.distinct.filter(~has_mark).str.contains(r"^\D*\d{1,3}\D*$").all()
+        if has_mark.sum() >= 50 and (is_grouped or (currencies(draft) and currencies(draft) <= _NO_CENTS)):
+            draft.format["decimal"] = "." if column.distinct.str.contains(",").any() else ","
+            return
         draft.ask("format", "decimal", f"{column.label} {doubt}. Write '.' or ','")
 
 
@@ -85,7 +93,13 @@ def _find_units(numbers: list[Column], unnamed: list[Column]) -> tuple[Column | 
     by_name, amounts, prices = (all_named(numbers, rules) for rules in (UNITS, SPEND + _PERHAPS_SPEND, PRICE))
     # The quantity invoiced or shipped is 0 on an order that is still under way.
     by_name.sort(key=lambda each: round(share(each.numbers == 0), 2))
-    counts = by_name[:1] or list(filter(_is_count, all_named(numbers, _PERHAPS_UNITS) + amounts + unnamed))[:5]
+    # `num` may be a number of units, and not an id.
+    numbered = [
+        each for each in numbers if re.search(r"(?i)(^|[_ ])num(ber)?$", each.name) and share(each.numbers == 1) > 0.4
+    ]
+    counts = (
+        by_name[:1] or list(filter(_is_count, all_named(numbers, _PERHAPS_UNITS) + amounts + unnamed + numbered))[:5]
+    )
     proven = [
         (count, amount)
         for count in counts
@@ -197,7 +211,7 @@ def _before_fees(draft: Draft, amount: Column, numbers: list[Column]) -> Column:
 
 
 def _may_be_net(amount: Column) -> bool:
-    return bool(amount.concepts & {"net", "paid"}) or any(each.startswith("?") for each in amount.concepts)
+    return bool(amount.concepts & {"net", "paid", "settled"}) or any(each.startswith("?") for each in amount.concepts)
 
 
 def _is_money(draft: Draft, column: Column) -> bool:

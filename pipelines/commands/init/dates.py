@@ -1,6 +1,5 @@
 """Chooses, among a purchase's several dates, the one on which it was made."""
 
-import re
 from contextlib import suppress
 from functools import cache
 
@@ -14,9 +13,7 @@ from repeatbuy.pipelines.formats.numbers import AmbiguousError
 
 OCCASION = "order/sale/basket/transaction/invoice"
 _PAID = f"paid date {OCCASION}?"
-_PAYING = r"(?i)paid|paym|pai?[ey]|pag|zahl|beta"
-"""A date of payment, as against one of capture, settlement or deposit."""
-_AFTERWARDS = {"aside", "carriage", "shipped", "ledger", "converted", *UNDONE, *PEOPLE}
+_AFTERWARDS = {"aside", "carriage", "shipped", "ledger", "settled", "converted", *UNDONE, *PEOPLE}
 DATE = (
     "order/sale/basket/placed date/day id? transaction?",
     "placed order?",
@@ -56,6 +53,10 @@ def likeliest_dates(draft: Draft, dated: list[Column], *, by_values: bool) -> li
         best, peers = better, []
     # A record may be created, and an invoice issued, after the purchase, whose own date has an unknown name.
     unexplained = [each for each in usable if is_unknown(each.concepts - {"date"}) and each.concepts != {"date"}]
+    if "created" in best.concepts:
+        lags = {each: _lag(each, best, counted) for each in unexplained}
+        entered = [each for each, lag in lags.items() if share(lag < 0) < 0.01 and 0.3 < share(lag == 0) < 0.98]
+        best, peers = (entered[0], entered) if entered else (best, peers)
     if best.concepts & {"created", "invoice", "paid"}:
         peers += [each for each in unexplained if share(_lag(each, best, counted) > 0) > 0.02]
     return [best, *(each for each in dict.fromkeys(peers) if share(_lag(best, each, counted) != 0) > 0.02)]
@@ -63,10 +64,18 @@ def likeliest_dates(draft: Draft, dated: list[Column], *, by_values: bool) -> li
 
 def _nearer_the_purchase(draft: Draft, best: Column, dated: list[Column], counted: pl.Series) -> Column | None:
     """A gift is entered, or its receipt issued, after the money came. A cart is created just before its checkout."""
+    if draft.is_of_payments and (household := draft.columns.get("household")):
+        # A standing gift's own date is repeated on each of its instalments.
+        def visits(column: Column) -> int:
+            return pl.DataFrame({"who": household.values, "day": _days(column)}).filter(counted).n_unique()
+
+        finer = (each for each in all_named(dated, DATE[:7]) if share(_lag(best, each, counted) == 0) > 0.4)
+        if instalments := next((each for each in finer if visits(each) > 1.1 * visits(best)), None):
+            return instalments
     if not best.concepts & {"invoice", "created"}:
         return None
     for column in all_named(dated, [_PAID]):
-        if draft.is_of_payments and "created" in best.concepts and re.search(_PAYING, column.name):
+        if draft.is_of_payments and "created" in best.concepts and "captur" not in column.name.lower():
             return column
         lag = _lag(column, best, counted)
         if share(lag < 0) < 0.02 and share(lag.is_between(1, 45)) > 0.02:

@@ -8,7 +8,7 @@ from repeatbuy.pipelines.commands.init.vocabulary import concepts, rank
 VOID = "cancelled/refunded/failed/browsed/test"
 OF = "order/sale/invoice/transaction/basket/line"
 _PLAINLY_VOID = (
-    f"{VOID} {OF}/paid/done/shipped/status/authorized? *",
+    f"{VOID} {OF}/paid/settled/done/shipped/status/authorized? *",
     f"cancelled/failed customer/account/aside/carriage {OF}/paid? *",
     f"promised {OF}/open/kind_of_gift? *",
 )
@@ -36,7 +36,7 @@ _FATES = (
     (Fate.VOID, {*VOID.split("/"), "check"}),
     (Fate.PENDING, {"pending"}),
     (Fate.DONE, {"done", "shipped", "valid", "invoice"}),
-    (Fate.BOUGHT, {"paid", "converted"}),
+    (Fate.BOUGHT, {"paid", "settled", "converted"}),
     (Fate.AUTHORIZED, {"authorized"}),
     (Fate.LEDGER, {"ledger"}),
     (Fate.BOUGHT, {"order", "sale", "kind_of_gift"}),
@@ -55,7 +55,7 @@ def fate(text: str) -> Fate:
         return Fate.DONE
     if "not" in found and "shipped" in found:
         return Fate.OPEN
-    if "pending" in found and found & {"shipped", "carriage", "aside", "converted", "ledger", "?pickup"}:
+    if "pending" in found and found & {"shipped", "carriage", "aside", "settled", "converted", "ledger", "?pickup"}:
         return Fate.OPEN
     if "paid" in found and "due" in text.casefold():
         return Fate.PENDING

@@ -19,7 +19,7 @@ def judge_flag(draft: Draft, column: Column) -> bool:
     """Whether the column is a flag such as `is_cancelled` or `paid`."""
     kind = rank(column.concepts, _FLAG)
     is_hinted = kind is None and rank(column.concepts, [f"cancelled {OF}/flag? *"]) is not None
-    if is_hinted and column.distinct.len() <= 2 and column.values.n_unique() > 1:
+    if is_hinted and column.distinct.len() <= 2 and column.is_given.any() and column.values.n_unique() > 1:
         draft.ask_to_exclude(column)
         return True
     if kind is None or column.is_fractional or ("number" in column.kinds and column.distinct.len() > 3):

@@ -54,6 +54,7 @@ def guess(tables: list[Table]) -> Draft:
     find_trip(draft)
     find_household(draft)
     statuses = find_statuses(draft)
+    borrow_time(draft)
     settle_payment_trip(draft)
     find_amounts(draft)
     exclude_charges(draft)

@@ -251,6 +251,8 @@ def _evidence(column: Column, table: Table, name: str) -> int | None:
     if referred == {"parent"} and theirs == {"id"} and column.filled == 1:
         return _PART if column.table.name.startswith(table.name) else None
     referred = frozenset(next((full for full in subject if _abbreviates(each, full)), each) for each in referred)
+    if referred & {"status", "state", "type"}:
+        subject -= column.table.subject - referred  # An order's `status_id` refers to `order_statuses`.
     if (theirs & {"id", "name"} or theirs == ours) and _is_same_subject(referred, subject):
         spelled = column_key(column.name)
         stem = spelled.removesuffix(column_key(name))

@@ -10,7 +10,7 @@ from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown
 
 REFUND = (f"refunded amount/total {OF}?", "refunded quantity")
 _RECENT_DAYS, _STALE_DAYS = 31, 60
-_SUCCESS = {"paid", "done", "placed", "authorized", "converted", "fee", "net", "invoice"}
+_SUCCESS = {"paid", "settled", "done", "placed", "authorized", "converted", "fee", "net", "invoice"}
 
 
 def is_under_way(draft: Draft, lines: pl.Series) -> bool:
@@ -33,15 +33,21 @@ def went_through(draft: Draft, status: Column, lines: pl.Series) -> bool | None:
     """
     usual = status.values == next(iter(status.counts))
     failed = [text for text in status.distinct if fate(text) is Fate.VOID and "refunded" not in concepts(text)]
-    found, is_proven = [], False
+    found, is_proven, is_worded = [], False, not status.is_whole
     for column in draft.lines.of_purchases():
         has = column.is_given
         if column is status or not lines.any() or share(has.filter(usual)) < 0.95:
             continue
         is_telling = any(share(has.filter(status.values == text)) < 0.02 for text in failed)
-        if column.concepts & _SUCCESS and (is_telling or (not has.all() and column.concepts & {"paid", "placed"})):
+        if column.concepts & _SUCCESS and (
+            is_telling or (not has.all() and column.concepts & {"paid", "settled", "placed"})
+        ):
             # Cash and cheques have no fee either.
-            found += [part] if (part := share(has.filter(lines))) or not column.concepts & {"fee", "net"} else []
+            found += (
+                [part]
+                if (part := share(has.filter(lines))) or not (column.concepts & {"fee", "net", "settled"} and is_worded)
+                else []
+            )
             is_proven |= is_telling
     if found and max(found) < 0.02:
         return False
@@ -52,17 +58,21 @@ def went_through(draft: Draft, status: Column, lines: pl.Series) -> bool | None:
     )
 
 
-def lacks_payment(draft: Draft, status: Column, lines: pl.Series) -> bool:
-    """Whether the usual lines have a date of payment, and these have none."""
+def is_paid(draft: Draft, status: Column, lines: pl.Series) -> bool | None:
+    """Whether the lines have a date of payment, as the usual ones do. None if there is none, or they differ."""
     usual = status.values == next(iter(status.counts))
     dates = all_named(draft.lines.of_purchases(), [f"paid date? {OF}?"])
-    dates = [each for each in dates if share(each.is_given.filter(usual)) > 0.99 and "settle" not in each.name.lower()]
-    return bool(dates) and not any(each.is_given.filter(lines).any() for each in dates)
+    dates = [each for each in dates if share(each.is_given.filter(usual)) > 0.99 and not each.is_given.all()]
+    found = {given for each in dates for given in each.is_given.filter(lines).unique()}
+    return found.pop() if len(found) == 1 else None
 
 
 def refunds_all(draft: Draft, lines: pl.Series) -> bool | None:
-    """Whether a column of refunds gives back all that the lines cost, or only part for some. None if it says nothing."""
+    """Whether the lines' refunds are all that they cost, or only part for some. None if no column says."""
     columns = [each for each in draft.lines.of_purchases() if "number" in each.kinds]
+    partial = (each for each in columns if each.concepts - {"amount"} == {"partial", "refunded"})
+    if any(each.is_given.filter(lines).any() for each in partial):
+        return False
     for refund in all_named(columns, REFUND):
         if share(refund.is_given.filter(lines)) > 0.98 and share(refund.is_given.filter(~lines)) < 0.2:
             wholes = all_named(columns, UNITS if "quantity" in refund.concepts else SPEND)

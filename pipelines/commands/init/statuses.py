@@ -1,7 +1,7 @@
 """Finds the lines that were never a purchase, or ceased to be one, by their statuses and types.
 
-An outcome (`failed`, `shipped`) says whether a line went through, and a type (`sale`, `refund`) what it is. Words decide
-first. Once the amounts are known, the other values are judged by what their lines hold.
+An outcome (`failed`, `shipped`) says whether a line went through, and a type (`sale`, `refund`) what it is. Words
+decide first. Once the amounts are known, the other values are judged by what their lines hold.
 """
 
 import re
@@ -16,10 +16,10 @@ from repeatbuy.pipelines.commands.init.flags import exclude_marked, judge_flag
 from repeatbuy.pipelines.commands.init.status_evidence import (
     has_no_money,
     is_many_peoples,
+    is_paid,
     is_promise,
     is_stale,
     is_under_way,
-    lacks_payment,
     refers_to_purchases,
     refunds_all,
     went_through,
@@ -27,8 +27,8 @@ from repeatbuy.pipelines.commands.init.status_evidence import (
 from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown, rank
 from repeatbuy.pipelines.core.wording import percent
 
-_STATUS = (f"status {OF}/paid? name?", f"status id {OF}/paid?")
-_PERHAPS_STATUS = (f"state/status {OF}/paid/name/id? *",)
+_STATUS = (f"status {OF}/paid/settled? name?", f"status id {OF}/paid?")
+_PERHAPS_STATUS = (f"state/status {OF}/paid/settled/name/id? *",)
 _TYPE = (f"type/?event/?action/?operation {OF}/name/id? *",)
 _ASIDE = {"security", "address", "customer", "account", "product", "variant", "brand", "maker", "category"}
 _MARKS = {"type", "state", "flag", "reason", *OF.split("/")}
@@ -193,8 +193,8 @@ def _outcome_counts(draft: Draft, column: Column, text: str, outcomes: list[Colu
     is_waiting = said in (Fate.PENDING, Fate.AUTHORIZED)
     if is_waiting and any(_says_paid(each, own) for each in outcomes if each is not column):
         return True
-    if said in (Fate.OPEN, Fate.AUTHORIZED, Fate.PENDING) and lacks_payment(draft, column, own):
-        return False
+    if said in (Fate.OPEN, Fate.AUTHORIZED, Fate.PENDING) and (paid := is_paid(draft, column, own)) is not None:
+        return paid
     may_be_judged = said is Fate.PENDING or not is_under_way(draft, own)
     if may_be_judged and (evidence := went_through(draft, column, own)) is not None:
         return evidence

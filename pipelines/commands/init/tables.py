@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import tempfile
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -69,7 +70,7 @@ class Table:
         return self.rows.collect_schema().names()
 
     def meaning(self, name: str) -> Concepts:
-        """What a column's name says, less a prefix that every column has, as in `gf_date` or `orders.date`."""
+        """What a column's name says, less a prefix that most columns have, as in `gf_date` or `orders.date`."""
         qualifier = self.names[0].partition(".")[0] + "."
         is_qualified = len(self.names) > 1 and all(each.startswith(qualifier) for each in self.names)
         return concepts(name.removeprefix(qualifier)) if is_qualified else concepts(name) - self._prefix
@@ -84,8 +85,8 @@ class Table:
 
     @cached_property
     def _prefix(self) -> Concepts:
-        shared = frozenset.intersection(*map(concepts, self.names)) if len(self.names) > 2 else frozenset()
-        return frozenset(each for each in shared if each.startswith("?"))
+        uses = Counter(each for name in self.names for each in concepts(name) if each.startswith("?"))
+        return frozenset(each for each, count in uses.items() if count >= max(3, 0.7 * len(self.names)))
 
     @cached_property
     def height(self) -> int:

@@ -23,7 +23,7 @@ _QUESTION = "the column of purchase dates. For numbered weeks, write `period:` i
 
 def borrow_time(draft: Draft) -> None:
     """Date the lines for now. The choice is made again once it is known which of them are purchases."""
-    trial = Draft(draft.lines)
+    trial = Draft(draft.lines, columns=draft.columns, exclude=dict(draft.exclude))
     find_time(trial, may_ask=False)
     draft.columns, draft.clock = trial.columns, trial.clock
 

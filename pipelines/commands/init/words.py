@@ -6,7 +6,7 @@ accents. A few are the names of SAP's fields. Two words that are one concept are
 
 WORDS = {
     "": "de del della di da do du des der d of the la le el van is has was utc gmt local to in billing bill dim fact"
-    " fct tbl stg raw export header master olist dataset csv pseudo sell money wp wc uom field or ou oder",
+    " fct tbl stg raw export header master olist dataset csv pseudo sell money wp wc uom field or ou oder fully",
     "id": "id ids key code no n nr nbr num number ref reference cd uc uuid guid pk fk sk hash nummer numero nro codigo"
     " cod codice identifier identifiant identificador kod numer uid",
     "unique": "unique unified global",
@@ -43,13 +43,17 @@ WORDS = {
     " ordre zamowienie zamowienia booking checkout checkedout",
     "invoice": "invoice receipt ticket rechnung beleg bon facture factura fatura fattura scontrino factuur faktura"
     " document documento doc faktury kvitto paragon paragonu nf nfe vbeln",
-    "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji",
+    "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji trn"
+    " tran trx",
     "sale": "sale selling purchase shop sold bought gift donation contribution giving opportunity kauf einkauf verkauf"
     " spende achat vente don compra venta venda donacion acquisto vendita aankoop verkoop kop zakupu sprzedazy buy",
-    "paid": "paid payment charge processed captured settled receive pay paidout collected deposited financial livemode"
-    " bezahlt zahlung paye payee paiement pagado pago pagamento pagato betaald betaling betald payed capture settle"
-    " received released funded accredited cashed banked contabilizzato incassato encaisse cobrado acreditado verbucht"
-    " gebucht ontvangen oplacone payin faturado recebida recebido",
+    "paid": "paid payment charge processed captured receive pay collected financial livemode bezahlt zahlung paye"
+    " payee paiement pagado pago pagamento pagato betaald betaling betald payed capture received accredited cashed"
+    " contabilizzato incassato encaisse cobrado acreditado verbucht gebucht ontvangen oplacone payin faturado recebida"
+    " recebido overpaid wplata wplaty platnosc platnosci oplacona zaplacone regle reglee reglement recu recue erhalten"
+    " eingegangen ricevuto recibido betalt mottagen",
+    "settled": "settle settled settling deposit deposited paidout banked released funded reconciled liquidado"
+    " abgerechnet",
     "line": "line lineitem detail row position pos zeile ligne linea linha riga righe regel",
     # What
     "product": "product prod article sku upc colupc ean gtin barcode stockcode cds produkt produktu artikel produit"
@@ -69,7 +73,7 @@ WORDS = {
     "market": "market",
     # How much
     "quantity": "quantity qty units packs items numberof numof noof menge anzahl stuck stueck quantite qte cantidad"
-    " unidades quantidade qtd qtde quantita qta pezzi aantal antal antall ilosc fkimg kwmeng",
+    " unidades quantidade qtd qtde quantita qta pezzi aantal antal antall ilosc fkimg kwmeng count cnt pcs pieces",
     "amount": "amount amt value betrag wert montant valeur importe monto valor importo valore bedrag waarde belopp"
     " belob belop kwota wartosc vlr netwr vl",
     "revenue": "revenue spend spent expenditure dollar turnover umsatz ca ingresos receita ricavo omzet",
@@ -93,14 +97,16 @@ WORDS = {
     "flag": "flag ind indicator kz kennzeichen mode",
     "cancelled": "cancel cancelled canceled cancellation void deleted revoked storno storniert stornato annule annulee"
     " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane"
-    " fksto vervallen voided reverse correction skipped withdrawn stopped delete",
+    " fksto vervallen voided reverse correction skipped withdrawn stopped delete anulowana anulowano widerrufen"
+    " abgesagt annulering annullerad",
     "refunded": "refund return reversed reversal chargeback chargedback dispute writeoff writtenoff nsf creditnote"
     " creditmemo restocked retoure retourniert erstattet erstattung gutschrift ruckgabe rembourse remboursee"
     " remboursement retour retourne avoir reembolso reembolsado devuelto devolucion abono devolvido devolucao"
     " estornado rimborsato rimborso reso notadicredito notadecredito creditnota kreditnota terugbetaald geretourneerd"
     " retur returnerad aterbetald zwrot rebate rebated contested clawback opposition impaye rucklastschrift"
-    " ruecklastschrift recalled estornada disputa disputada",
-    "browsed": "view pageview click impression wishlist cart",
+    " ruecklastschrift recalled estornada disputa disputada zwrocone zwrocona zwrotu zuruckerstattet ruckerstattung"
+    " restituito teruggeboekt gecrediteerd aterbetalning",
+    "browsed": "view pageview click impression wishlist cart carrito carrello carrinho winkelwagen koszyk",
     "promised": "pledge pledged promised softcredit quote quotation estimate proforma prospecting prospect angebot"
     " devis presupuesto orcamento preventivo offerte offert inkind schedule commitment noncash giftinkind",
     "failed": "lost uncollectible refused incomplete noshow aborted timeout spam duplicate failed fail failure"
@@ -109,30 +115,35 @@ WORDS = {
     " fallito rifiutato mislukt ko decline deny reject expire abort timedout insufficient invalid donothonor"
     " donothonour nothonored dishonored dishonoured notauthed errored unprocessed undeliverable negato negado denegado"
     " rejete rejeitado expirado scaduto abandonne abbandonato verlopen geweigerd afgebroken nekad odrzucona referral"
-    " vencida vencido",
+    " vencida vencido odrzucone nieudana nieudane wygasla abgelaufen fehler erreur echouee expiree errore falha falhou"
+    " fallo caducado declinado misslyckad entwurf brouillon borrador bozza rascunho",
     "test": "test sandbox",
     "reason": "reason grund motif motivo reden",
     "ledger": "payout transfer withdrawal adjustment conversion reserve disbursement remittance topup sweep virement"
     " auszahlung uitbetaling saque",
     "check": "verify verification validate cardcheck tokenization",
     "partial": "partial partially partly teilweise partiel partiellement parcial parcialmente parziale parz",
-    "not": "not nicht non niet",
+    "not": "not nicht non niet brak nie nao ej",
     "done": "complete completed success succeeded successful approved confirmed cleared ok done finished won accepted"
-    " settling abgeschlossen termine terminee valide validee completado concluido completato voltooid afgerond"
-    " zrealizowane approval accept validated erfolgreich aprobado aprovado approvato eseguito reussi accepte geslaagd"
-    " recorded transferred confirmada confirmado aprovada",
+    " abgeschlossen termine terminee valide validee completado concluido completato voltooid afgerond zrealizowane"
+    " approval accept validated erfolgreich aprobado aprovado approvato eseguito reussi accepte geslaagd recorded"
+    " transferred confirmada confirmado aprovada dokonana zakonczone zakonczona zrealizowana potwierdzone erledigt"
+    " bestatigt bestaetigt confirme confirmee finalizado finalizzato concluso evaso confermato exitoso bevestigd"
+    " gelukt slutford genomford godkand klar",
     "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged versendet versandt"
     " geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden geleverd"
-    " levererad",
+    " levererad wyslane wyslana dostarczone odebrane verschickt zugestellt abgeholt retire retiree retirado ritirato"
+    " bezorgd afgehaald skickad",
     "kind_of_gift": "renewal recurring memorial repeat regular rebill subscription installment instalment monthly"
     " onetime oneoff offline horsligne",
     "valid": "valid gultig gueltig geldig",
     "open": "processing open new hold unfulfilled progress overdue sent unshipped packed picking picked preparing"
-    " ready transit backorder submitted onhold offen bearbeitung cours behandeling scheduled",
+    " ready transit backorder submitted onhold offen bearbeitung cours behandeling scheduled nowe nowa neu nouveau"
+    " nouvelle nuevo nuovo novo nieuw realizacji preparation preparacion preparazione lavorazione proceso processando",
     "authorized": "auth authorize authorise authorized authorised authorization authorisation authonly preauth"
     " preauthorization preauthorisation uncaptured deferred autorizzato autorizado autorise autorisiert",
     "pending": "pending awaiting waiting unpaid pastdue unconfirmed attente pendiente pendente attesa ausstehend"
-    " initial aguardando",
+    " initial aguardando oczekuje oczekujaca oczekujace wait wartet unbezahlt wacht openstaand vantar obetald",
     # Words that make a column, or a table, about something other than the purchase
     "aside": "lifetime remaining ship birth dob join signup registered registration updated modified due expiry start"
     " end first last since launch cost cogs ek margin profit balance store staff employee cashier seller liefer geburt"

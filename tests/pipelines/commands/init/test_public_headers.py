@@ -49,7 +49,7 @@ HEADERS = [
     "rownames=row,id=household,disp.sunshine=small,price.sunshine=price,price.nabisco=cost,choice=brand",
     "item_id=row,created_at=date,sku=brand,price=price,qty_ordered=units,increment_id=small,category_name_1=category,"
     "Customer Since=later,Customer ID=household",
-    "rental_id=row,customer_id=household,staff_id=small,amount=spend,payment_date=date,last_update=later",
+    "rental_id=trip,customer_id=household,staff_id=small,amount=spend,payment_date=date,last_update=later",
     "invoice_no=trip,customer_id=household,gender=word,age=small,category=category,quantity=units,price=price,"
     "payment_method=word,invoice_date=date,shopping_mall=word",
     "Order Number=trip,Line Item=small,Order Date=date,Delivery Date=later,CustomerKey=household,StoreKey=small,"
