@@ -13,6 +13,7 @@ from repeatbuy.pipelines.core.warehouse import Warehouse
 from repeatbuy.pipelines.core.wording import counted, percent
 from repeatbuy.pipelines.engines.line_store import Stored
 from repeatbuy.pipelines.formats.fields import Layout
+from repeatbuy.pipelines.ingest.break_checks import break_checks, summarize_breaks
 from repeatbuy.pipelines.ingest.joins import join_values
 from repeatbuy.pipelines.ingest.labels import (
     TABLES,
@@ -38,7 +39,7 @@ class PurchaseLoader(Loader):
     tables = ("purchases", "households", "categories", "brands", "attributes", "coverage", "activity")
 
     def checks(self) -> list[Check]:
-        return [*super().checks(), *load_checks(self.panel), *meaning_checks(self.panel)]
+        return [*super().checks(), *load_checks(self.panel), *meaning_checks(self.panel), *break_checks()]
 
     def rows_loaded(self, warehouse: Warehouse) -> pl.DataFrame:
         files = warehouse.read("loaded_files").filter(source=0, is_copy=False)
@@ -103,6 +104,7 @@ class PurchaseLoader(Loader):
         _write_attributes(warehouse, layout)
         warehouse.write("activity", activity)
         _write_coverage(warehouse, activity, resolution, shoppers)
+        summarize_breaks(warehouse, values)
 
         notes += [*overlap.notes, *refunds.notes]
         if without_spend := int(used["without_spend"].sum()):

@@ -5,6 +5,8 @@ select
     min({{ household }}_text) as {{ household }}_text,
     min({{ household }}_spelling) as {{ household }}_spelling,
     count(*) as lines,
+    min(tick) as first_stamp,
+    max(tick) as last_stamp,
     {% if rows_are_trips %}
     count(*) > 1 as has_two_trips
     {% else %}
