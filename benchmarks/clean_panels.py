@@ -41,19 +41,24 @@ def simulate(rng):
             "brand": (rng.random((trip.size, 1)) > tastes[household[trip]]).sum(axis=1),
         }
     ).with_columns(pl.col("day").cast(pl.Int32).cast(pl.Date))
+    (prices,) = rng.spawn(1)
+    inflation = prices.choice([1, 1.1, 1.5]) ** (day[trip] / 365)
+    spend = prices.lognormal(2, prices.choice([0, 0.5, 1.2]), trip.size) * inflation
+    lines = lines.with_columns(spend=spend.round(2))
     study = {"model": "dirichlet", "methods": "pooled"} if is_steady else {"model": "bg_bb"}
     return lines, study
 
 
-def failed_checks(lines, study):
+def failed_checks(lines, study, among=None):
     """The checks that fail. A step runs only if a check that can warn or be accepted needs it."""
     with tempfile.TemporaryDirectory() as folder:
         lines.write_parquet(Path(folder, "lines.parquet"))
-        columns = {"household": "household", "date": "day", "trip": "trip", "brand": "brand"}
+        columns = {"household": "household", "date": "day", "trip": "trip", "brand": "brand", "spend": "spend"}
         panel = {"files": "lines.parquet", "columns": columns, "studies": {"study": study}}
         Path(folder, "repeatbuy.yaml").write_text(yaml.safe_dump({"panels": {"clean": panel}}))
         plan = Plan(load_project(Path(folder, "repeatbuy.yaml")).panels["clean"])
         checks = [c for c in plan.checks if c.name not in NOT_OF_MEANING and not (c.study and c.blocking)]
+        checks = [check for check in checks if among is None or check.name in among]
         last = max(plan.steps.index(plan.find(check.study, check.step)) for check in checks)
         with engine_for(plan.panel).open() as warehouse:
             for step in plan.steps[: last + 1]:
