@@ -93,9 +93,9 @@ class Layout:
     """The field for each `where` column, by `column_key`, in slot order."""
     covariates: list[Part] = field(default_factory=list)
     """The studies' tables of covariates, which are parsed like lookups and joined to nothing."""
-    spend: Sql = field(default=Sql("spend"))
-    """A line's spend or price: its field, or a formula of the fields in `terms`."""
-    terms: list[Sql] = field(default_factory=lambda: [Sql("spend")])
+    money: dict[str, Sql] = field(default_factory=lambda: {role: Sql(role) for role in ("spend", "refunded")})
+    """A line's spend or price, and what was refunded of it: each its field, or a formula of the fields in `terms`."""
+    terms: list[Sql] = field(default_factory=lambda: [Sql("spend"), Sql("refunded")])
 
     @property
     def roster(self) -> Part | None:
@@ -135,7 +135,7 @@ def wanted_columns(panel: Panel) -> frozenset[str]:
     if panel.columns is None:
         return frozenset(SUMMARY_COLUMNS)
     names = [*panel.columns.model_dump().values(), *(column for column, _ in where_columns(panel).values())]
-    names += columns_in(panel.columns.money or "")
+    names += [*columns_in(panel.columns.money or ""), *columns_in(panel.columns.refunded or "")]
     names += [name for lookup in panel.lookups for pair in lookup.key_pairs.items() for name in pair]
     if panel.households:
         names += [panel.households.id_column, panel.households.weight]

@@ -27,7 +27,7 @@ from repeatbuy.pipelines.formats.fields import (
 from repeatbuy.pipelines.formats.formulas import FormulaError, as_sql, columns_in, is_formula
 
 _KINDS: dict[str, Kind] = {"household": "id", "trip": "id", "category": "label", "brand": "label"}
-_KINDS |= {"date": "date", "period": "period", "units": "number", "spend": "number"}
+_KINDS |= {"date": "date", "period": "period", "units": "number", "spend": "number", "refunded": "number"}
 
 
 def lay_out(panel: Panel, headers: Headers) -> tuple[Layout, list[Problem]]:
@@ -67,8 +67,8 @@ class _Planner:
         for key, column in panel.columns.model_dump(exclude_none=True).items():
             # A price is stored as the spend, whose sign it has, and is multiplied once the lookups are joined.
             role = "spend" if key == "price" else key
-            if role == "spend" and is_formula(column):
-                self._place_formula([files, *lookups], column, f"columns.{key}")
+            if role in layout.money and is_formula(column):
+                self._place_formula([files, *lookups], column, role, f"columns.{key}")
             elif name := self._place([files, *lookups], column, _KINDS[role], role, f"columns.{key}"):
                 layout.roles[role] = name
         if roster:
@@ -101,15 +101,16 @@ class _Planner:
                 if self._has(part, column):
                     self._place([part], column, "label", "where", setting)
 
-    def _place_formula(self, among: list[Part], formula: str, setting: str) -> None:
+    def _place_formula(self, among: list[Part], formula: str, role: str, setting: str) -> None:
         columns = columns_in(formula)
-        fields = [Sql(f"term_{number}" if number else "spend") for number in range(len(columns))]
+        fields = [Sql(f"{role}_{number}" if number else role) for number in range(len(columns))]
         try:
-            self.layout.spend, self.layout.terms = as_sql(formula, fields), fields
+            self.layout.money[role] = as_sql(formula, fields)
         except FormulaError:
             remedy = "Use columns, numbers, + - * / and parentheses, as in `= [Unit Price] * (1 - Discount)`."
             self.problems.append(Problem(self.panel.place(setting), "this formula cannot be read", remedy))
             return
+        self.layout.terms += fields
         for column, name in zip(columns, fields, strict=True):
             if self._place(among, column, "number", name, setting):
                 self.layout.roles[name] = name

@@ -27,9 +27,9 @@ select
     {% if has_units %}units{% else %}cast(1 as double){% endif %} as units,
     {% if is_priced %}
     {# A refund may be negative in its units, its price or both. #}
-    case when units < 0 and {{ layout.spend }} < 0 then -units else units end * {{ layout.spend }} as spend
+    case when units < 0 and {{ layout.money.spend }} < 0 then -units else units end * {{ layout.money.spend }} as spend
     {% else %}
-    {% if has_spend %}{{ layout.spend }}{% else %}cast(null as double){% endif %} as spend
+    {% if has_spend %}{{ layout.money.spend }}{% else %}cast(null as double){% endif %} as spend
     {% endif %}
 {% set joined = describing %}
 {% include "ingest/joined_lines.sql" %}

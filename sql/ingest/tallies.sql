@@ -12,7 +12,7 @@ with counted as (
         {% endif %}
         count(*) as lines,
         count_if({% include "ingest/is_refund.sql" %}) as refunds,
-        {% if has_spend %}count(*) - count({{ layout.spend }}){% else %}0{% endif %} as without_spend
+        {% if has_spend %}count(*) - count({{ layout.money.spend }}){% else %}0{% endif %} as without_spend
     {% set joined = deciding %}
     {% include "ingest/joined_lines.sql" %}
     group by 1, 2, 3, 4, 5, 6{% if by_row is defined %}, row_id{% endif %}

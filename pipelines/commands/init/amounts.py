@@ -116,7 +116,8 @@ def _spend_candidates(
 ) -> list[Column]:
     # What is net of a payment is what its processor passed on.
     rules = sorted(SPEND, key=lambda rule: draft.is_of_payments and rule.startswith("net"))
-    for tier in named((each for each in numbers if not set(each.distinct) <= {"0", "1"}), rules):
+    sizes = [each for each in numbers if not set(each.distinct) <= {"0", "1"}]
+    for tier in named(sizes, rules):
         if own := [each for each in tier if each in products] or [e for e in tier if _is_lines_own(draft, e, units)]:
             return own
     prices = all_named(numbers, PRICE)
@@ -140,8 +141,9 @@ def _spend_candidates(
         if found:
             draft.assume(f"{found[0].label} is the line's amount, since {reason}.")
             return found[:1]
-    if (perhaps or money) and not prices:
-        draft.ask("columns", "spend", f"{_QUESTION}. If there is none, delete this", perhaps + money)
+    # A payment's amount is hardly a total of several rows, so if it seems so, something else is amiss.
+    if (doubtful := perhaps + money + all_named(sizes, SPEND) * draft.is_of_payments) and not prices:
+        draft.ask("columns", "spend", f"{_QUESTION}. If there is none, delete this", list(dict.fromkeys(doubtful)))
     return []
 
 

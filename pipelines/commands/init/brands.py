@@ -30,7 +30,9 @@ def find_brands(draft: Draft) -> None:
         for column in all_named(columns, _CATEGORY)
         if column.concepts != {"market"} or (household and varies(column.values, household.values) > 0.1)
     ]
-    category = next(iter(categories), None)
+    category = next((each for each in categories if each.distinct.len() > 1), next(iter(categories), None))
+    if category and category.distinct.len() == 1 and not category.concepts <= {"category", "product", "name"}:
+        category = None
     # Retailers' product tables use "brand" to say whether a product is their own label.
     brands = [
         each for each in all_named(columns, BRAND) if not {*each.distinct.str.to_lowercase()} <= {"national", "private"}

@@ -5,7 +5,6 @@ from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.flags import exclude_marked
 from repeatbuy.pipelines.commands.init.status_evidence import REFUND
 from repeatbuy.pipelines.commands.init.vocabulary import UNDONE, concepts, rank
-from repeatbuy.pipelines.core.wording import percent
 
 _CHARGE = ("tax/carriage/fee/discount line/amount/paid/aside/product? *",)
 
@@ -39,6 +38,16 @@ def exclude_parts(draft: Draft) -> None:
                 exclude_marked(draft, column)
 
 
+def find_refunded(draft: Draft) -> None:
+    """A column of amounts refunded tells whole refunds from partial ones, which a status or a flag may not."""
+    spend = draft.columns.get("spend")
+    refunds = [each for each in all_named(draft.free(draft.lines.own), REFUND) if "quantity" not in each.concepts]
+    for refund in (each for each in refunds if "number" in each.kinds and set(each.distinct) - {"0", "1"}):
+        if spend and (refund.is_given & (refund.numbers.abs() >= spend.numbers) & draft.purchases()).any():
+            draft.columns["refunded"] = refund
+            return
+
+
 def describe_exclusions(draft: Draft) -> None:
     for column, values in list(draft.exclude.items()):
         is_listed = isinstance(values, list) and column is not draft.columns.get("household")
@@ -52,11 +61,3 @@ def describe_exclusions(draft: Draft) -> None:
         concepts(text) & UNDONE for column in draft.exclude if "type" in column.concepts for text in column.distinct
     ):
         draft.assume("A purchase counts even if a later row refunds or voids it.")
-    # `exclude` cannot compare two columns, so lines that are wholly refunded stay in.
-    spend, refunds = draft.columns.get("spend"), all_named(draft.free(draft.lines.own), REFUND)
-    if spend and refunds:
-        is_refunded = (refunds[0].numbers.abs() == spend.numbers) & (spend.numbers > 0)
-        if part := share(is_refunded.filter(draft.purchases())):
-            draft.assume(
-                f"Lines count even where {refunds[0].label} is all of {spend.label} ({percent(part)} of them)."
-            )

@@ -17,7 +17,11 @@ _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie",
 
 def judge_flag(draft: Draft, column: Column) -> bool:
     """Whether the column is a flag such as `is_cancelled` or `paid`."""
-    kind = rank(column.concepts, _FLAG)
+    kind = (
+        0
+        if rank(column.concepts, ["promised flag?"]) == 0 and column.distinct.len() <= 2
+        else rank(column.concepts, _FLAG)
+    )
     is_hinted = kind is None and rank(column.concepts, [f"cancelled {OF}/flag? *"]) is not None
     if is_hinted and column.distinct.len() <= 2 and column.is_given.any() and column.values.n_unique() > 1:
         draft.ask_to_exclude(column)
@@ -30,9 +34,9 @@ def judge_flag(draft: Draft, column: Column) -> bool:
         void = [text for text, answer in answers.items() if answer in voiding]
         is_void = column.values.is_in(void).fill_null(False)
         if "refunded" in column.concepts and refunds_all(draft, is_void) is False:
-            draft.assume(f"{column.label} also marks partial refunds, so its lines count.")
+            return True  # It marks partial refunds too.
         # A flag that is against most of the lines is not in use, or means something else.
-        elif share(is_void) < 0.5:
+        if share(is_void) < 0.5:
             draft.leave_out(column, void)
         elif len(answers) > 1:
             draft.ask_to_exclude(column, void)
@@ -49,6 +53,8 @@ def exclude_marked(draft: Draft, column: Column) -> None:
     """Exclude the lines that have a date of cancellation, or a reason. Most have none, however that is written."""
     usual = [text for text, rows in column.counts.items() if rows > column.table.height / 2 or text == "0"]
     is_marked = column.values.is_not_null() & ~column.values.is_in(usual)
+    if "refunded" in column.concepts and refunds_all(draft, is_marked) is not None:
+        return  # The amounts say which refunds are whole.
     if share(is_marked) < 0.5 and (is_marked & draft.kept_lines()).any():
         written = column.table.cells.select(pl.col(column.name).unique().sort()).collect().to_series()
         draft.exclude[column] = {"not": ["", *written.filter(written.is_in([*MISSING, *usual]))]}

@@ -8,7 +8,12 @@ from repeatbuy.pipelines.commands.init.brands import BRAND, find_brands
 from repeatbuy.pipelines.commands.init.columns import all_named
 from repeatbuy.pipelines.commands.init.dates import DATE
 from repeatbuy.pipelines.commands.init.draft import Draft, Members
-from repeatbuy.pipelines.commands.init.exclusions import describe_exclusions, exclude_charges, exclude_parts
+from repeatbuy.pipelines.commands.init.exclusions import (
+    describe_exclusions,
+    exclude_charges,
+    exclude_parts,
+    find_refunded,
+)
 from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, find_household
 from repeatbuy.pipelines.commands.init.joins import Lines, join_all
 from repeatbuy.pipelines.commands.init.money import adjust_money
@@ -60,6 +65,7 @@ def guess(tables: list[Table]) -> Draft:
     exclude_charges(draft)
     exclude_parts(draft)
     finish_statuses(draft, statuses)
+    find_refunded(draft)
     find_time(draft)
     describe_exclusions(draft)
     adjust_money(draft)
@@ -103,7 +109,7 @@ def _note_prefix(tables: list[Table]) -> None:
         if prefix := re.match(r"(?i)[a-z]+[_. -](?=[a-z])", table.name):
             sharing = [each for each in tables if each.name.startswith(prefix[0])]
             is_noun = concepts(prefix[0]) & {"order", "invoice", "product", "customer", *_ASIDE}
-            is_shared = len(sharing) > 1 and (len(sharing) == len(tables) or is_unknown(concepts(prefix[0])))
+            is_shared = len(sharing) > 1 and (len(sharing) >= min(4, len(tables)) or is_unknown(concepts(prefix[0])))
             if re.match("(?i)shop|store", prefix[0]) or (is_shared and not is_noun):
                 table.prefix = prefix[0]
 

@@ -86,9 +86,20 @@ def find_household(draft: Draft) -> None:
     else:
         _by_values(draft, columns, per_order)
     if household := draft.columns.get("household"):
+        household = draft.columns["household"] = _fullest_equivalent(household, columns)
         if "name" in household.concepts or household.matches(_PERSON):
             household = draft.columns["household"] = _id_for_name(draft, household, columns)
         exclude_guests(draft, household)
+
+
+def _fullest_equivalent(known: Column, columns: list[Column]) -> Column:
+    """An id that goes with the known one wherever both are given, and also covers those who lack that."""
+    ids = [each for each in columns if "id" in each.concepts or is_unknown(each.concepts)]
+    ids = [each for each in ids if _known(each) > _known(known) + 0.02 and not each.matches(" |" + _MASKED)]
+    # A token that each guest gets anew identifies nobody.
+    others = {each: each.values.filter(known.values.is_null()).drop_nulls() for each in ids}
+    alike = [each for each in ids if are_equivalent(each, known) and share(others[each].is_duplicated()) > 0.3]
+    return max(alike, key=_known, default=known)
 
 
 def _consistent_with_address(columns: list[Column]) -> list[Column]:

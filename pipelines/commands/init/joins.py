@@ -182,6 +182,12 @@ def _candidates(lines: Lines, table: Table) -> Iterator[Join]:
     taken = [
         each for join in lines.joins for each, name in join.keys.items() if join.table.meaning(name) != each.concepts
     ]
+    # So may a table of translations.
+    taken = [
+        each
+        for each in taken
+        if all(each not in join.keys or join.table.subject != table.subject for join in lines.joins)
+    ]
     is_keyed = False
     for name in table.names:
         # A short table can be unique without its key's version, as in `upc_ver`, so that always joins the key.
@@ -229,6 +235,7 @@ def _evidence(column: Column, table: Table, name: str) -> int | None:
         not column.distinct.len()
         or column.is_fractional
         or "rank" in ours | theirs
+        or (set(column.distinct) <= {"0", "1"} and "id" not in ours and table.height > 2)
         or any(c & _MEASURES and "id" not in c for c in (ours, theirs))
     ):
         return None

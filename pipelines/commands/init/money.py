@@ -23,6 +23,8 @@ def adjust_money(draft: Draft) -> None:
     divisor = _divisor(draft, role, money)
     role, formula = _discounted(draft, role, money, divisor) or (role, term(money.label))
     draft.columns[role] = money
+    if divisor > 1 and (refunded := draft.columns.get("refunded")):
+        draft.formulas["refunded"] = f"= {term(refunded.label)} / {divisor}"
     if divisor > 1:
         formula = f"{formula} / {divisor}" if formula == term(money.label) else f"({formula}) / {divisor}"
     if formula != term(money.label):
@@ -36,6 +38,11 @@ def _divisor(draft: Draft, role: str, money: Column) -> int:
     if (named := minor_unit(money.name)) > 1:
         draft.assume(f"{money.label} is divided by {named:,}, as its name says.")
         return named
+    for column in draft.lines.own:
+        written = column.values.str.extract(r"^\D*([\d, ]+\.\d\d)\D*$").str.replace_all(r"\D", "").cast(pl.Float64)
+        if written.count() > 20 and share((written == money.numbers).filter(money.is_given)) > 0.98:
+            draft.assume(f"{money.label} is in cents, since {column.label} is a hundredth of it.")
+            return 100
     amounts = money.numbers.filter(money.numbers > 0)
     if money.distinct.str.contains(r"[^\d-]").any() or share(amounts >= 50) < 0.99 or share(amounts >= 400) < 0.5:
         return 1

@@ -8,7 +8,7 @@ from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.fates import OF, Fate, fate
 from repeatbuy.pipelines.commands.init.vocabulary import concepts, is_unknown
 
-REFUND = (f"refunded amount/total {OF}?", "refunded quantity")
+REFUND = (f"refunded amount/total {OF}?", "refunded quantity", "refunded")
 _RECENT_DAYS, _STALE_DAYS = 31, 60
 _SUCCESS = {"paid", "settled", "done", "placed", "authorized", "converted", "fee", "net", "invoice"}
 
@@ -69,7 +69,9 @@ def is_paid(draft: Draft, status: Column, lines: pl.Series) -> bool | None:
 
 def refunds_all(draft: Draft, lines: pl.Series) -> bool | None:
     """Whether the lines' refunds are all that they cost, or only part for some. None if no column says."""
-    columns = [each for each in draft.lines.of_purchases() if "number" in each.kinds]
+    columns = [
+        each for each in draft.lines.of_purchases() if "number" in each.kinds and set(each.distinct) - {"0", "1"}
+    ]
     partial = (each for each in columns if each.concepts - {"amount"} == {"partial", "refunded"})
     if any(each.is_given.filter(lines).any() for each in partial):
         return False

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from repeatbuy.pipelines.commands.init.columns import Column, share, varies, variety
+from repeatbuy.pipelines.commands.init.columns import Column, all_named, share, varies, variety
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.fates import OF, PURCHASES, Fate, fate, is_plainly_void
 from repeatbuy.pipelines.commands.init.flags import exclude_marked, judge_flag
 from repeatbuy.pipelines.commands.init.status_evidence import (
+    REFUND,
     has_no_money,
     is_many_peoples,
     is_paid,
@@ -31,6 +32,7 @@ _STATUS = (f"status {OF}/paid/settled? name?", f"status id {OF}/paid?")
 _PERHAPS_STATUS = (f"state/status {OF}/paid/settled/name/id? *",)
 _TYPE = (f"type/?event/?action/?operation {OF}/name/id? *",)
 _ASIDE = {"security", "address", "customer", "account", "product", "variant", "brand", "maker", "category"}
+_ASIDE |= {"kind_of_gift", "promised", "ledger"}
 _MARKS = {"type", "state", "flag", "reason", *OF.split("/")}
 _MOST_VALUES = 30
 
@@ -63,6 +65,10 @@ def find_statuses(draft: Draft) -> Statuses:
     for column in outcomes:
         left = column.values.filter(draft.kept_lines()).drop_nulls().unique(maintain_order=True)
         draft.leave_out(column, [text for text in left if _outcome_counts(draft, column, text, outcomes) is False])
+    for column in few if not outcomes and not draft.exclude else ():
+        # Only failed payments have a reason for failing, whatever its column is called.
+        if column.filled < 0.5 and _share_of(column, Fate.VOID) > 0.8 and column.distinct.len() > 1:
+            exclude_marked(draft, column)
     # A refund's date may be that of a partial one, so a status that names refunds is the better guide.
     undone = "cancelled/failed" if outcomes else "cancelled/failed/refunded"
     for column in columns:
@@ -97,6 +103,7 @@ def show_unexplained(draft: Draft) -> None:
     """Name the columns that behave like a status: one usual value, and a few others that mark whole trips."""
     household, trip = draft.columns.get("household"), draft.columns.get("trip")
     kept = draft.kept_lines()
+    is_foreign = sum(is_unknown(column.concepts) for column in draft.lines.own) > 0.7 * len(draft.lines.own)
     for column in draft.free(draft.lines.of_purchases()) if household else ():
         if column in draft.exclude or column in draft.mentioned or not is_unknown(column.concepts - _MARKS):
             continue
@@ -108,7 +115,7 @@ def show_unexplained(draft: Draft) -> None:
             and not (household and varies(values, household.values.filter(kept)) == 0)
             and not (trip and varies(values, trip.values.filter(kept)) > 0.02)
         ):
-            if household and is_unknown(household.concepts) and household.concepts != {"id"} and not draft.exclude:
+            if is_foreign:
                 draft.ask_to_exclude(column)  # The names are in a language that is not understood.
                 continue
             shares = ", ".join(f"{text[:30]} {percent(count / len(values))}" for text, count in counts.iter_rows())
@@ -134,6 +141,8 @@ def _is_type(draft: Draft, column: Column) -> bool:
     if rank(column.concepts, _TYPE) is not None:
         return not _describes_customers(draft, column)
     said = [concepts(text) for text in column.distinct]
+    if {"promised"} in said and {"promised", "paid"} in said:
+        return True
     if "?operation" in column.concepts and not _share_of(column, Fate.UNKNOWN):
         return True
     if not is_unknown(column.concepts - _MARKS) or column.filled < 0.9 or _share_of(column, Fate.DONE) > 0.5:
@@ -168,6 +177,12 @@ def _describes_customers(draft: Draft, column: Column) -> bool:
 
 def _is_void(draft: Draft, column: Column, text: str, *, is_type: bool) -> bool:
     if not is_type:
+        if (
+            concepts(text) == {"refunded"}
+            and _has_own_refunds(draft)
+            and refunds_all(draft, column.values == text) is False
+        ):
+            return False  # Some are partial, and the amounts tell which.
         return fate(text) is Fate.VOID or (
             fate(text) is Fate.UNKNOWN and refunds_all(draft, column.values == text) is True
         )
@@ -182,15 +197,19 @@ def _is_void(draft: Draft, column: Column, text: str, *, is_type: bool) -> bool:
     return (fate(text) is Fate.VOID and is_plain) or is_promise(column, text)
 
 
+def _has_own_refunds(draft: Draft) -> bool:
+    return draft.is_of_payments and bool(all_named(draft.lines.own, REFUND))
+
+
 def _outcome_counts(draft: Draft, column: Column, text: str, outcomes: list[Column]) -> bool | None:
     """Whether lines with this outcome are purchases. None if that cannot be told."""
     said, usual = fate(text), next(iter(column.counts))
     own = column.values == text
-    if said is Fate.DONE or (text == usual and column.counts[text] > sum(column.counts.values()) / 2):
+    if said in (Fate.DONE, Fate.VOID) or (text == usual and column.counts[text] > sum(column.counts.values()) / 2):
         return True
     if column.concepts & {"shipped", "carriage"}:
         return True
-    is_waiting = said in (Fate.PENDING, Fate.AUTHORIZED)
+    is_waiting = said in (Fate.PENDING, Fate.AUTHORIZED) or (said is Fate.OPEN and draft.is_of_payments)
     if is_waiting and any(_says_paid(each, own) for each in outcomes if each is not column):
         return True
     if said in (Fate.OPEN, Fate.AUTHORIZED, Fate.PENDING) and (paid := is_paid(draft, column, own)) is not None:

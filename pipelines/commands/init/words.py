@@ -6,9 +6,10 @@ accents. A few are the names of SAP's fields. Two words that are one concept are
 
 WORDS = {
     "": "de del della di da do du des der d of the la le el van is has was utc gmt local to in billing bill dim fact"
-    " fct tbl stg raw export header master olist dataset csv pseudo sell money wp wc uom field or ou oder fully",
+    " fct tbl stg raw export header master olist dataset csv pseudo sell money wp wc uom field or ou oder fully i18n"
+    " translation translations lang",
     "id": "id ids key code no n nr nbr num number ref reference cd uc uuid guid pk fk sk hash nummer numero nro codigo"
-    " cod codice identifier identifiant identificador kod numer uid",
+    " cod codice identifier identifiant identificador kod numer uid cde",
     "unique": "unique unified global",
     "name": "name fullname title label desc descr description bezeichnung nom libelle designation nombre descripcion"
     " nome descricao descrizione intitule naam omschrijving namn navn nazwa",
@@ -27,7 +28,7 @@ WORDS = {
     "address": "address addresses addr adresse direccion indirizzo endereco adres street",
     # When
     "date": "date closedate when datetime timestamp ts dt at on time datum zeitpunkt zeit uhrzeit tijd heure hora ora"
-    " am fecha data dato",
+    " am fecha data dato dte",
     "created": "created creation add added inserted entered erstellt creado create started initiated criacao creacion"
     " creazione erstellung",
     "placed": "placed issued issue emissao emision emissione",
@@ -39,8 +40,8 @@ WORDS = {
     "period": "period periode periodo wave",
     # The occasion
     "basket": "trip basket visit warenkorb panier cesta",
-    "order": "order bestellung bestell auftrag commande cde pedido orden encomenda ordine ordini bestelling bestel"
-    " ordre zamowienie zamowienia booking checkout checkedout",
+    "order": "order bestellung bestell auftrag commande pedido orden encomenda ordine ordini bestelling bestel ordre"
+    " zamowienie zamowienia booking checkout checkedout",
     "invoice": "invoice receipt ticket rechnung beleg bon facture factura fatura fattura scontrino factuur faktura"
     " document documento doc faktury kvitto paragon paragonu nf nfe vbeln",
     "transaction": "transaction trans txn tx transaktion transaccion transacao transazione transactie transakcji trn"
@@ -91,10 +92,10 @@ WORDS = {
     "version": "ver version",
     "rank": "sort seq sequence seqn rank",
     # What became of it
-    "status": "status stage outcome result statut etat estado situacao stato esito disposition",
+    "status": "status stage outcome result statut etat estado situacao stato esito disposition sts",
     "state": "state",
     "type": "type kind typ art tipo soort",
-    "flag": "flag ind indicator kz kennzeichen mode",
+    "flag": "flag ind indicator kz kennzeichen mode yn",
     "cancelled": "cancel cancelled canceled cancellation void deleted revoked storno storniert stornato annule annulee"
     " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane"
     " fksto vervallen voided reverse correction skipped withdrawn stopped delete anulowana anulowano widerrufen"

@@ -26,6 +26,7 @@ class Columns(Settings):
     units: Text | None = None
     spend: Text | None = None
     price: Text | None = None
+    refunded: Text | None = None
 
     @property
     def money(self) -> str | None:
@@ -38,6 +39,8 @@ class Columns(Settings):
             raise ValueError("set either `date` or `period`, and not both")
         if self.spend and self.price:
             raise ValueError("set either `spend` (a whole line's amount) or `price` (one unit's), and not both")
+        if self.refunded and not self.money:
+            raise ValueError("`refunded` is compared with what a line cost, so set `spend` or `price` too")
         return self
 
 

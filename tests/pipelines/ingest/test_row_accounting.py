@@ -188,3 +188,23 @@ def test_a_lookups_blank_date_is_no_fault_if_exclude_lists_it(load):
     lookups = [{"file": "orders.csv", "key": "order"}]
     load("order,brand,units\n1,A,1\n2,A,1\n3,A,1\n", lookups=lookups, exclude={"date": ""})
     assert load.outcomes == {"used": 1, "excluded": 2}
+
+
+@pytest.mark.parametrize(
+    "money",
+    [
+        {"spend": "amount", "refunded": "back"},
+        {"spend": "= amount / 100", "refunded": "= back / 100"},
+        {"price": "= amount / units", "units": "units", "refunded": "back"},
+    ],
+)
+def test_a_line_that_is_refunded_in_full_is_no_purchase(load, money):
+    cells = ["900,", "900,0", "900,899", "0,0", ",5", "900,900", "900,-900", "900,950"]
+    content = "household,date,units,amount,back\n" + "".join(f"{n},2024-03-05,3,{x}\n" for n, x in enumerate(cells))
+    load(content, columns={"household": "household", "date": "date"} | money)
+    assert (load.column("household"), load.outcomes) == (list("01234"), {"used": 5, "not_a_purchase": 3})
+
+
+def test_a_databases_null_is_no_brand(load):
+    load("household,date,brand,units\n" + "".join(f"1,2024-03-05,{x},1\n" for x in ("NULL", "\\N", "None", "Null")))
+    assert load.column("brand") == ["None", "Null", None, None]

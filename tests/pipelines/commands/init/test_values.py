@@ -264,9 +264,14 @@ def test_a_status_is_known_by_its_refunds(init):
     assert (started.questions, started.settings["exclude"]) == ([], {"status": ["closed"]})
 
 
-def test_whole_refunds_that_no_status_marks_are_named(init):
-    started = init(a=visits("amount,amount_refunded", lambda n: [5, 5 * (n % 10 == 0)]))
-    assert "even where amount_refunded is all of amount (10% of them)" in started.text
+@pytest.mark.parametrize(("mark", "values"), [("note", "ab"), ("refunded", "01"), ("status", ["paid", "refunded"])])
+def test_the_amounts_tell_whole_refunds_from_partial_ones(init, mark, values):
+    def payment(n):
+        back = {0: 500, 1: 200}.get(n % 10, 0)
+        return [500, back, values[back > 0], "usd"]
+
+    found = init(payments=visits(f"amount,amount_refunded,{mark},currency", payment)).figures("purchases")
+    assert (found["outcomes"], found["spend"]) == ({"used": 108, "not_a_purchase": 12}, 540)
 
 
 @pytest.mark.parametrize(("third", "used"), [("Recurring Gift Pay-Cash", 80), ("Stock", 120)])
