@@ -36,7 +36,7 @@ def is_trip_total(draft: Draft, amount: Column) -> bool:
     is_named_so = rank(amount.concepts, ["order/invoice/basket amount/total price?"]) is not None
     is_likely = is_named_so or amount.filled < 0.9
     # Where hardly any trip has several lines, equal amounts are equal parts, as of a gift split between funds.
-    is_rare = not is_likely and share(trips["lines"] > 1) < 0.05
+    is_rare = not is_likely and (draft.is_of_payments or share(trips["lines"] > 1) < 0.05)
     trips = trips.filter(pl.col("lines") > 1)
     if is_rare and not any(
         _adds_up_to(draft, other, amount) for other in draft.lines.own if "amount" in other.concepts

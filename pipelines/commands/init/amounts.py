@@ -54,10 +54,8 @@ def find_amounts(draft: Draft) -> None:
     ]
     unnamed = [column for column in numbers if is_unknown(column.concepts) and "id" not in column.concepts]
     units, products = _find_units(numbers, unnamed)
-    if units and units.filled < 0.99 * draft.columns.get("household", units).filled:
-        draft.assume(f"{units.label} is often blank, so it is not used, and each line is one unit.")
-    elif units:
-        draft.columns["units"] = units
+    if units:
+        _take_units(draft, units, numbers)
     others = [each for each in numbers if each is not units]
     if candidates := _spend_candidates(draft, others, units, products):
         _choose_spend(draft, candidates, numbers)
@@ -70,6 +68,18 @@ def find_amounts(draft: Draft) -> None:
     for column in (draft.columns[role] for role in ("units", "spend", "price") if role in draft.columns):
         if doubt_about(column.distinct, "number") and (doubt := doubt_about(pl.Series(list(column.counts)), "number")):
             _settle_decimal(draft, column, doubt)
+
+
+def _take_units(draft: Draft, units: Column, numbers: list[Column]) -> None:
+    """A run cannot read a line with no quantity. Those that have no money either, such as comments, are left out."""
+    is_blank = units.values.is_null()
+    if units.filled < 0.99 * draft.columns.get("household", units).filled:
+        counted, money = is_blank & draft.kept_lines(), all_named(numbers, SPEND + PRICE)
+        if any(share(each.is_given.filter(counted)) > 0.1 for each in money) if money else counted.any():
+            draft.assume(f"{units.label} is often blank, so it is not used, and each line is one unit.")
+            return
+        draft.leave_out(units, [""])
+    draft.columns["units"] = units
 
 
 def _settle_decimal(draft: Draft, column: Column, doubt: str) -> None:

@@ -104,7 +104,8 @@ def _lag(earlier: Column, later: Column, lines: pl.Series) -> pl.Series:
 def _days(column: Column) -> pl.Series:
     """Where day and month could be either way round, any one reading tells which dates differ."""
     if column.is_whole and column.matches(r"^\d{9,}$") and not column.matches(r"^(19|20)\d\d[01]\d{9}$"):
-        return (column.numbers // 10 ** max(len(column.distinct[0]) - 10, 0) // 86_400).cast(pl.Int64)
+        per_day: int = 86_400 * 10 ** max(len(column.distinct[0]) - 10, 0)
+        return (column.numbers // per_day).cast(pl.Int64)
     texts = column.values.str.replace(TIME_OF_DAY, "${1}${2}")
     counts = dict.fromkeys(texts.drop_nulls(), 1)
     ticks: dict[str, int] = {}

@@ -8,6 +8,7 @@ import polars as pl
 from repeatbuy.pipelines.commands.init.columns import Column
 from repeatbuy.pipelines.commands.init.joins import Join, Lines
 from repeatbuy.pipelines.commands.init.tables import Table
+from repeatbuy.pipelines.commands.init.vocabulary import OCCASIONS
 from repeatbuy.pipelines.formats.order_exports import is_from_shopify
 
 
@@ -84,7 +85,7 @@ class Draft:
         """Whether a row is a payment or a gift, and not an order, which is a sale before it is paid."""
         said = [self.lines.table.subject, *(column.concepts for column in self.lines.own)]
         is_money = any(each & {"paid", "transaction", "sale", "fee"} for each in said)
-        has_goods = any(each & {"quantity", "line"} for each in said)
+        has_goods = any("line" in each or each - OCCASIONS - {"product"} == {"quantity"} for each in said)
         return is_money and not has_goods and not self.lines.table.subject & {"order", "invoice"}
 
     def leave_out(self, column: Column, values: list[str]) -> None:

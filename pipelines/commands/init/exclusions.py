@@ -1,9 +1,8 @@
 """The exclusions that can be judged only once a line's quantity and amount are known, such as postage and tips."""
 
-from repeatbuy.pipelines.commands.init.columns import all_named, share
+from repeatbuy.pipelines.commands.init.columns import share
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.flags import exclude_marked
-from repeatbuy.pipelines.commands.init.status_evidence import REFUND
 from repeatbuy.pipelines.commands.init.vocabulary import UNDONE, concepts, rank
 
 _CHARGE = ("tax/carriage/fee/discount line/amount/paid/aside/product? *",)
@@ -36,16 +35,6 @@ def exclude_parts(draft: Draft) -> None:
             costs = money.numbers.fill_null(0).filter(column.numbers > 0)
             if share(costs == 0) > 0.98:
                 exclude_marked(draft, column)
-
-
-def find_refunded(draft: Draft) -> None:
-    """A column of amounts refunded tells whole refunds from partial ones, which a status or a flag may not."""
-    spend = draft.columns.get("spend")
-    refunds = [each for each in all_named(draft.free(draft.lines.own), REFUND) if "quantity" not in each.concepts]
-    for refund in (each for each in refunds if "number" in each.kinds and set(each.distinct) - {"0", "1"}):
-        if spend and (refund.is_given & (refund.numbers.abs() >= spend.numbers) & draft.purchases()).any():
-            draft.columns["refunded"] = refund
-            return
 
 
 def describe_exclusions(draft: Draft) -> None:

@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from functools import cache
 
+from repeatbuy.pipelines.commands.init.columns import Column
 from repeatbuy.pipelines.commands.init.vocabulary import concepts, rank
 
 VOID = "cancelled/refunded/failed/browsed/test"
@@ -70,3 +71,8 @@ def fate(text: str) -> Fate:
 def is_plainly_void(text: str) -> bool:
     """For a value of any column: it says that there was no purchase, and nothing else that is understood."""
     return rank(concepts(text), _PLAINLY_VOID) is not None
+
+
+def share_with(column: Column, *fates: Fate) -> float:
+    """The share of a column's values that have any of these fates."""
+    return sum(rows for text, rows in column.counts.items() if fate(text) in fates) / sum(column.counts.values())

@@ -5,11 +5,11 @@ import polars as pl
 from repeatbuy.pipelines.commands.init.columns import Column, share
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.fates import OF, VOID, is_plainly_void
-from repeatbuy.pipelines.commands.init.status_evidence import refunds_all
+from repeatbuy.pipelines.commands.init.refunds import refunds_all
 from repeatbuy.pipelines.commands.init.vocabulary import UNDONE, rank
 from repeatbuy.pipelines.formats.cells import MISSING
 
-_FLAG = (f"{VOID} {OF}/paid/flag/status?", f"paid/done/valid flag? {OF}?")
+_VOID_FLAG = (f"{VOID} {OF}/paid/flag/status?", "promised flag?", "test flag *")
 _YES = {"1", "true", "t", "yes", "y", "x", "ja", "j", "oui", "o", "si", "sí", "sì", "sim", "s", "tak", "wahr", "vrai"}
 _YES |= {"-1"}  # As Access writes it.
 _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie", "falsch", "faux"}
@@ -17,20 +17,17 @@ _NO = {"0", "false", "f", "no", "n", "nein", "non", "não", "nee", "nej", "nie",
 
 def judge_flag(draft: Draft, column: Column) -> bool:
     """Whether the column is a flag such as `is_cancelled` or `paid`."""
-    kind = (
-        0
-        if rank(column.concepts, ["promised flag?"]) == 0 and column.distinct.len() <= 2
-        else rank(column.concepts, _FLAG)
-    )
-    is_hinted = kind is None and rank(column.concepts, [f"cancelled {OF}/flag? *"]) is not None
+    is_void_if_set = rank(column.concepts, _VOID_FLAG) is not None
+    is_flag = is_void_if_set or rank(column.concepts, [f"paid/done/valid flag? {OF}?"]) == 0
+    is_hinted = not is_flag and rank(column.concepts, [f"cancelled {OF}/flag? *"]) is not None
     if is_hinted and column.distinct.len() <= 2 and column.is_given.any() and column.values.n_unique() > 1:
         draft.ask_to_exclude(column)
         return True
-    if kind is None or column.is_fractional or ("number" in column.kinds and column.distinct.len() > 3):
+    if not is_flag or column.is_fractional or ("number" in column.kinds and column.distinct.len() > 3):
         return False
     answers = {text: text.casefold().removesuffix(".0") for text in column.counts}
     if set(answers.values()) <= _YES | _NO:
-        voiding = _YES if kind == 0 else _NO
+        voiding = _YES if is_void_if_set else _NO
         void = [text for text, answer in answers.items() if answer in voiding]
         is_void = column.values.is_in(void).fill_null(False)
         if "refunded" in column.concepts and refunds_all(draft, is_void) is False:
@@ -40,7 +37,7 @@ def judge_flag(draft: Draft, column: Column) -> bool:
             draft.leave_out(column, void)
         elif len(answers) > 1:
             draft.ask_to_exclude(column, void)
-    elif kind == 0 and set(answers.values()) <= {"full", "partial", "none", "no"}:
+    elif is_void_if_set and set(answers.values()) <= {"full", "partial", "none", "no"}:
         draft.leave_out(column, [text for text, answer in answers.items() if answer == "full"])
     elif column.concepts & UNDONE and not any(map(is_plainly_void, answers)) and "number" not in column.kinds:
         draft.ask_to_exclude(column)
@@ -53,7 +50,7 @@ def exclude_marked(draft: Draft, column: Column) -> None:
     """Exclude the lines that have a date of cancellation, or a reason. Most have none, however that is written."""
     usual = [text for text, rows in column.counts.items() if rows > column.table.height / 2 or text == "0"]
     is_marked = column.values.is_not_null() & ~column.values.is_in(usual)
-    if "refunded" in column.concepts and refunds_all(draft, is_marked) is not None:
+    if column.concepts & UNDONE and draft.is_of_payments and refunds_all(draft, is_marked) is not None:
         return  # The amounts say which refunds are whole.
     if share(is_marked) < 0.5 and (is_marked & draft.kept_lines()).any():
         written = column.table.cells.select(pl.col(column.name).unique().sort()).collect().to_series()

@@ -8,15 +8,12 @@ from repeatbuy.pipelines.commands.init.brands import BRAND, find_brands
 from repeatbuy.pipelines.commands.init.columns import all_named
 from repeatbuy.pipelines.commands.init.dates import DATE
 from repeatbuy.pipelines.commands.init.draft import Draft, Members
-from repeatbuy.pipelines.commands.init.exclusions import (
-    describe_exclusions,
-    exclude_charges,
-    exclude_parts,
-    find_refunded,
-)
-from repeatbuy.pipelines.commands.init.households import HOUSEHOLD, find_household
+from repeatbuy.pipelines.commands.init.exclusions import describe_exclusions, exclude_charges, exclude_parts
+from repeatbuy.pipelines.commands.init.households import find_household
+from repeatbuy.pipelines.commands.init.identities import HOUSEHOLD
 from repeatbuy.pipelines.commands.init.joins import Lines, join_all
 from repeatbuy.pipelines.commands.init.money import adjust_money
+from repeatbuy.pipelines.commands.init.refunds import find_refunded
 from repeatbuy.pipelines.commands.init.statuses import find_statuses, finish_statuses, show_unexplained
 from repeatbuy.pipelines.commands.init.studies import choose_studies
 from repeatbuy.pipelines.commands.init.tables import Table, merged

@@ -1,31 +1,18 @@
 """Finds the keys that join tables, from names and values, and verifies each on the whole of both columns."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import combinations
 
 import polars as pl
 
 from repeatbuy.pipelines.commands.init.columns import Column, share
+from repeatbuy.pipelines.commands.init.keys import SUBJECTS, Evidence, evidence_for, is_key_name, is_unique
 from repeatbuy.pipelines.commands.init.tables import SAMPLED_ROWS, Table, as_id
 from repeatbuy.pipelines.commands.init.vocabulary import OCCASIONS, PEOPLE, UNDONE, Concepts, is_unknown
 from repeatbuy.pipelines.core.matching import column_key
 
-_SUBJECTS = (
-    OCCASIONS
-    | PEOPLE
-    | {"product", "variant", "brand", "maker", "category", "sub", "line", "status", "aside", "related"}
-    | {"parent", "tax", "carriage", "address", "currency", "type"}
-)
-_MEASURES = frozenset({"quantity", "amount", "revenue", "total", "price", "weight", "date", "created"})
 _MANY_KEYS = 30
-_NEARLY_UNIQUE = 0.99
-"""A few keys given twice do not make it another kind of table. The run reports them."""
-
-# The evidence for a join, weakest first.
-_CHANCE, _VALUES, _PART, _SUBJECT, _NAME = range(5)
 
 
 @dataclass
@@ -33,7 +20,7 @@ class Join:
     table: Table
     keys: dict[Column, str]
     """Each column of the lines, and its name in the table."""
-    evidence: int
+    evidence: Evidence
     found: float
     """The share of the referring rows whose key is in the table."""
     reached: float
@@ -48,7 +35,7 @@ class Join:
     def is_sure(self) -> bool:
         # A table of returns lists few of the orders, and nothing else.
         is_covered = (self.reached if self.table.subject & UNDONE else self.found) >= 0.5
-        return self.evidence > _CHANCE and is_covered and not self.rivals
+        return self.evidence > Evidence.CHANCE and is_covered and not self.rivals
 
     @property
     def is_exact(self) -> bool:
@@ -63,7 +50,7 @@ class Join:
     def subject(self) -> Concepts:
         """What a row of the table is, by the column that refers to it or else by the table's name."""
         referred = frozenset().union(*(column.concepts for column in self.keys))
-        return referred & _SUBJECTS or referred & {"date"} or self.table.subject & _SUBJECTS or referred - {"id"}
+        return referred & SUBJECTS or referred & {"date"} or self.table.subject & SUBJECTS or referred - {"id"}
 
 
 @dataclass
@@ -101,14 +88,13 @@ class Lines:
         ]
 
     def add(self, join: Join) -> None:
-        for column in join.keys if join.is_sure and join.table.lists_people else ():
-            if is_unknown(column.concepts):
-                column.concepts = frozenset({"customer", "id"})
         # A key whose name says little, or too much, is the id of whatever its table holds.
-        if join.evidence <= _PART and join.is_sure and (subject := join.table.subject & _SUBJECTS):
-            for column in join.keys:
-                if is_unknown(column.concepts) or join.is_exact:
-                    column.concepts = (subject & OCCASIONS or subject) | {"id"}
+        for column in join.keys if join.is_sure else ():
+            subject = join.table.subject & SUBJECTS
+            if is_unknown(column.concepts) and join.table.lists_people:
+                column.concepts = frozenset({"customer", "id"})
+            elif subject and join.evidence <= Evidence.PART and (is_unknown(column.concepts) or join.is_exact):
+                column.concepts = (subject & OCCASIONS or subject) | {"id"}
         keys = [f"k{place}" for place in range(len(join.keys))]
         names = [name for name in join.table.names if name not in join.keys.values()]
         left = pl.LazyFrame([column.values.alias(key) for key, column in zip(keys, join.keys, strict=True)])
@@ -128,7 +114,7 @@ class Lines:
             label = f"{join.table.alias}.{name}" if column_key(name) in taken else name
             # `name` in a table of brands is a brand's name.
             own = join.table.meaning(name)
-            meaning = own if own & _SUBJECTS else own | join.subject
+            meaning = own if own & SUBJECTS else own | join.subject
             self.columns.append(Column(join.table, name, label, meaning, rows[f"c{place}"]))
         self.joins.append(join)
 
@@ -145,7 +131,7 @@ def join_all(table: Table, others: list[Table]) -> Lines:
 
 def _merit(join: Join) -> tuple[bool, bool, bool, int, float]:
     """An id is a safer key than a name, which two products may share or one may change."""
-    is_by_id = join.evidence > _VALUES and any("id" in column.concepts for column in join.keys)
+    is_by_id = join.evidence > Evidence.VALUES and any("id" in column.concepts for column in join.keys)
     return join.found >= 0.5, is_by_id and join.found >= 0.99, is_by_id, join.evidence, round(join.found, 1)
 
 
@@ -177,42 +163,37 @@ def _agree(one: Join, other: Join) -> bool:
 def _candidates(lines: Lines, table: Table) -> Iterator[Join]:
     own = {column_key(column.name): column for column in reversed(lines.columns)}
     shared = {own[column_key(name)]: name for name in table.names if column_key(name) in own}
-    shared = {column: name for column, name in shared.items() if _is_key_name(table.meaning(name))}
-    # A column refers to one table's rows, though other tables may add to those under the column's own name.
-    taken = [
-        each for join in lines.joins for each, name in join.keys.items() if join.table.meaning(name) != each.concepts
-    ]
-    # So may a table of translations.
-    taken = [
-        each
-        for each in taken
-        if all(each not in join.keys or join.table.subject != table.subject for join in lines.joins)
-    ]
+    shared = {column: name for column, name in shared.items() if is_key_name(table.meaning(name))}
+    # A column refers to one table's rows. Others may add to those under the column's own name, or translate them.
+    taken = {
+        column
+        for join in lines.joins
+        for column, name in join.keys.items()
+        if join.table.meaning(name) != column.concepts and join.table.subject != table.subject
+    }
     is_keyed = False
     for name in table.names:
+        meaning = table.meaning(name)
         # A short table can be unique without its key's version, as in `upc_ver`, so that always joins the key.
-        versions = {
-            each: own for each, own in shared.items() if each.concepts == table.meaning(name) | {"version", "id"}
-        }
-        versions = {each: own for each, own in versions.items() if each.concepts & _SUBJECTS}
-        if "version" not in table.meaning(name) and _is_unique(table, name, *versions.values()):
-            for column in lines.columns:
-                evidence = _evidence(column, table, name)
-                if "version" in column.concepts or (column in taken and table.meaning(name) != column.concepts):
-                    continue
-                is_possible = evidence is not None or _could_be_any_key(column, table, name)
-                if is_possible and (join := _verified(table, {column: name} | versions, evidence or _CHANCE)):
-                    if join.evidence == _CHANCE and join.is_exact and all(column.name != each.name for each in taken):
-                        join.evidence = _VALUES
-                    if evidence is not None or join.evidence == _VALUES:
-                        is_keyed |= join.evidence > _CHANCE
-                        yield join
+        versioned = meaning | {"version", "id"} if meaning & SUBJECTS else None
+        versions = {column: own for column, own in shared.items() if column.concepts == versioned}
+        if "version" in meaning or not is_unique(table, name, *versions.values()):
+            continue
+        for column in lines.columns:
+            if "version" in column.concepts or (column in taken and column.concepts != meaning):
+                continue
+            evidence = evidence_for(column, table, name)
+            if evidence or _could_be_any_key(column, table, name):
+                join = _verified(table, {column: name} | versions, evidence or Evidence.CHANCE)
+                if join and join.is_exact and all(column.name != each.name for each in taken):
+                    join.evidence = max(join.evidence, Evidence.VALUES)
+                if join and (evidence or join.evidence > Evidence.CHANCE):
+                    is_keyed |= join.evidence > Evidence.CHANCE
+                    yield join
     if not is_keyed and len(shared) > 1 and table.height <= max(lines.table.height, SAMPLED_ROWS):
         keys = (dict(key) for size in (2, len(shared)) for key in combinations(shared.items(), size))
-        unique = (
-            key for key in keys if len({column.table for column in key}) == 1 and _is_unique(table, *key.values())
-        )
-        if (key := next(unique, None)) and (join := _verified(table, key, _NAME)):
+        unique = (key for key in keys if len({column.table for column in key}) == 1 and is_unique(table, *key.values()))
+        if (key := next(unique, None)) and (join := _verified(table, key, Evidence.NAME)):
             yield join
 
 
@@ -224,106 +205,11 @@ def _could_be_any_key(column: Column, table: Table, name: str) -> bool:
     return 0.9 * table.height < counts.height <= table.height and counts["n"].max() != 1
 
 
-def _is_key_name(meaning: Concepts) -> bool:
-    return bool(meaning - {"id", "name"}) and ("id" in meaning or not meaning & _MEASURES)
-
-
-def _evidence(column: Column, table: Table, name: str) -> int | None:
-    """How strongly the names, or failing those the values, say that a column refers to a table's key."""
-    ours, theirs = column.concepts, table.meaning(name)
-    if (
-        not column.distinct.len()
-        or column.is_fractional
-        or "rank" in ours | theirs
-        or (set(column.distinct) <= {"0", "1"} and "id" not in ours and table.height > 2)
-        or any(c & _MEASURES and "id" not in c for c in (ours, theirs))
-    ):
-        return None
-    if column_key(column.name) == column_key(name) and _is_key_name(theirs):
-        # Under a name such as `entity_id`, two tables about different things each number their own rows.
-        subjects = [each.subject & _SUBJECTS for each in (column.table, table)]
-        is_apart = is_unknown(theirs) and all(subjects) and not subjects[0] & subjects[1]
-        if is_apart and column.is_whole and _is_unique(column.table, column.name):
-            return None
-        # Columns such as `sort` or `DisplayOrder` share a name and small numbers, and yet are unrelated.
-        is_key = (
-            "id" in theirs or name == table.names[0] or theirs <= table.subject or not is_unknown(theirs - OCCASIONS)
-        )
-        return _NAME if is_key or not column.is_whole or _is_distinctive(table, name) else None
-    if theirs == {"id"} and ours - {"id"} >= table.subject == {"name"}:
-        return _SUBJECT if column_key(column.name).startswith(column_key(table.name).removesuffix("s")) else None
-    referred, subject = ours - {"id", "name"}, theirs - {"id", "name"}
-    if is_unknown(subject) and not subject & referred:
-        subject = table.subject
-    if referred == {"parent"} and theirs == {"id"} and column.filled == 1:
-        return _PART if column.table.name.startswith(table.name) else None
-    referred = frozenset(next((full for full in subject if _abbreviates(each, full)), each) for each in referred)
-    if referred & {"status", "state", "type"}:
-        subject -= column.table.subject - referred  # An order's `status_id` refers to `order_statuses`.
-    if (theirs & {"id", "name"} or theirs == ours) and _is_same_subject(referred, subject):
-        spelled = column_key(column.name)
-        stem = spelled.removesuffix(column_key(name))
-        if subject - referred - {"sale", "customer"} and not subject & {"category", "brand", "maker", "variant"}:
-            return _PART  # `product_id` would rather refer to `products` than to `product_templates`.
-        # `order_id` and `orders.id` share their words. A synonym could be another table's name.
-        return _NAME if stem != spelled and stem[:-1] in column_key(table.name) else _SUBJECT
-    if _is_distinctive(table, name):
-        return _VALUES
-    # Small whole numbers overlap by chance. A table's own row number, or the id of something else, refers to nothing.
-    could_refer = is_unknown(ours) or referred | subject <= PEOPLE or ("id" in ours and not subject & _SUBJECTS)
-    is_key = "id" in theirs and not theirs & _MEASURES and ("id" in ours or column.table.height > 20)
-    return _CHANCE if could_refer and is_key and column.table.counts(column.name)["n"].max() != 1 else None
-
-
-def _abbreviates(short: str, full: str) -> bool:
-    """Whether one unknown word is another with letters left out, as `tmpl` is."""
-    return (
-        short[0] == "?"
-        and len(short) > 3
-        and re.match(re.escape(short[:2]) + ".*".join(short[2:]).join([".*", ""]), full) is not None
-    )
-
-
-def _is_same_subject(referred: Concepts, subject: Concepts) -> bool:
-    """Either name may say more: `category_id` refers to `product_categories`, and `OrderDateKey` to `DateKey`."""
-    shared, spare = referred & subject, referred ^ subject
-    if shared == {"date"}:
-        return spare <= OCCASIONS
-    harmless = {"sale", "customer", "product"} if shared & OCCASIONS else set()
-    harmless |= {"product"} if shared & {"category", "brand", "maker", "variant"} else set()
-    return bool(shared) and is_unknown(spare - harmless) and (referred <= subject or not is_unknown(shared))
-
-
-def _is_distinctive(table: Table, name: str) -> bool:
-    """Whether another column is unlikely to hold a key's values by chance: they are text, or sparse numbers."""
-    keys = table.sample[name].drop_nulls()
-    numbers = keys.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
-    if len(numbers) < len(keys) / 2:
-        return True
-    return len(numbers) >= 5 and bool(numbers.min() >= 1000 and numbers.max() - numbers.min() > 10 * table.height)
-
-
-@cache
-def _is_unique(table: Table, *names: str) -> bool:
-    """Whether the columns pick out one row. A row that is repeated whole counts once."""
-    names = tuple(dict.fromkeys(names))
-    rows = table.sample.drop_nulls(names).unique()
-    if (
-        2 * table.sample.drop_nulls(names).height <= table.sample.height
-        or rows.n_unique(names) < _NEARLY_UNIQUE * rows.height
-    ):
-        return False
-    keys = table.counts(*names)
-    if keys.height >= _NEARLY_UNIQUE * int(keys["n"].sum()):
-        return True
-    return bool(keys.height >= _NEARLY_UNIQUE * table.rows.drop_nulls(names).unique().select(pl.len()).collect().item())
-
-
-def _verified(table: Table, keys: dict[Column, str], evidence: int) -> Join | None:
+def _verified(table: Table, keys: dict[Column, str], evidence: Evidence) -> Join | None:
     first = next(iter(keys))
     listed = table.counts(*keys.values()).drop("n")
-    least = 0.9 if evidence <= _VALUES else 0.01
-    if evidence <= _VALUES:
+    least = 0.9 if evidence <= Evidence.VALUES else 0.01
+    if evidence <= Evidence.VALUES:
         seen = first.distinct.head(1_000).to_frame("k").select(as_id(pl.all())).to_series()
         if share(seen.is_in(listed["k0"].implode())) < least / 2 or len(seen) < min(3, listed.height):
             return None
@@ -332,6 +218,6 @@ def _verified(table: Table, keys: dict[Column, str], evidence: int) -> Join | No
     used = first.table.counts(*(column.name for column in keys))
     matched = used.join(listed, on=listed.columns, how="semi")
     found, reached = int(matched["n"].sum()) / max(int(used["n"].sum()), 1), matched.height / max(listed.height, 1)
-    if found < least or (evidence in (_CHANCE, _PART) and reached < 0.5):
+    if found < least or (evidence in (Evidence.CHANCE, Evidence.PART) and reached < 0.5):
         return None
     return Join(table, keys, evidence, found, reached)

@@ -12,7 +12,7 @@ _DISCOUNT = (
     "discount amount/total/line/product/unit/price/percent/net/sale/converted? *",
     "discount order/percent/price",
 )
-_IN_HUNDREDTHS = r"(?i)^(usd|eur|gbp|cad|aud|nzd|chf)$"
+_IN_HUNDREDTHS = r'(?i)(^|")(usd|eur|gbp|cad|aud|nzd|chf)($|")'
 
 
 def adjust_money(draft: Draft) -> None:
@@ -49,7 +49,7 @@ def _divisor(draft: Draft, role: str, money: Column) -> int:
     currency = next((each for each in draft.lines.columns if each.matches(_IN_HUNDREDTHS)), None)
     is_priced = share((amounts % 100).is_in([49.0, 95.0, 99.0])) > 0.2
     # Tax, postage and fees in whole dollars would have had cents.
-    extras = all_named(draft.lines.of_purchases(), ["tax/fee/carriage/ledger amount/total/price/aside? *"])
+    extras = all_named(draft.lines.of_purchases(), ["tax/fee/carriage/ledger amount/total/price/aside/net/gross? *"])
     has_whole_extras = any(each.is_whole and share(each.numbers.filter(each.is_given) >= 100) > 0.3 for each in extras)
     if currency:
         # Payment services write the currency in lower case, and few sums are thousands of dollars and not round.
@@ -59,10 +59,14 @@ def _divisor(draft: Draft, role: str, money: Column) -> int:
     else:
         is_in_cents = is_priced and has_whole_extras and not currencies(draft)
     if is_in_cents:
-        unit = f" of {currency.distinct[0]}" if currency else ", as tax or postage has"
+        unit = f", and {currency.label} has cents" if currency else ", as tax or postage has"
         draft.assume(f"{money.label} is in cents, since it has only large whole numbers{unit}.")
         return 100
-    if currency or (is_priced and not currencies(draft) and not any(each.is_fractional for each in extras)):
+    if currency or (
+        (is_priced or (has_whole_extras and (amounts % 100 != 0).any()))
+        and not currencies(draft)
+        and not any(each.is_fractional for each in extras)
+    ):
         draft.ask("columns", role, f"{money.label} or, if that is in cents, = {term(money.label)} / 100")
     else:
         draft.assume(f"{money.label} is in whole units of currency. For cents, write `= {term(money.label)} / 100`.")

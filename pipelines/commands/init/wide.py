@@ -4,7 +4,7 @@ import re
 
 from repeatbuy.pipelines.commands.init.columns import share
 from repeatbuy.pipelines.commands.init.draft import Draft
-from repeatbuy.pipelines.commands.init.households import HOUSEHOLD
+from repeatbuy.pipelines.commands.init.identities import HOUSEHOLD
 from repeatbuy.pipelines.commands.init.vocabulary import is_unknown, rank
 
 _GRAINS = {

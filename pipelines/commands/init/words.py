@@ -19,7 +19,7 @@ WORDS = {
     " partner debtor debitor subscriber respondent guest patient kunde kd kaufer kaeufer mitglied spender acheteur"
     " adherent donateur cliente comprador socio donante doador donatore clienti klant lid kund medlem asiakas klient"
     " klienta cli clie cte relatie tiers cpf cnpj kunnr kunag giver contributor backer attendee diner passenger rider"
-    " student player visitor cardholder const sender",
+    " student player visitor cardholder const sender party",
     "account": "account acct user loyalty lylty card loyaltycard contact person profile iban username konto benutzer"
     " karte compte utilisateur carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart"
     " kort karta people individual",
@@ -80,9 +80,9 @@ WORDS = {
     "revenue": "revenue spend spent expenditure dollar turnover umsatz ca ingresos receita ricavo omzet",
     "total": "total tot subtotal grand sum extended ext gesamt summe totale totaal summa suma",
     "net": "net netto neto ht excltax exclvat exclbtw exklmwst siniva liquido taxexcl taxexcluded extax exvat exclgst"
-    " pretax beforetax withouttax excludingtax excludingvat horstaxe",
+    " pretax beforetax withouttax excludingtax excludingvat horstaxe pretaxes untaxed",
     "gross": "gross brutto bruto ttc incltax inclvat inclbtw inklmwst coniva taxincl taxincluded inctax incvat inclgst"
-    " withtax includingtax includingvat",
+    " withtax includingtax includingvat posttax posttaxes aftertax",
     "converted": "converted base home reporting functional lcy balancecurrency basecurrency homecurrency settlement",
     "percent": "percent percentage pct perc prozent pourcentage porcentaje percentual procent",
     "price": "price rate vk pvp preis prix precio preco prezzo prijs pris cena",
@@ -106,10 +106,11 @@ WORDS = {
     " estornado rimborsato rimborso reso notadicredito notadecredito creditnota kreditnota terugbetaald geretourneerd"
     " retur returnerad aterbetald zwrot rebate rebated contested clawback opposition impaye rucklastschrift"
     " ruecklastschrift recalled estornada disputa disputada zwrocone zwrocona zwrotu zuruckerstattet ruckerstattung"
-    " restituito teruggeboekt gecrediteerd aterbetalning",
+    " restituito teruggeboekt gecrediteerd aterbetalning gestorneerd",
     "browsed": "view pageview click impression wishlist cart carrito carrello carrinho winkelwagen koszyk",
     "promised": "pledge pledged promised softcredit quote quotation estimate proforma prospecting prospect angebot"
-    " devis presupuesto orcamento preventivo offerte offert inkind schedule commitment noncash giftinkind",
+    " devis presupuesto orcamento preventivo offerte offert inkind schedule commitment noncash giftinkind planned"
+    " expected",
     "failed": "lost uncollectible refused incomplete noshow aborted timeout spam duplicate failed fail failure"
     " declined denied rejected bounced expired abandoned draft unavailable fraud fraudulent blocked error trash"
     " dropped unsuccessful fehlgeschlagen abgelehnt abgebrochen echoue echec refuse refusee fallido rechazado recusado"
@@ -122,7 +123,7 @@ WORDS = {
     "reason": "reason grund motif motivo reden",
     "ledger": "payout transfer withdrawal adjustment conversion reserve disbursement remittance topup sweep virement"
     " auszahlung uitbetaling saque",
-    "check": "verify verification validate cardcheck tokenization",
+    "check": "verify verification validate cardcheck tokenization save",
     "partial": "partial partially partly teilweise partiel partiellement parcial parcialmente parziale parz",
     "not": "not nicht non niet brak nie nao ej",
     "done": "complete completed success succeeded successful approved confirmed cleared ok done finished won accepted"
@@ -144,7 +145,8 @@ WORDS = {
     "authorized": "auth authorize authorise authorized authorised authorization authorisation authonly preauth"
     " preauthorization preauthorisation uncaptured deferred autorizzato autorizado autorise autorisiert",
     "pending": "pending awaiting waiting unpaid pastdue unconfirmed attente pendiente pendente attesa ausstehend"
-    " initial aguardando oczekuje oczekujaca oczekujace wait wartet unbezahlt wacht openstaand vantar obetald",
+    " initial aguardando oczekuje oczekujaca oczekujace wait wartet unbezahlt wacht openstaand vantar obetald requires"
+    " afwachting",
     # Words that make a column, or a table, about something other than the purchase
     "aside": "lifetime remaining ship birth dob join signup registered registration updated modified due expiry start"
     " end first last since launch cost cogs ek margin profit balance store staff employee cashier seller liefer geburt"

@@ -145,7 +145,7 @@ def test_a_sale_that_was_not_completed_is_left_out_and_one_not_yet_shipped_is_no
 def test_a_step_of_the_checkout_is_known_by_its_lack_of_payment(init):
     states = ["complete", "complete", "cart", "address", "payment", "pending"]
     started = init(a=visits("state,paid_at", lambda n: [states[n % 6], day(n) if n % 6 < 2 else ""]))
-    assert (started.questions, started.settings["exclude"]) == ([], {"state": states[2:]})
+    assert (started.questions, started.settings["exclude"]) == ([], {"state": sorted(states[2:])})
 
 
 def test_an_unknown_type_whose_lines_are_no_purchases_needs_no_question(init):
