@@ -209,8 +209,9 @@ class _Planner:
 
 def table_names(part: Part) -> set[str]:
     """The `column_key` of each name by which a part may be called: its file's stem, its sheet or its table."""
-    index = -1 if part.source.source else 0  # A table's name may start with its schema's.
-    stems = [PurePosixPath(pattern).name.split(".")[index] for pattern in part.source.patterns]
+    # A table's name may start with its schema's, and so may that of its export, as in `dbo.Brands.csv`.
+    names = [PurePosixPath(pattern).name.removesuffix(".gz").split(".") for pattern in part.source.patterns]
+    stems = [stem for name in names for stem in (name[-1:] if part.source.source else name[:-1] or name)]
     return {column_key(name) for name in (*stems, part.format.sheet) if name}
 
 

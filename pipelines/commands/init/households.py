@@ -71,7 +71,10 @@ def _by_names(draft: Draft, tiers: list[list[Column]], columns: list[Column]) ->
     if address := better_address(first, others):
         draft.assume(f"The customer is {address.label}, since guests have no {first.label}, or a new one each time.")
         return [address, *rivals]
-    rivals += [each for each in others if known(each) > known(first) + 0.1 or each.distinct.len() > 5 * most]
+    first = fullest_equivalent(first, others)
+    rivals += [
+        each for each in others if known(each) > known(first) + 0.1 or each.distinct.len() > 5 * first.distinct.len()
+    ]
     # A user or an account may be the seller's, and the customer an id with more values.
     if not first.concepts & {"household", "customer", "email"}:
         ids = [each for each in _unnamed_ids(draft, columns) if "id" in each.concepts and _often_repeats(draft, each)]

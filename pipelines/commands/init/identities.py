@@ -64,8 +64,9 @@ def better_address(customer: Column, others: list[Column]) -> Column | None:
 
 def fullest_equivalent(customer: Column, others: list[Column]) -> Column:
     """An id that goes with the customer's wherever both are given, and also covers those who lack that."""
-    ids = [each for each in others if "id" in each.concepts or is_unknown(each.concepts)]
-    ids = [each for each in ids if known(each) > known(customer) + 0.02 and not each.matches(" |" + MASKED)]
+    ids = [each for each in others if each.concepts & {"id", "phone"} or is_unknown(each.concepts)]
+    ids = [each for each in ids if known(each) > known(customer) + (0.25 if "phone" in each.concepts else 0.02)]
+    ids = [each for each in ids if not each.matches(rf"\p{{L}} |{MASKED}")]
     # A token that each guest gets anew identifies nobody.
     guests = {each: each.values.filter(customer.values.is_null()).drop_nulls() for each in ids}
     alike = [each for each in ids if are_equivalent(each, customer) and share(guests[each].is_duplicated()) > 0.3]

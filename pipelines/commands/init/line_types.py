@@ -40,7 +40,7 @@ def _is_void(draft: Draft, column: Column, text: str) -> bool:
         return payers <= 3 or not re.search("(?i)transfer|virement", text)
     if said is Fate.AUTHORIZED:
         return text != usual  # It is followed by its capture, or lapses.
-    if text.casefold().rpartition("_")[2] == "credit":
+    if text.casefold().rpartition("_")[2] == "credit" and "paid" not in column.concepts:
         # Beside sales it is a refund, and beside `Check` a card.
         return any(fate(other) in (*PURCHASES, Fate.AUTHORIZED) for other in [usual, *others[:1]])
     if said is Fate.VOID:

@@ -16,7 +16,7 @@ from repeatbuy.pipelines.core.wording import percent
 
 _STATUS = (f"status {OF}/paid/settled? name?", f"status id {OF}/paid?")
 _PERHAPS_STATUS = (f"state/status {OF}/paid/settled/name/id? *",)
-_TYPE = (f"type/?event/?action/?operation {OF}/name/id? *",)
+_TYPE = (f"type/?event/?action/?operation {OF}/paid/name/id? *",)
 _OF_SOMETHING_ELSE = {"security", "address", "customer", "account", "product", "variant", "brand", "maker", "category"}
 _OF_SOMETHING_ELSE |= {"kind_of_gift", "promised", "ledger"}
 _MARKS = {"type", "state", "flag", "reason", *OF.split("/")}

@@ -59,7 +59,11 @@ class Table:
         """The TABLE of `TABLE.column`."""
         if self.database:
             return self.name.rpartition(".")[2]
-        return self.name if "sheet" in self.format else Path(self.pattern).name.partition(".")[0]
+        if "sheet" in self.format:
+            return self.name
+        first, *rest = Path(self.pattern).name.removesuffix(".gz").split(".")
+        # After a schema's name comes the table's, and after a table's a date.
+        return rest[0] if len(rest) > 1 and rest[0][:1].isalpha() else first
 
     @cached_property
     def rows(self) -> pl.LazyFrame:

@@ -22,7 +22,7 @@ WORDS = {
     " student player visitor cardholder const sender party",
     "account": "account acct user loyalty lylty card loyaltycard contact person profile iban username konto benutzer"
     " karte compte utilisateur carte fidelite usuario cuenta tarjeta utente tessera gebruiker pasnummer pasnr kaart"
-    " kort karta people individual",
+    " kort karta people individual envelope env",
     "email": "email emailaddress mail emailadresse emailadres courriel correo correoelectronico epost",
     "phone": "phone mobile telephone telefon telefono telefoon contactnumber contactno cell msisdn tel",
     "address": "address addresses addr adresse direccion indirizzo endereco adres street",
@@ -30,7 +30,7 @@ WORDS = {
     "date": "date closedate when datetime timestamp ts dt at on time datum zeitpunkt zeit uhrzeit tijd heure hora ora"
     " am fecha data dato dte",
     "created": "created creation add added inserted entered erstellt creado create started initiated criacao creacion"
-    " creazione erstellung",
+    " creazione erstellung creato",
     "placed": "placed issued issue emissao emision emissione",
     "day": "day tag jour dia giorno dag",
     "week": "week wk yyyyww woche kw kalenderwoche semaine semana settimana vecka uge tydzien",
@@ -52,7 +52,7 @@ WORDS = {
     " payee paiement pagado pago pagamento pagato betaald betaling betald payed capture received accredited cashed"
     " contabilizzato incassato encaisse cobrado acreditado verbucht gebucht ontvangen oplacone payin faturado recebida"
     " recebido overpaid wplata wplaty platnosc platnosci oplacona zaplacone regle reglee reglement recu recue erhalten"
-    " eingegangen ricevuto recibido betalt mottagen",
+    " eingegangen ricevuto recibido betalt mottagen collection",
     "settled": "settle settled settling deposit deposited paidout banked released funded reconciled liquidado"
     " abgerechnet",
     "line": "line lineitem detail row position pos zeile ligne linea linha riga righe regel",
@@ -131,7 +131,7 @@ WORDS = {
     " approval accept validated erfolgreich aprobado aprovado approvato eseguito reussi accepte geslaagd recorded"
     " transferred confirmada confirmado aprovada dokonana zakonczone zakonczona zrealizowana potwierdzone erledigt"
     " bestatigt bestaetigt confirme confirmee finalizado finalizzato concluso evaso confermato exitoso bevestigd"
-    " gelukt slutford genomford godkand klar",
+    " gelukt slutford genomford godkand klar successfully",
     "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged versendet versandt"
     " geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden geleverd"
     " levererad wyslane wyslana dostarczone odebrane verschickt zugestellt abgeholt retire retiree retirado ritirato"

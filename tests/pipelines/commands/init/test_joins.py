@@ -13,6 +13,7 @@ import xlsxwriter
 
 from repeatbuy.pipelines.commands.init import SCHEMA_FILE, tables
 from repeatbuy.pipelines.core.errors import ProjectError
+from support.made_up import day, table
 from support.postgres import PASSWORD
 
 pytestmark = pytest.mark.slow
@@ -165,3 +166,64 @@ def test_a_password_is_neither_written_nor_shown(init, postgres, monkeypatch, va
 def test_a_url_that_cannot_be_read_is_shown_without_its_password(init):
     with pytest.raises(ProjectError, match=r"^mysql://me:\*\*\*@127.0.0.1/shop: `init` cannot read this"):
         init("mysql://me:hunter2@127.0.0.1/shop", "orders")
+
+
+def shop(order="order_id", product="product_id", extra=""):
+    """Sixty orders of two lines. Products 1 to 20 are Alpha's, and 21 to 40 Beta's."""
+    items = table(f"id,{order},{product},qty{extra}", lambda n: [n + 1, n // 2 + 1, n % 40 + 1, 1, *[0] * bool(extra)])
+    orders = table(f"id,customer_id,placed{extra}", lambda n: [n + 1, n % 20, day(n), *[n % 5] * bool(extra)], 60)
+    return items, orders, table("id,brand", lambda n: [n + 1, ["Alpha", "Beta"][n // 20]], 40)
+
+
+@pytest.mark.parametrize(
+    ("names", "columns"),
+    [
+        ("order_item,product_order,product", {}),
+        ("order_item,orders,products", {"extra": ",version"}),
+        ("orders_items,orders,products", {"order": "_parent_id"}),
+        ("order_items,orders,products", {"order": "order_items", "product": "product_order_items"}),
+        ("dbo.OrderRows,dbo.Orders,dbo.Products", {}),
+    ],
+)
+def test_the_conventions_of_other_frameworks(init, names, columns):
+    found = init(**dict(zip(names.split(","), shop(**columns), strict=True))).figures("purchases")
+    assert (found["customers"], found["brands"]) == (20, {"Alpha": 30, "Beta": 30})
+
+
+def test_a_key_refers_to_one_table_and_an_abbreviation_to_another(init):
+    items, orders, _ = shop()
+    started = init(
+        order_line=items,
+        orders=orders,
+        product_product=table("id,product_tmpl_id", lambda n: [n + 1, 40 - n], 40),
+        product_template=table("id,brand", lambda n: [n + 1, ["Alpha", "Beta"][n // 10 > 0]], 40),
+    )
+    assert started.figures("purchases")["brands"] == {"Alpha": 15, "Beta": 45}
+
+
+@pytest.mark.parametrize(
+    ("key", "tables"),
+    [
+        ("label_id", {"label": ["id,name", "1,Ash", "2,Birch"]}),
+        ("brand_id", {"dbo.Brands": ["id,name", "1,Ash", "2,Birch"]}),
+        ("brand_id", {"brand": ["id,visible", "1,1", "2,1"], "brand_i18n": ["id,title", "1,Ash", "2,Birch"]}),
+    ],
+)
+def test_brands_are_named_from_their_own_table(init, key, tables):
+    items, orders, _ = shop()
+    products = table(f"id,name,{key}", lambda n: [n + 1, f"p{n}", n // 20 + 1], 40)
+    started = init(order_items=items, orders=orders, **{"dbo.Products": products}, **tables)
+    assert started.figures("purchases")["brands"] == {"Ash": 30, "Birch": 30}
+
+
+def test_a_brand_inside_json_raises_a_question(init):
+    items, orders, _ = shop()
+    products = table("id,name,metadata", lambda n: [n + 1, f"p{n}", '"{""brand"": ""Ash""}"'], 40)
+    (question,) = init(order_items=items, orders=orders, products=products).questions
+    assert "need a column of their own" in question
+
+
+def test_a_status_is_looked_up(init):
+    orders = table("id,customer_id,placed,status_id", lambda n: [n + 1, n % 20, day(n), 1 + (n % 6 == 0)], 60)
+    started = init(order_items=shop()[0], orders=orders, order_statuses=["id,code", "1,shipped", "2,cancelled"])
+    assert started.figures("purchases")["outcomes"] == {"used": 100, "excluded": 20}

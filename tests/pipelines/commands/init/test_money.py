@@ -4,6 +4,8 @@ from datetime import date, timedelta
 
 import pytest
 
+from support.made_up import visits
+
 pytestmark = pytest.mark.slow
 
 
@@ -44,3 +46,39 @@ def test_large_whole_amounts_of_dollars_are_asked_about_and_of_yen_are_not(init,
     (tmp_path / "repeatbuy.yaml").unlink()
     started = init("a.csv", a=lines("amount,currency", lambda units, price, rate: [100 * units * price, "jpy"]))
     assert started.columns["spend"] == "amount"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("amount,amount_in_cents", lambda cents: [cents / 100, cents]),
+        ("amount,amount_format", lambda cents: [cents, f"{cents / 100:.2f} SAR"]),
+        ("amount,tax,currency", lambda cents: [cents, cents // 5, "GBP"]),
+        ("amount,shipping", lambda cents: [cents, 895]),
+        ("Donation Amount,Cover Amount,Total Amount", lambda cents: [cents / 100, 1.5, cents / 100 + 1.5]),
+        ("DebitedAmount,FeesAmount,CreditedAmount", lambda cents: [cents / 100, 1.5, round(cents / 100 - 1.5, 2)]),
+        ("mainamount,baseamount", lambda cents: [cents / 100, cents]),
+    ],
+)
+def test_what_a_payment_came_to(init, header, row):
+    found = init(payments=visits(header, lambda n: row(1099 + 100 * n))).figures("purchases")
+    assert found["spend"] == pytest.approx(sum(10.99 + n for n in range(120)))
+
+
+def test_prices_that_may_be_cents_are_asked_about_without_a_currency(init):
+    (question,) = init(a=visits("amount", lambda n: [1099 + 100 * n])).questions
+    assert "= amount / 100" in question
+
+
+def test_a_mark_on_large_amounts_only_is_for_thousands(init):
+    found = init(a=visits("amount,currency", lambda n: [f'"{900 + 10 * n:,}"', "HUF"])).figures("purchases")
+    assert found["spend"] == sum(900 + 10 * n for n in range(120))
+
+
+def test_a_number_that_multiplies_the_price_is_the_quantity(init):
+    found = init(a=visits("num,price,total_price", lambda n: [n % 2 + 1, n + 0.5, (n % 2 + 1) * (n + 0.5)]))
+    assert found.figures("purchases")["units"] == 180
+
+
+def test_a_cards_brand_is_no_brand(init):
+    assert "brand" not in init(a=visits("Brand", lambda n: [["Visa", "MasterCard", "Elo"][n % 3]])).columns

@@ -1,22 +1,10 @@
 """What `init` tells from the values, where the names mislead it or say nothing."""
 
-from datetime import date, timedelta
-
 import pytest
 
+from support.made_up import day, table, visits
+
 pytestmark = pytest.mark.slow
-
-
-def day(number):
-    return date(2024, 1, 13) + timedelta(number)
-
-
-def table(header, row, count=120):
-    return [header, *(",".join(map(str, row(n))) for n in range(count))]
-
-
-def visits(header, row):
-    return table(f"cust,date,{header}", lambda n: [100 + n % 30, day(n), *row(n)])
 
 
 @pytest.mark.parametrize("none", ["NULL", "NA", "0000-00-00"])
