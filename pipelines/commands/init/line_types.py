@@ -38,9 +38,11 @@ def _is_void(draft: Draft, column: Column, text: str) -> bool:
         household = draft.columns.get("household")
         payers = household.values.filter(column.values == text).n_unique() if household else 0
         return payers <= 3 or not re.search("(?i)transfer|virement", text)
-    if said is Fate.AUTHORIZED:
+    # A payment's type is mostly how it was made, as by `Credit` card or `Pre-Authorized Debit`.
+    is_tender = "paid" in column.concepts
+    if said is Fate.AUTHORIZED and not is_tender:
         return text != usual  # It is followed by its capture, or lapses.
-    if text.casefold().rpartition("_")[2] == "credit" and "paid" not in column.concepts:
+    if text.casefold().rpartition("_")[2] == "credit" and not is_tender:
         # Beside sales it is a refund, and beside `Check` a card.
         return any(fate(other) in (*PURCHASES, Fate.AUTHORIZED) for other in [usual, *others[:1]])
     if said is Fate.VOID:

@@ -93,6 +93,11 @@ def test_kinds_of_row_that_are_no_purchase(init, header, kinds):
     assert used(init(a=visits(header, lambda n: [kinds[max(n // 10 - 8, 0)]]))) == 100
 
 
+def test_a_way_of_paying_is_no_kind_of_row(init):
+    tenders = ["Online payment", "Pre-Authorized Debit", "Credit"]
+    assert used(init(a=visits("Payment Type", lambda n: [tenders[n // 50]]))) == 120
+
+
 def test_an_unknown_type_with_no_money_is_no_purchase(init):
     assert used(init(a=visits("type,amount", lambda n: ["Gift", 5.5] if n % 7 else ["Note", ""]))) == 102
 
