@@ -28,7 +28,7 @@ from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_numbers
 _PERHAPS_UNITS = (f"quantity {OF}? *",)
 _CONVERTED = tuple(f"converted {rule}" for rule in SPEND)
 _PERHAPS_SPEND = (
-    f"amount/revenue/total {OF}/net/gross/converted/open/authorized/done/settled? *",
+    f"amount/revenue/total {OF}/net/gross/converted/open/authorized/done/shipped/settled? *",
     f"total price {OF}/net/gross? *",
 )
 _NO_CENTS = {"JPY", "KRW", "HUF", "ISK", "CLP", "COP", "IDR", "VND"}
@@ -134,7 +134,7 @@ def _spend_candidates(
     perhaps = [each for each in all_named(numbers, _PERHAPS_SPEND) if not is_trip_total(draft, each)]
     unnamed = [each for each in numbers if is_unknown(each.concepts) and each.is_fractional]
     money = [each for each in numbers if is_unknown(each.concepts - {"net", "gross"}) and _is_money(draft, each)]
-    sums = sorted(perhaps or money, key=lambda each: -each.filled)
+    sums = sorted(perhaps or money, key=lambda each: -share(each.is_given))
     sums = sums if _agree(sums) else [_before_fees(draft, each, numbers) for each in sums]
     plain = all_named(prices, PLAIN_PRICE)
     has_several = units and (units.numbers.abs() != 1).any()

@@ -41,7 +41,8 @@ def _is_void(draft: Draft, column: Column, text: str) -> bool:
     # A payment's type is mostly how it was made, as by `Credit` card or `Pre-Authorized Debit`.
     is_tender = "paid" in column.concepts
     if said is Fate.AUTHORIZED and not is_tender:
-        return text != usual  # It is followed by its capture, or lapses.
+        # It is followed by its capture, or lapses. Where few rows are captures, it is the sale itself.
+        return text != usual or share_with(column, *PURCHASES) > 0.3
     if text.casefold().rpartition("_")[2] == "credit" and not is_tender:
         # Beside sales it is a refund, and beside `Check` a card.
         return any(fate(other) in (*PURCHASES, Fate.AUTHORIZED) for other in [usual, *others[:1]])

@@ -123,13 +123,14 @@ def _is_type(draft: Draft, column: Column) -> bool:
     if rank(column.concepts, _TYPE) is not None:
         return True
     said = [concepts(text) for text in column.distinct]
-    if {"promised"} in said and {"promised", "paid"} in said:
+    usual = concepts(next(iter(column.counts)))
+    if {"promised"} in said and ({"promised", "paid"} in said or usual == {"paid"}):
         return True
     if not is_unknown(column.concepts - _MARKS - {"aside"}) or column.filled < 0.9:
         return False
     if share_with(column, Fate.DONE) > 0.5 or "state" in column.concepts:
         return False
-    is_of_sales = "sale" in concepts(next(iter(column.counts))) or any("authorized" in each for each in said)
+    is_of_sales = "sale" in usual or any("authorized" in each for each in said)
     return {"test"} in said or (is_of_sales and any("refunded" in each for each in said))
 
 

@@ -6,7 +6,7 @@ accents. A few are the names of SAP's fields. Two words that are one concept are
 
 WORDS = {
     "": "de del della di da do du des der d of the la le el van is has was utc gmt local to in billing bill dim fact"
-    " fct tbl stg raw export header master olist dataset csv pseudo sell money wp wc uom field or ou oder fully i18n"
+    " fct tbl stg raw export header olist dataset csv pseudo sell money wp wc uom field or ou oder fully i18n"
     " translation translations lang",
     "id": "id ids key code no n nr nbr num number ref reference cd uc uuid guid pk fk sk hash nummer numero nro codigo"
     " cod codice identifier identifiant identificador kod numer uid cde",
@@ -99,14 +99,14 @@ WORDS = {
     "cancelled": "cancel cancelled canceled cancellation void deleted revoked storno storniert stornato annule annulee"
     " annulation cancelado cancelada anulado anulada annullato annullata geannuleerd makulerad avbruten anulowane"
     " fksto vervallen voided reverse correction skipped withdrawn stopped delete anulowana anulowano widerrufen"
-    " abgesagt annulering annullerad",
+    " abgesagt annulering annullerad deactivated",
     "refunded": "refund return reversed reversal chargeback chargedback dispute writeoff writtenoff nsf creditnote"
     " creditmemo restocked retoure retourniert erstattet erstattung gutschrift ruckgabe rembourse remboursee"
     " remboursement retour retourne avoir reembolso reembolsado devuelto devolucion abono devolvido devolucao"
     " estornado rimborsato rimborso reso notadicredito notadecredito creditnota kreditnota terugbetaald geretourneerd"
     " retur returnerad aterbetald zwrot rebate rebated contested clawback opposition impaye rucklastschrift"
     " ruecklastschrift recalled estornada disputa disputada zwrocone zwrocona zwrotu zuruckerstattet ruckerstattung"
-    " restituito teruggeboekt gecrediteerd aterbetalning gestorneerd",
+    " restituito teruggeboekt gecrediteerd aterbetalning gestorneerd credited",
     "browsed": "view pageview click impression wishlist cart carrito carrello carrinho winkelwagen koszyk",
     "promised": "pledge pledged promised softcredit quote quotation estimate proforma prospecting prospect angebot"
     " devis presupuesto orcamento preventivo offerte offert inkind schedule commitment noncash giftinkind planned"
@@ -143,7 +143,7 @@ WORDS = {
     " ready transit backorder submitted onhold offen bearbeitung cours behandeling scheduled nowe nowa neu nouveau"
     " nouvelle nuevo nuovo novo nieuw realizacji preparation preparacion preparazione lavorazione proceso processando",
     "authorized": "auth authorize authorise authorized authorised authorization authorisation authonly preauth"
-    " preauthorization preauthorisation uncaptured deferred autorizzato autorizado autorise autorisiert",
+    " preauthorization preauthorisation uncaptured autorizzato autorizado autorise autorisiert",
     "pending": "pending awaiting waiting unpaid pastdue unconfirmed attente pendiente pendente attesa ausstehend"
     " initial aguardando oczekuje oczekujaca oczekujace wait wartet unbezahlt wacht openstaand vantar obetald requires"
     " afwachting",
@@ -162,6 +162,6 @@ WORDS = {
     "discount": "discount disc markdown rabat sconti rabatt remise descuento desconto sconto korting",
     "fee": "fee commission gebuhr gebuehr frais comision fees taxa tarifa",
     "tender": "visa mastercard mc amex americanexpress discover maestro jcb diners dankort paypal ideal bancontact"
-    " sepa sofort klarna applepay googlepay creditcard debitcard upi pix boleto",
+    " sepa sofort klarna applepay googlepay creditcard debitcard upi pix boleto master",
     "related": "review rating inventory coupon promotion campaign role migration shipment",
 }

@@ -80,5 +80,10 @@ def test_a_number_that_multiplies_the_price_is_the_quantity(init):
     assert found.figures("purchases")["units"] == 180
 
 
+def test_of_amounts_that_agree_the_one_on_most_lines_is_taken(init):
+    gifts = visits("Match Amount,Total to be Acknowledged", lambda n: [(n + 0.5) * (n % 2), n + 0.5])
+    assert init(a=gifts).columns["spend"] == "Total to be Acknowledged"
+
+
 def test_a_cards_brand_is_no_brand(init):
     assert "brand" not in init(a=visits("Brand", lambda n: [["Visa", "MasterCard", "Elo"][n % 3]])).columns

@@ -84,6 +84,7 @@ def test_the_status_of_something_else_excludes_nothing(init, name):
         ("Gift Type", ["Gift", "Grant", "Soft Credit", "Recurring Gift Schedule"]),
         ("Credit Type", ["Hard", "Hard", "Soft", "Soft"]),
         ("gift_class", ["Gift", "Pledge Payment", "Pledge", "Gift in Kind"]),
+        ("PledgeOrPayment", ["Payment", "Payment", "Pledge", "Pledge"]),
         ("soft_credit_yn", ["N", "N", "Y", "Y"]),
         ("mode", ["LIVE", "LIVE", "TEST", "TEST"]),
         ("Made in Test Mode", ["No", "No", "Yes", "Yes"]),
@@ -91,6 +92,10 @@ def test_the_status_of_something_else_excludes_nothing(init, name):
 )
 def test_kinds_of_row_that_are_no_purchase(init, header, kinds):
     assert used(init(a=visits(header, lambda n: [kinds[max(n // 10 - 8, 0)]]))) == 100
+
+
+def test_a_payment_with_an_authorization_and_a_settlement_counts_once(init):
+    assert used(init(a=visits("transaction_type", lambda n: ["Settlement" if n % 9 > 4 else "Authorization"]))) == 52
 
 
 def test_a_way_of_paying_is_no_kind_of_row(init):
