@@ -9,7 +9,7 @@ from repeatbuy.pipelines.formats.dates import TIME_OF_DAY, read_dates
 from repeatbuy.pipelines.formats.numbers import AmbiguousError, read_number, read_numbers
 
 PERIOD = r"-?[0-9]{1,9}(\.0*)?"
-NULLS = ("NULL", "null", "(null)", "<NULL>", "\\N")
+NULLS = ("NULL", "null", "(null)", "<NULL>", "{null}", "\\N")
 """How a database's export writes no value, even in a column of names."""
 MISSING = (
     *(*NULLS, "Null", "NaN", "N/A", "n/a", "<NA>", "NaT"),

@@ -103,6 +103,7 @@ def _is_same_subject(referred: Concepts, subject: Concepts) -> bool:
     return bool(shared) and is_unknown(spare - harmless) and (referred <= subject or not is_unknown(shared))
 
 
+@cache
 def _is_distinctive(table: Table, name: str) -> bool:
     """Whether another column is unlikely to hold a key's values by chance: they are text, or sparse numbers."""
     keys = table.sample[name].drop_nulls()
