@@ -18,6 +18,7 @@ _STAND_IN = (
     "name *",
 )
 _CATEGORY = (f"category name? {_OF}", "product group name?", f"category name/id? {_OF} *", "product group id", "market")
+_TYPE = ("product type name?", "product type id")
 _TOP_BRANDS = 10
 
 
@@ -43,7 +44,7 @@ def find_brands(draft: Draft) -> None:
     brand = brand or _label(draft, columns) or _stand_in(draft, columns, category) or next(iter(brands), None)
     is_stand_in = brand and brand not in brands
     if not category and brand and brand.concepts & {"brand", "maker"}:
-        category = next(iter(all_named(columns, ["product type name?", "product type id"])), None)
+        category = next((each for each in all_named(columns, _TYPE) if each.distinct.len() > 1), None)
     if category and brand and is_stand_in and not varies(brand.values, category.values):
         category = None
     chosen = {"category": category, "brand": brand}

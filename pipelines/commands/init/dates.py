@@ -16,7 +16,7 @@ _PAID = f"paid date {OCCASION}?"
 _AFTERWARDS = {"aside", "carriage", "shipped", "ledger", "settled", "converted", *UNDONE, *PEOPLE}
 DATE = (
     "order/sale/basket/placed date/day id? transaction?",
-    "placed order?",
+    "placed order/sale?",
     "transaction date/day id?",
     "invoice date/day id? sale?",
     "date id?",

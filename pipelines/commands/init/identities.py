@@ -17,7 +17,7 @@ HOUSEHOLD = (
     "phone id? customer/account? *",
 )
 EMAIL = r"^[^@\s]+@[^@\s]+\.\w+$"
-PERSON = r"^\p{Lu}[\p{L}'.-]+,? \p{Lu}[\p{L}' .-]+$"
+PERSON = r"^\p{L}[\p{L}'.-]*,? [\p{L}' .&-]+$"
 MASKED = r"(?i)([*x•#.]{4}.?\d{2,4}|^\d{6}\*\d{2,4}|^[*x•]+.?\d{4})$"
 """A card number shown as ****1234. It changes when the card does, so any better id comes first."""
 ENOUGH = 20

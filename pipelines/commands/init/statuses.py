@@ -5,7 +5,7 @@ An outcome (`failed`, `shipped`) says whether a line went through, and a type (`
 
 from dataclasses import dataclass
 
-from repeatbuy.pipelines.commands.init.columns import Column, varies, variety
+from repeatbuy.pipelines.commands.init.columns import Column, share, varies, variety
 from repeatbuy.pipelines.commands.init.draft import Draft
 from repeatbuy.pipelines.commands.init.fates import OF, PURCHASES, Fate, fate, is_plainly_void, share_with
 from repeatbuy.pipelines.commands.init.flags import exclude_marked, judge_flag
@@ -100,13 +100,21 @@ def show_unexplained(draft: Draft) -> None:
             and varies(values, household.values.filter(kept)) > 0
             and not (trip and varies(values, trip.values.filter(kept)) > 0.02)
         ):
-            if is_foreign:
-                draft.ask_to_exclude(column)  # The names are in a language that is not understood.
+            # The names are in a language that is not understood, or the other values have no date of payment.
+            if is_foreign or (not draft.exclude and _decides_a_date(draft, column)):
+                draft.ask_to_exclude(column)
                 continue
             shares = ", ".join(f"{text[:30]} {percent(count / len(values))}" for text, count in counts.iter_rows())
             draft.assume(
                 f"Lines count whatever their {column.label} ({shares}). If it marks cancellations, `exclude` them."
             )
+
+
+def _decides_a_date(draft: Draft, column: Column) -> bool:
+    """Whether a date with an unknown name is on just the lines that have the column's usual value."""
+    usual = (column.values == next(iter(column.counts))).fill_null(False)
+    dates = (each for each in draft.lines.of_purchases() if "date" in each.concepts and "date" in each.kinds)
+    return any(is_unknown(each.concepts - {"date"}) and share(each.is_given == usual) > 0.998 for each in dates)
 
 
 def _keep_purchase_events(draft: Draft, column: Column) -> bool:
@@ -126,7 +134,8 @@ def _is_type(draft: Draft, column: Column) -> bool:
     usual = concepts(next(iter(column.counts)))
     if {"promised"} in said and ({"promised", "paid"} in said or usual == {"paid"}):
         return True
-    if not is_unknown(column.concepts - _MARKS - {"aside"}) or column.filled < 0.9:
+    is_understood = share_with(column, Fate.UNKNOWN) < 0.05 and not column.concepts & {"status", "customer"}
+    if not (is_understood or is_unknown(column.concepts - _MARKS - {"aside"})) or column.filled < 0.9:
         return False
     if share_with(column, Fate.DONE) > 0.5 or "state" in column.concepts:
         return False

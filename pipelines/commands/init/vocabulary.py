@@ -22,7 +22,7 @@ _CONCEPT |= dict.fromkeys([*_CURRENCIES, *_MINOR_UNITS], "")
 _ENDINGS = ("s", "es", "n", "en", "e", "ed", "d")
 _LEXICON = {word + end: concept for word, concept in _CONCEPT.items() if len(word) > 3 for end in _ENDINGS}
 _LEXICON |= {word[:-1] + "a": concept for word, concept in _CONCEPT.items() if re.search("[ai][dt]o$", word)} | _CONCEPT
-_TELLING = "amount|price|quantity|currency|customer|email|status|timestamp|betrag|datum|bedrag"
+_TELLING = "amount|price|quantity|currency|customer|email|status|timestamp|betrag|datum|bedrag|precio|prezzo|preis"
 _UNDECOMPOSED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "#": " no ", "%": " percent "})
 
 

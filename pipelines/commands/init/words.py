@@ -86,7 +86,7 @@ WORDS = {
     "converted": "converted base home reporting functional lcy balancecurrency basecurrency homecurrency settlement",
     "percent": "percent percentage pct perc prozent pourcentage porcentaje percentual procent",
     "price": "price rate vk pvp preis prix precio preco prezzo prijs pris cena",
-    "unit": "unit each per einzel unitaire unitario stuk jednostkowa",
+    "unit": "unit each per einzel unitaire unitario stuk jednostkowa porunidad unidad",
     "currency": "currency wahrung waehrung devise moneda moeda valuta waluta waerk",
     "weight": "weight projectionfactor gewicht poids peso",
     "version": "ver version",
@@ -106,7 +106,7 @@ WORDS = {
     " estornado rimborsato rimborso reso notadicredito notadecredito creditnota kreditnota terugbetaald geretourneerd"
     " retur returnerad aterbetald zwrot rebate rebated contested clawback opposition impaye rucklastschrift"
     " ruecklastschrift recalled estornada disputa disputada zwrocone zwrocona zwrotu zuruckerstattet ruckerstattung"
-    " restituito teruggeboekt gecrediteerd aterbetalning gestorneerd credited",
+    " restituito teruggeboekt gecrediteerd aterbetalning gestorneerd credited reversado",
     "browsed": "view pageview click impression wishlist cart carrito carrello carrinho winkelwagen koszyk",
     "promised": "pledge pledged promised softcredit quote quotation estimate proforma prospecting prospect angebot"
     " devis presupuesto orcamento preventivo offerte offert inkind schedule commitment noncash giftinkind planned"
@@ -118,8 +118,8 @@ WORDS = {
     " donothonour nothonored dishonored dishonoured notauthed errored unprocessed undeliverable negato negado denegado"
     " rejete rejeitado expirado scaduto abandonne abbandonato verlopen geweigerd afgebroken nekad odrzucona referral"
     " vencida vencido odrzucone nieudana nieudane wygasla abgelaufen fehler erreur echouee expiree errore falha falhou"
-    " fallo caducado declinado misslyckad entwurf brouillon borrador bozza rascunho",
-    "test": "test sandbox",
+    " fallo caducado declinado misslyckad entwurf brouillon borrador bozza rascunho abandonado",
+    "test": "test sandbox prueba teste essai",
     "reason": "reason grund motif motivo reden",
     "ledger": "payout transfer withdrawal adjustment conversion reserve disbursement remittance topup sweep virement"
     " auszahlung uitbetaling saque",
@@ -131,11 +131,11 @@ WORDS = {
     " approval accept validated erfolgreich aprobado aprovado approvato eseguito reussi accepte geslaagd recorded"
     " transferred confirmada confirmado aprovada dokonana zakonczone zakonczona zrealizowana potwierdzone erledigt"
     " bestatigt bestaetigt confirme confirmee finalizado finalizzato concluso evaso confermato exitoso bevestigd"
-    " gelukt slutford genomford godkand klar successfully",
+    " gelukt slutford genomford godkand klar successfully aceptado",
     "shipped": "fulfill fulfilled shipped delivered dispatched pickedup posted active acknowledged versendet versandt"
     " geliefert livre livree expedie expediee entregado enviado entregue consegnato spedito verzonden geleverd"
     " levererad wyslane wyslana dostarczone odebrane verschickt zugestellt abgeholt retire retiree retirado ritirato"
-    " bezorgd afgehaald skickad",
+    " bezorgd afgehaald skickad despatched",
     "kind_of_gift": "renewal recurring memorial repeat regular rebill subscription installment instalment monthly"
     " onetime oneoff offline horsligne",
     "valid": "valid gultig gueltig geldig",

@@ -27,6 +27,7 @@ def name(who):
         ("member_id,d_email", lambda who, n: [700 + n % 23, address(who)], "d_email"),
         ("customer_id,email", lambda who, n: [who if who % 2 else 900 + n, address(who)], "email"),
         ("Client,Email", lambda who, n: [name(who // 2), address(who)], "Email"),
+        ("Card Holder,Email", lambda who, n: [name(who).lower() if n % 7 else name(who), address(who)], "Email"),
         ("Name,Email", lambda who, n: [name(who), address(who) if who % 3 else ""], "Name"),
         ("Card Number,Email", lambda who, n: [f"x{n % 80:04}", address(who)], "Email"),
         ("Email,Mobile", lambda who, n: [address(who) if who % 2 else "", f"+4477{who:05}"], "Mobile"),

@@ -85,6 +85,7 @@ def test_the_status_of_something_else_excludes_nothing(init, name):
         ("Credit Type", ["Hard", "Hard", "Soft", "Soft"]),
         ("gift_class", ["Gift", "Pledge Payment", "Pledge", "Gift in Kind"]),
         ("PledgeOrPayment", ["Payment", "Payment", "Pledge", "Pledge"]),
+        ("ServiceName", ["CreditSale", "RecurringBilling", "CreditReturn", "CreditVoid"]),
         ("soft_credit_yn", ["N", "N", "Y", "Y"]),
         ("mode", ["LIVE", "LIVE", "TEST", "TEST"]),
         ("Made in Test Mode", ["No", "No", "Yes", "Yes"]),
@@ -113,6 +114,11 @@ def test_an_unknown_type_that_refers_to_other_payments_is_asked_about(init):
 
     (question,) = init(a=visits("type,transaction_id,ref", row, 210)).questions
     assert question.startswith("type:")
+
+
+def test_an_unknown_column_that_decides_a_date_is_asked_about(init):
+    (question,) = init(a=visits("stav,datum_xyz", lambda n: ["Hotovo", day(n)] if n % 7 else ["Ne", ""])).questions
+    assert question.startswith("stav:")
 
 
 def test_a_flag_that_is_against_every_line_is_not_in_use(init):
