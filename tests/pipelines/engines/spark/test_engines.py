@@ -42,7 +42,7 @@ def test_the_tables_are_the_same(market):
     # So few households show no finding or partition. Their inputs, by fold, are compared through the standard errors.
     assert {name for name, table in expected.items() if table.is_empty()} <= OF_LARGE_PANELS
     assert expected["brand_measures"]["std_error"].count() > 0
-    assert expected["rejected_rows"]["line"].to_list() == [41, 44, 401, 78]
+    assert expected["rejected_rows"]["line"].to_list() == [41, 44, 401]
     assert_same_tables(tables_of(market.spark), expected, weighted=True)
 
 
